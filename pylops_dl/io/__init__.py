@@ -1,0 +1,21 @@
+"""Read and write SEG-Y, Seismic Unix, Madagascar RSF and NumPy files, and read picks."""
+
+from pylops_dl.io.grouping import Gathers, gathers
+from pylops_dl.io.headers import Headers
+from pylops_dl.io.picks import Picks, read_picks
+from pylops_dl.io.reader import Traces, open, read
+from pylops_dl.io.tracefile import TraceFile
+from pylops_dl.io.writer import write
+
+__all__ = [
+    "Gathers",
+    "Headers",
+    "Picks",
+    "TraceFile",
+    "Traces",
+    "gathers",
+    "open",
+    "read",
+    "read_picks",
+    "write",
+]

@@ -1,0 +1,84 @@
+"""Positions in metres, from whatever a file says about them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pylops_dl.io.tracefile import Axis, TraceFile
+
+Floats = NDArray[np.float64]
+
+_WIDEST = 0.1  # scatter across a 2-D line, as a share of the scatter along it
+
+
+def axis(file: TraceFile, index: int) -> Axis | None:
+    """Return an axis of an RSF file, counted as in its shape, if the file has it."""
+    return file._axes[index] if -len(file._axes) <= index else None
+
+
+def axis_metres(file: TraceFile, index: int) -> Floats | None:
+    """Return the positions along an RSF axis, if its unit is one of length."""
+    found = axis(file, index)
+    if found is None or found.metres is None:
+        return None
+    return (found.origin + found.step * np.arange(file.shape[index])) * found.metres
+
+
+def offsets(file: TraceFile, traces: NDArray[np.int64]) -> Floats | None:
+    """Return the offsets of one gather's traces; None if the file does not tell them apart."""
+    if not file.has_headers:
+        along = axis_metres(file, -2)
+        return None if along is None else along[traces % len(along)]
+    headers = file.headers(traces)
+    if np.ptp(headers["offset"]) > 0:
+        return headers["offset"]
+    distance = np.hypot(headers["gx"] - headers["sx"], headers["gy"] - headers["sy"])
+    if np.ptp(distance) > 0 and (headers["gx"].any() or headers["gy"].any()):
+        return distance if np.isin(headers["counit"], (0, 1)).all() else None
+    return None
+
+
+def line_positions(file: TraceFile) -> tuple[Floats, Floats]:
+    """Return the source and the receiver position of every trace, along a 2-D line.
+
+    Map coordinates are projected on the straight line that fits them best. Without receiver
+    coordinates, the offsets place the receivers.
+    """
+    sx, sy, gx, gy, offset, units = file.columns("sx", "sy", "gx", "gy", "offset", "counit")
+    has_receivers = gx.any() or gy.any()
+    if not (has_receivers or sx.any() or sy.any()):
+        raise ValueError(
+            f"{file.path} has no geometry: sx, sy, gx and gy are zero in every trace header"
+        )
+    # Some programs call their metres degrees; distances that match the offsets give them away.
+    metric = has_receivers and offset.any() and _agree(np.hypot(gx - sx, gy - sy), np.abs(offset))
+    if np.isin(units, (2, 3, 4)).any() and not metric:
+        raise ValueError(f"{file.path} has geographic coordinates; project them to metres first")
+    if not has_receivers:
+        if not offset.any():
+            raise ValueError(f"{file.path} places no receivers: gx, gy and offset are all zero")
+        sources = _project(file, sx, sy)
+        return sources, sources + offset
+    sources, receivers = np.split(_project(file, np.append(sx, gx), np.append(sy, gy)), 2)
+    return sources, receivers
+
+
+def _agree(distance: NDArray[Any], offset: NDArray[Any]) -> bool:
+    return bool(np.median(np.abs(distance - offset)) <= 0.05 * np.median(offset))
+
+
+def _project(file: TraceFile, x: Floats, y: Floats) -> Floats:
+    if np.ptp(y) == 0:
+        return x
+    points = np.stack([x - x.mean(), y - y.mean()])
+    variances, directions = np.linalg.eigh(points @ points.T / len(x))
+    across, along = np.sqrt(np.abs(variances))
+    if across > _WIDEST * along:
+        raise ValueError(
+            f"{file.path} is not a 2-D line: its stations scatter {across:.0f} m across the best "
+            f"straight line and {along:.0f} m along it"
+        )
+    direction = directions[:, 1]
+    distance = direction @ points * np.sign(direction[np.abs(direction).argmax()])
+    return distance - distance.min()

@@ -1,0 +1,139 @@
+"""Which traces of a file belong together, and in what order."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pylops_dl.io.headers import Key
+from pylops_dl.io.tracefile import TITLES, TraceFile
+
+__all__ = ["Gathers", "gathers"]
+
+Columns = Mapping[Key, NDArray[Any]]
+
+_GATHER_KEYS = ("fldr", "ep", "cdp", "iline", "xline", "sx")
+_ORDER_KEYS = ("offset", "tracf", "gx", "cdp", "xline", "iline", "gelev")
+_SMALLEST = 4  # mean number of traces below which equal values are taken for chance
+
+
+@dataclass(frozen=True, eq=False)
+class Gathers:
+    """The gathers of a file: a sequence whose items are the indices of each one's traces.
+
+    Attributes
+    ----------
+    key : str, int or None
+        The header field whose values tell them apart; None if there is none.
+    values : numpy.ndarray
+        Each gather's value of `key`, or its number from 1, in the order of the file.
+    sizes : numpy.ndarray
+        Each gather's number of traces.
+    sort : str, int or None
+        The field by which traces are ordered in a gather; None for the order of the file.
+    """
+
+    key: Key | None
+    values: NDArray[Any]
+    sizes: NDArray[np.int64]
+    sort: Key | None = None
+    _order: NDArray[np.int64] | None = field(default=None, repr=False)
+    _stops: NDArray[np.int64] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_stops", np.cumsum(self.sizes))
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, number: int) -> NDArray[np.int64]:
+        places = np.arange(self._stops[number] - self.sizes[number], self._stops[number])
+        return places if self._order is None else self._order[places]
+
+    def __str__(self) -> str:
+        low, high = self.sizes.min(), self.sizes.max()
+        words = f"{len(self)} gather{'s' * (len(self) > 1)} of "
+        words += f"{low} trace{'s' * int(low > 1)}" if low == high else f"{low} to {high} traces"
+        words += f", by {self.key}" if self.key is not None else ""
+        return words + (f", ordered by {self.sort}" if self.sort is not None else "")
+
+
+def gathers(file: TraceFile, key: Key | None = "auto", *, sort: Key | None = None) -> Gathers:
+    """Group the traces of a file into gathers, whatever their sizes or order.
+
+    Parameters
+    ----------
+    file : TraceFile
+        What :func:`pylops_dl.io.open` returned.
+    key : str, int or None
+        The header field that has one value in a gather, by name or byte. None makes all traces
+        one gather. ``"auto"`` takes the lines of a 3-D stack, the whole of a 2-D stack, or else the
+        first of ``fldr``, ``ep``, ``cdp``, ``iline``, ``xline`` and ``sx`` that groups the traces.
+        In RSF and ``.npy`` files a gather is the last two axes.
+    sort : str or int, optional
+        The field by which to order the traces of a gather. By default they keep the order of the
+        file, unless gathers are scattered through it and no field runs in that order.
+
+    Returns
+    -------
+    Gathers
+        ``file.read(result[i])`` is gather ``i``.
+    """
+    if not file.has_headers:
+        if key not in ("auto", None) or sort is not None:
+            raise ValueError(
+                f"key and sort need trace headers, which {TITLES[file.format]} files lack, "
+                f"got {sort if key in ('auto', None) else key!r}"
+            )
+        size = file.shape[-2] if key == "auto" and len(file.shape) > 1 else file.ntraces
+        count = file.ntraces // size
+        return Gathers(None, np.arange(1, count + 1), np.full(count, size))
+
+    wanted = [name for name in (key, sort) if name not in ("auto", None)]
+    names = list(dict.fromkeys([*wanted, *_ORDER_KEYS, *(_GATHER_KEYS if key == "auto" else ())]))
+    columns = dict(zip(names, file.columns(*names), strict=True))  # type: ignore[arg-type]
+    if key == "auto":
+        key = _choose_key(columns)
+    labels = np.ones(file.ntraces, np.int64) if key is None else columns[key]
+    values, first, group, sizes = np.unique(
+        labels, return_index=True, return_inverse=True, return_counts=True
+    )
+    group, by_appearance = first[group], np.argsort(first)
+    if sort is None and _count_runs(labels) > len(values):
+        sort = _choose_order(columns, group, key)
+    order = np.lexsort((group,) if sort is None else (columns[sort], group))
+    return Gathers(key, values[by_appearance], sizes[by_appearance], sort, order)
+
+
+def _count_runs(values: NDArray[Any]) -> int:
+    return 1 + np.count_nonzero(np.diff(values))
+
+
+def _choose_key(columns: Columns) -> Key | None:
+    total = len(columns["cdp"])
+    distinct = {name: len(np.unique(columns[name])) for name in (*_GATHER_KEYS, "offset")}
+    if distinct["offset"] == 1:
+        lines = np.unique(columns["iline"] << 32 | columns["xline"] & 0xFFFFFFFF)
+        if len(lines) == total and 1 < distinct["iline"] < total and 1 < distinct["xline"] < total:
+            return min(("iline", "xline"), key=lambda name: _count_runs(columns[name]))
+        if distinct["cdp"] == total:
+            return None
+    grouping = [name for name in _GATHER_KEYS if 1 < distinct[name] <= total / _SMALLEST]
+    sorted_by = (name for name in grouping if _count_runs(columns[name]) <= total / _SMALLEST)
+    return next(sorted_by, grouping[0] if grouping else None)
+
+
+def _choose_order(columns: Columns, group: NDArray[np.int64], key: Key | None) -> Key | None:
+    """A field that orders every gather, unless one of those that do runs in the file's order."""
+    choice = None
+    for name in ("xline", "iline", *_ORDER_KEYS) if key in ("iline", "xline") else _ORDER_KEYS:
+        order = np.lexsort((columns[name], group))
+        inside = np.diff(group[order]) == 0
+        if np.all(np.diff(columns[name][order])[inside] > 0):
+            steps = np.diff(order)[inside]
+            if np.all(steps > 0) or np.all(steps < 0):
+                return None
+            choice = choice or name
+    return choice

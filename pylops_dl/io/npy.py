@@ -1,0 +1,57 @@
+"""NumPy's ``.npy``: an array with time last, and no sample interval."""
+
+import io
+import sys
+from pathlib import Path
+from tokenize import TokenError
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from pylops_dl.io import samples
+from pylops_dl.io.tracefile import TraceFile, WrongFormatError, check_size
+
+
+def describe(path: Path, dt: float | None) -> TraceFile:
+    """Work out the layout of a ``.npy`` file."""
+    with path.open("rb") as file:
+        magic = file.read(8)
+        if magic.startswith(b"PK\x03\x04"):
+            raise ValueError(
+                f"{path} is an archive (.npz or .zip), not one array of traces; "
+                "save the array that you want with numpy.save"
+            )
+        if not magic.startswith(npy_format.MAGIC_PREFIX):
+            raise WrongFormatError(f"{path} is not a .npy file: it lacks NumPy's signature")
+        old = magic[6:7] == b"\x01"
+        read_header = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
+        try:
+            shape, fortran, dtype = read_header(file)
+        except (ValueError, SyntaxError, TokenError) as error:
+            raise ValueError(f"{path} is truncated, or its .npy header is damaged") from error
+        start = file.tell()
+        file.seek(0)
+        header = file.read(start)
+    if dtype.kind not in "fiu" or not shape or min(shape) < 0:
+        raise ValueError(f"{path} must hold an array of real numbers, got {dtype} of shape {shape}")
+    endian = {">": "big", "<": "little"}.get(dtype.byteorder, sys.byteorder)
+    layout = TraceFile(
+        path,
+        "npy",
+        shape,
+        dtype.name,
+        "big" if endian == "big" else "little",
+        dt,
+        _prologue=header,
+        _fortran=fortran and len(shape) > 1,
+    )
+    return check_size(layout)
+
+
+def prologue(target: TraceFile) -> bytes:
+    """Return the header of `target`."""
+    dtype = samples.stored_dtype(target.sample, target.endian)
+    fields = {"descr": np.dtype(dtype).str, "fortran_order": False, "shape": target.shape}
+    buffer = io.BytesIO()
+    npy_format.write_array_header_1_0(buffer, fields)
+    return buffer.getvalue()

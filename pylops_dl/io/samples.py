@@ -1,0 +1,53 @@
+"""Stored samples to floats and back."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pylops_dl.io.headers import Endian
+
+IBM = "ibm32"
+# What an IBM float's first byte, a sign and a power of 16, makes of its 24-bit fraction.
+_IBM_SCALES = np.outer([1, -1], 16.0 ** np.arange(-64, 64) / 2**24).ravel()
+
+
+def stored_dtype(sample: str, endian: Endian) -> np.dtype[Any]:
+    """Return the dtype of a sample in the file; IBM floats are 32-bit words."""
+    return np.dtype("uint32" if sample == IBM else sample).newbyteorder(endian)
+
+
+def float_dtype(sample: str) -> np.dtype[Any]:
+    """Return the precision in which samples are handed out."""
+    wide = sample != IBM and np.dtype(sample).itemsize > 4
+    return np.dtype(np.float64 if wide else np.float32)
+
+
+def decode(stored: NDArray[Any], sample: str) -> NDArray[Any]:
+    """Return stored samples as native floats, in a new array."""
+    if sample != IBM:
+        return stored.astype(float_dtype(sample), order="C")
+    # Not segyio's converter: it misreads fractions with leading zeros, which some recorders write.
+    words = stored.astype(np.uint32, order="C")
+    with np.errstate(over="ignore", under="ignore"):
+        return (_IBM_SCALES[words >> 24] * (words & 0x00FFFFFF)).astype(np.float32)
+
+
+def encode(values: NDArray[Any], sample: str) -> NDArray[Any]:
+    """Return floats as native words of a floating-point sample format."""
+    with np.errstate(over="ignore"):
+        floats = values.astype(float_dtype(sample), copy=False)
+    if not np.isfinite(floats).all():
+        raise ValueError(
+            f"data must be finite and fit in {floats.dtype} to be written, "
+            f"got values up to {np.abs(values).max():g}"
+        )
+    if sample != IBM:
+        return floats
+    fraction, power = np.frexp(np.abs(floats))
+    exponent = (power + 3) >> 2
+    # Rounding cannot carry out of 24 bits: a fraction that fills them is exact already.
+    digits = np.rint(np.ldexp(fraction, 24 + power - 4 * exponent)).astype(np.uint32)
+    words = digits | ((exponent + 64).astype(np.uint32) << 24)
+    words[digits == 0] = 0
+    return words | (floats.view(np.uint32) & 0x80000000)

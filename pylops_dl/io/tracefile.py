@@ -1,0 +1,225 @@
+"""One description of a file of traces, whatever its format, and random access through it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pylops_dl.io import samples
+from pylops_dl.io.headers import FOOT, SIZE, Endian, Headers, Key
+
+__all__ = ["TraceFile"]
+
+TITLES = {"segy": "SEG-Y", "su": "SU", "rsf": "RSF", "npy": "NumPy"}
+
+_BLOCK_BYTES = 4 << 20
+_METRES = {"m": 1.0, "meter": 1.0, "meters": 1.0, "km": 1e3, "ft": FOOT, "kft": 1e3 * FOOT}
+
+
+class WrongFormatError(ValueError):
+    """The file is not of the format tried, as opposed to a damaged file of that format."""
+
+
+class Axis(NamedTuple):
+    """A regular axis of an RSF file."""
+
+    origin: float = 0.0
+    step: float = 1.0
+    label: str = ""
+    unit: str = ""
+
+    @property
+    def metres(self) -> float | None:
+        """Length of the unit, if it is one of length."""
+        return _METRES.get(self.unit.lower())
+
+
+@dataclass(frozen=True)
+class TraceFile:
+    """A file of equally long traces, from which any of them can be read.
+
+    It is made by :func:`pylops_dl.io.open`. It holds no samples and no open handle, so it needs
+    no closing and can be sent to another process.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        The file.
+    format : {"segy", "su", "rsf", "npy"}
+        Its format.
+    shape : tuple of int
+        ``(traces, samples)``, or for RSF and ``.npy`` all the axes, with time last.
+    sample : str
+        How a sample is stored: ``"ibm32"`` or the name of a NumPy type.
+    endian : {"big", "little"}
+        Byte order.
+    dt : float or None
+        Sample interval in seconds, or None if the file does not state it.
+    t0 : float
+        Time of the first trace's first sample, in seconds.
+    """
+
+    path: Path
+    format: str
+    shape: tuple[int, ...]
+    sample: str
+    endian: Endian
+    dt: float | None = None
+    t0: float = 0.0
+    #: The bytes before the first trace, or the header of a two-file RSF.
+    _prologue: bytes = field(default=b"", repr=False)
+    #: The file that holds the traces of a two-file RSF.
+    _binary: Path | None = field(default=None, repr=False)
+    _axes: tuple[Axis, ...] = field(default=(), repr=False)
+    _feet: bool = field(default=False, repr=False)
+    _fortran: bool = field(default=False, repr=False)
+    #: Whether `dt` was given by the caller and differs from what the file states.
+    _overruled: bool = field(default=False, repr=False)
+    #: Stored header values, such as the length, that no trace may contradict.
+    _uniform: tuple[tuple[str, int], ...] = field(default=(), repr=False)
+
+    @property
+    def ntraces(self) -> int:
+        """Number of traces."""
+        return math.prod(self.shape[:-1])
+
+    @property
+    def nt(self) -> int:
+        """Number of samples in a trace."""
+        return self.shape[-1]
+
+    @property
+    def has_headers(self) -> bool:
+        """Whether the format has trace headers."""
+        return self.format in ("segy", "su")
+
+    def read(self, traces: ArrayLike | slice = slice(None)) -> NDArray[Any]:
+        """Return the samples of some traces, chosen by index or slice, as ``(traces, samples)``."""
+        indices = self._indices(traces)
+        data = np.empty((len(indices), self.nt), samples.float_dtype(self.sample))
+        for block in self._blocks(len(indices)):
+            data[block] = samples.decode(self._stored(indices[block]), self.sample)
+        return data
+
+    def headers(self, traces: ArrayLike | slice = slice(None)) -> Headers:
+        """Return the headers of some traces, without reading their samples."""
+        indices = self._indices(traces)
+        raw = np.empty((len(indices), SIZE * self.has_headers), np.uint8)
+        if self.has_headers:
+            with self.path.open("rb", buffering=0) as file:
+                for row, position in zip(raw, self._positions(indices), strict=True):
+                    file.seek(position)
+                    self._check_read(file.readinto(row.data), SIZE)
+        return Headers(raw, self.endian, self._feet)
+
+    def columns(self, *keys: Key) -> list[NDArray[Any]]:
+        """Return some header fields of all traces, in one pass that keeps nothing else."""
+        parts = []
+        for start in range(0, self.ntraces, 4096):
+            headers = self.headers(slice(start, start + 4096))
+            parts.append([headers[key] for key in keys])
+        return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+    @property
+    def _record(self) -> np.dtype[Any]:
+        stored = samples.stored_dtype(self.sample, self.endian)
+        return np.dtype(
+            [("header", np.uint8, (SIZE * self.has_headers,)), ("samples", stored, (self.nt,))]
+        )
+
+    @property
+    def _start(self) -> int:
+        return 0 if self._binary else len(self._prologue)
+
+    @property
+    def _size(self) -> int:
+        return self._start + self.ntraces * self._record.itemsize
+
+    def _blocks(self, count: int) -> Iterator[slice]:
+        """Cut a number of traces into blocks of a few megabytes."""
+        step = max(1, _BLOCK_BYTES // self._record.itemsize)
+        return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+    def _indices(self, traces: ArrayLike | slice) -> NDArray[np.int64]:
+        if isinstance(traces, slice):
+            return np.arange(*traces.indices(self.ntraces))
+        indices = np.ravel(traces)
+        if indices.size and not (
+            indices.dtype.kind in "iu" and indices.min() >= 0 and indices.max() < self.ntraces
+        ):
+            raise ValueError(
+                f"traces must be whole numbers from 0 to {self.ntraces - 1}, "
+                f"got {indices.min()} to {indices.max()}"
+            )
+        return indices.astype(np.int64)
+
+    def _positions(self, indices: NDArray[np.int64]) -> list[int]:
+        return (self._start + indices * self._record.itemsize).tolist()
+
+    def _runs(self, indices: NDArray[np.int64]) -> Iterator[tuple[int, slice]]:
+        """The position in the file, and the place in `indices`, of each run of adjacent traces."""
+        starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1)
+        stops = [*starts[1:], len(indices)]
+        return zip(self._positions(indices[starts]), map(slice, starts, stops), strict=True)
+
+    def _stored(self, indices: NDArray[np.int64]) -> NDArray[Any]:
+        if self._fortran:
+            return np.load(self.path, mmap_mode="r")[np.unravel_index(indices, self.shape[:-1])]
+        raw = np.empty((len(indices), self._record.itemsize), np.uint8)
+        with (self._binary or self.path).open("rb") as file:
+            for position, run in self._runs(indices):
+                file.seek(position)
+                self._check_read(file.readinto(raw[run].data), raw[run].size)
+        records = raw.view(self._record)[:, 0]
+        self._check_uniform(Headers(records["header"], self.endian), indices)
+        return records["samples"]
+
+    def _check_read(self, count: int | None, expected: int) -> None:
+        if count != expected:
+            raise ValueError(f"{self.path} is truncated: it has shrunk since it was opened")
+
+    def _check_uniform(self, headers: Headers, indices: NDArray[np.int64]) -> None:
+        for key, expected in self._uniform:
+            values = headers.stored(key)
+            for row in np.flatnonzero((values != expected) & (values != 0))[:1]:
+                if key == "ns":
+                    raise variable_lengths(self.path, expected, indices[row], values[row])
+                raise ValueError(
+                    f"{self.path} has conflicting sample intervals: {expected / 1e3:g} ms in trace "
+                    f"1 and {values[row] / 1e3:g} ms in trace {indices[row] + 1}; give dt (--dt)"
+                )
+
+    def _require_dt(self, purpose: str) -> float:
+        if self.dt is None:
+            raise ValueError(
+                f"{self.path} states no sample interval, which {purpose} needs; "
+                "give dt (--dt) in seconds"
+            )
+        return self.dt
+
+
+def variable_lengths(path: Path, first: int, index: int, other: int) -> ValueError:
+    """Return the error for a file whose traces differ in length."""
+    return ValueError(
+        f"{path} has variable trace lengths ({first} samples in trace 1, {other} in trace "
+        f"{index + 1}); pad the traces to one length first"
+    )
+
+
+def check_size(file: TraceFile) -> TraceFile:
+    """Return a regular file after checking that it holds all that its header promises."""
+    if 0 in file.shape:
+        raise ValueError(f"{file.path} holds no traces: its shape is {file.shape}")
+    holder = file._binary or file.path
+    needed = math.prod(file.shape) * np.dtype(file.sample).itemsize
+    held = holder.stat().st_size - file._start
+    if held < needed:
+        raise ValueError(
+            f"{holder} is truncated, or its header is wrong: a shape of {file.shape} needs "
+            f"{needed} bytes of samples and it holds {held}"
+        )
+    return file
