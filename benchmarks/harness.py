@@ -1,0 +1,83 @@
+"""What every benchmark shares: timing, memory, and a section for the benchmarks page."""
+
+import ctypes
+import gc
+import os
+import platform
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+SECTIONS = Path(__file__).parents[1] / "build" / "benchmarks"
+
+
+def best_time(job: Callable[[], object], repeat: int = 3, warm_up: bool = True) -> float:
+    """The shortest of `repeat` wall times, in seconds."""
+    if warm_up:
+        job()
+    times = []
+    for _ in range(repeat):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _status_bytes(field: str) -> int:
+    return 1024 * int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0])
+
+
+def peak_memory(job: Callable[[], object]) -> int:
+    """Bytes by which `job` raises the resident memory at its peak, torch's included (Linux)."""
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)  # or the job would reuse freed pages unseen
+    Path("/proc/self/clear_refs").write_text("5")  # resets the high-water mark
+    before = _status_bytes("VmRSS")
+    job()
+    return _status_bytes("VmHWM") - before
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
+    name = re.sub(r"\((R|TM)\)", "", names[0]) if names else platform.machine()
+    return f"{name}, {os.cpu_count()} cores"
+
+
+class Report:
+    """One section of the benchmarks page, printed as it grows.
+
+    Use it in a ``with`` block. On success it is stored for ``python -m benchmarks``, under the
+    names of the running module and of any files on its command line.
+    """
+
+    def __init__(self, title: str) -> None:
+        module = Path(sys.argv[0]).stem
+        files = [Path(word) for word in sys.argv[1:] if Path(word).is_file()]
+        words = [Path(word).name if Path(word) in files else word for word in sys.argv[1:]]
+        self._name = "-".join([module, *(file.stem for file in files)])
+        self._blocks: list[str] = []
+        command = " ".join([f"python -m benchmarks.{module}", *words])
+        self.note(f"### {title}")
+        self.note(f"`{command}` ({hardware()})")
+
+    def note(self, text: str) -> None:
+        """Add a paragraph."""
+        self._blocks.append(text)
+        print(text, end="\n\n", flush=True)
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """Add a table. Floats get one decimal: pass strings for anything else."""
+        lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
+        cells = ([f"{c:.1f}" if isinstance(c, float) else str(c) for c in line] for line in lines)
+        self.note("\n".join(f"| {' | '.join(line)} |" for line in cells))
+
+    def __enter__(self) -> "Report":
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if error is None:
+            SECTIONS.mkdir(parents=True, exist_ok=True)
+            (SECTIONS / f"{self._name}.md").write_text("\n\n".join(self._blocks) + "\n")

@@ -1,0 +1,67 @@
+"""Seismic processing with PyLops operators and neural networks."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pylops_dl import (
+        io,
+        metrics,
+        networks,
+        operators,
+        plotting,
+        preconditioners,
+        solvers,
+        survey,
+        synthetics,
+        training,
+    )
+    from pylops_dl.solvers.results import Separation
+    from pylops_dl.workflows.enhance import enhance
+    from pylops_dl.workflows.primaries import estimate_primaries
+    from pylops_dl.workflows.scattering import suppress_scattering
+    from pylops_dl.workflows.separate import separate
+    from pylops_dl.workflows.streamer import estimate_line_primaries
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Separation",
+    "enhance",
+    "estimate_line_primaries",
+    "estimate_primaries",
+    "io",
+    "metrics",
+    "networks",
+    "operators",
+    "plotting",
+    "preconditioners",
+    "separate",
+    "solvers",
+    "suppress_scattering",
+    "survey",
+    "synthetics",
+    "training",
+]
+
+_HOMES = {
+    "Separation": "solvers.results",
+    "enhance": "workflows.enhance",
+    "estimate_line_primaries": "workflows.streamer",
+    "estimate_primaries": "workflows.primaries",
+    "separate": "workflows.separate",
+    "suppress_scattering": "workflows.scattering",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Names load on first use: torch takes seconds to import, and reading a file needs none of it.
+    if name in _HOMES:
+        return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in __all__:
+        return _import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

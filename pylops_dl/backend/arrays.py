@@ -1,0 +1,162 @@
+"""Arrays of any library: their namespace, precision, and passage from one library to another."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import array_api_compat as compat
+import numpy as np
+
+if TYPE_CHECKING:
+    import torch
+
+#: A NumPy, CuPy or torch array.
+Array: TypeAlias = Any
+
+
+def namespace(*arrays: Array) -> Any:
+    """The array API namespace of `arrays`."""
+    return compat.array_namespace(*arrays)
+
+
+def device(x: Array) -> Any:
+    """The device that holds `x`."""
+    return compat.device(x)
+
+
+def is_array(x: object) -> bool:
+    """Whether `x` is an array, rather than a list or a number."""
+    return compat.is_array_api_obj(x) and not isinstance(x, np.generic)
+
+
+def is_numpy(x: Array) -> bool:
+    return isinstance(x, np.ndarray)
+
+
+def is_torch(x: Array) -> bool:
+    return compat.is_torch_array(x)
+
+
+def has_values(x: Array) -> bool:
+    """False on torch's ``meta`` device, where an array is only a shape."""
+    return not (is_torch(x) and x.is_meta)
+
+
+def is_complex(x: Array) -> bool:
+    return numpy_dtype(x).kind == "c"
+
+
+def numpy_dtype(x: Array) -> np.dtype:
+    """The dtype of `x` as NumPy names it, which is how PyLops wants it."""
+    if isinstance(x.dtype, np.dtype):
+        return x.dtype.newbyteorder("=")
+    name = str(x.dtype).rpartition(".")[2]
+    return np.dtype("float16" if name == "bfloat16" else name)
+
+
+def real_dtype(x: Array) -> np.dtype:
+    """The precision in which `x` is processed: float64 for double precision, else float32."""
+    double = numpy_dtype(x) in (np.float64, np.complex128, np.longdouble)
+    return np.dtype(np.float64 if double else np.float32)
+
+
+def _in_precision(x: Array, real: np.dtype) -> Array:
+    xp = namespace(x)
+    dtype = np.result_type(real, np.complex64) if is_complex(x) else real
+    return xp.astype(x, getattr(xp, dtype.name), copy=False)
+
+
+def as_float(x: Array) -> Array:
+    """`x` in single or double precision; integers and half precision become float32."""
+    if not is_array(x):
+        x = np.asarray(x)
+    return _in_precision(x, real_dtype(x))
+
+
+def to_numpy(x: Array) -> np.ndarray:
+    """`x` on the host. This copies from a GPU, so it is for files, figures and geometry."""
+    if is_numpy(x) or not is_array(x):
+        return np.asarray(x)
+    if is_torch(x):
+        return x.numpy(force=True)
+    if hasattr(x, "get"):  # CuPy
+        return x.get()
+    host = namespace(x).__array_namespace_info__().default_device()
+    return np.from_dlpack(compat.to_device(x, host))
+
+
+def to_torch(x: Array) -> "torch.Tensor":
+    """`x` as a tensor on the same device. It may share memory with `x`: do not write to it."""
+    import torch
+
+    if is_torch(x):
+        return x
+    # Torch cannot take negative strides (DLPack aborts on them); a copy has none.
+    if is_numpy(x):
+        x = np.require(x, numpy_dtype(x), ["C", "W"])
+        return torch.from_numpy(x.copy() if min(x.strides, default=0) < 0 else x)
+    return torch.from_dlpack(namespace(x).asarray(x, copy=True))
+
+
+def asarray_like(a: Any, like: Array) -> Array:
+    """`a` in the library and on the device of `like`; floats also take its precision.
+
+    Complex stays complex, and integers and booleans keep their type. Arrays cross between
+    CuPy and torch by DLPack. A tensor that stays a tensor keeps its gradient.
+    """
+    xp = namespace(like)
+    if not is_array(a):
+        a = np.asarray(a)
+    if numpy_dtype(a).kind in "fc":
+        a = _in_precision(a, real_dtype(like))
+    if is_numpy(like):
+        return to_numpy(a)
+    if is_torch(like):
+        return to_torch(a).to(like.device)
+    if is_numpy(a):
+        return xp.asarray(a, device=device(like))
+    if is_torch(a):
+        a = a.detach().resolve_conj().contiguous()
+        if a.is_cpu:
+            return xp.asarray(a.numpy(), device=device(like))
+    if namespace(a) is not xp:
+        a = xp.from_dlpack(a)
+    return compat.to_device(a, device(like))
+
+
+class Constant:
+    """An array that an operator stores, and that follows its operand to any library or device.
+
+    The last conversion is kept, so an iterative solver pays for one transfer.
+    """
+
+    def __init__(self, value: Array) -> None:
+        self.value = value
+        self._last: tuple[Any, Array] = (None, None)
+
+    def like(self, x: Array) -> Array:
+        """The stored array in the library, on the device and in the precision of `x`."""
+        if getattr(self.value, "requires_grad", False):
+            return asarray_like(self.value, x)  # a kept conversion would hold a stale graph
+        key = (type(x), str(device(x)), real_dtype(x))
+        last = self._last
+        if last[0] != key:
+            last = self._last = (key, asarray_like(self.value, x))
+        return last[1]
+
+    def __reduce__(self) -> tuple[type, tuple[Array]]:
+        return Constant, (self.value,)
+
+
+def pad(x: Array, widths: Sequence[tuple[int, int]]) -> Array:
+    """`x` with zeros added ``(before, after)`` each of its last ``len(widths)`` axes."""
+    xp = namespace(x)
+    for axis, (before, after) in enumerate(widths, start=x.ndim - len(widths)):
+        if before or after:
+            head, tail = (
+                xp.zeros(
+                    (*x.shape[:axis], n, *x.shape[axis + 1 :]), dtype=x.dtype, device=device(x)
+                )
+                for n in (before, after)
+            )
+            x = xp.concat([head, x, tail], axis=axis)
+    return x

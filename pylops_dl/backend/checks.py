@@ -1,0 +1,75 @@
+"""Validators. Each returns the value ready for use, or raises a `ValueError` that names it."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+from pylops_dl.backend.arrays import Array, as_float, has_values, is_complex, namespace
+
+T = TypeVar("T")
+
+
+def check_array(
+    name: str,
+    x: Any,
+    *,
+    ndim: int | None = None,
+    min_ndim: int = 0,
+    axes: str = "",
+    allow_complex: bool = False,
+) -> Array:
+    """`x` as a finite, non-empty float array; `axes` describes its layout in the message."""
+    try:
+        x = as_float(x)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of numbers, got {type(x).__name__}") from error
+    shape = tuple(x.shape)
+    layout = f" {axes}" if axes else ""
+    if ndim is not None and x.ndim != ndim:
+        raise ValueError(f"{name} must have {ndim} axes{layout}, got shape {shape}")
+    if x.ndim < min_ndim:
+        raise ValueError(f"{name} must have at least {min_ndim} axes{layout}, got shape {shape}")
+    if 0 in shape:
+        raise ValueError(f"{name} must not be empty, got shape {shape}")
+    if is_complex(x) and not allow_complex:
+        raise ValueError(f"{name} must be real, got {x.dtype}")
+    xp = namespace(x)
+    if has_values(x) and not bool(xp.all(xp.isfinite(x))):
+        count = int(xp.count_nonzero(~xp.isfinite(x)))
+        raise ValueError(f"{name} must be finite, got {count} NaN or infinite samples")
+    return x
+
+
+def check_positive(name: str, value: Any, *, allow_zero: bool = False) -> float:
+    """`value` as a finite float above zero."""
+    try:
+        number = math.nan if isinstance(value, str) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number) or number < 0 or (number == 0 and not allow_zero):
+        expected = "zero or a positive number" if allow_zero else "a positive number"
+        raise ValueError(f"{name} must be {expected}, got {value!r}")
+    return number
+
+
+def check_count(name: str, value: Any, *, minimum: int = 1) -> int:
+    """`value` as an integer of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}, got {value!r}")
+    return int(value)
+
+
+def check_choice(name: str, value: T, choices: Collection[T]) -> T:
+    """`value`, if it is one of `choices`."""
+    if value not in tuple(choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def check_dims(name: str, dims: Any, *, min_ndim: int = 1) -> tuple[int, ...]:
+    """`dims` as a tuple of at least `min_ndim` positive sizes."""
+    sizes = tuple(dims) if isinstance(dims, Collection) else (dims,)
+    if len(sizes) < min_ndim or not all(isinstance(n, numbers.Integral) and n > 0 for n in sizes):
+        raise ValueError(f"{name} must hold at least {min_ndim} positive integers, got {dims!r}")
+    return tuple(int(n) for n in sizes)

@@ -1,0 +1,106 @@
+"""Tuned NumPy kernels for `spectral`: cache-sized blocks, shared among the user's threads."""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+import scipy.fft
+from threadpoolctl import ThreadpoolController
+
+_BLOCK_BYTES = 1 << 18  # a block of traces and its spectrum stay in the L2 cache
+_THREADED_BYTES = 1 << 22  # below this, starting threads costs more than it saves
+_pool_in_use = threading.Lock()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def threads() -> int:
+    """How many threads the user allows: by affinity, ``OMP_NUM_THREADS`` and the BLAS limit."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [cores or 1, *(library.num_threads for library in _blas().lib_controllers)]
+    if (setting := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
+        limits.append(int(setting))
+    return max(1, min(limits))
+
+
+def _for_blocks(work: Callable[[slice], None], count: int, item_bytes: int) -> None:
+    """Call `work` on consecutive blocks of `count` items, in threads if the job is large."""
+    size = max(1, _BLOCK_BYTES // max(1, item_bytes))
+    blocks = iter([slice(start, start + size) for start in range(0, count, size)])
+
+    def drain() -> None:
+        for block in blocks:  # shared, so that a thread that is held up takes fewer
+            work(block)
+
+    workers = threads() if count * item_bytes >= _THREADED_BYTES else 1
+    # The BLAS limit is process-wide: only one caller at a time may set and restore it.
+    if workers == 1 or not _pool_in_use.acquire(blocking=False):
+        return drain()
+    try:
+        with _blas().limit(limits=1), ThreadPoolExecutor(workers - 1) as pool:
+            others = [pool.submit(drain) for _ in range(workers - 1)]
+            drain()
+            for other in others:
+                other.result()
+    finally:
+        _pool_in_use.release()
+
+
+def rfft(x: np.ndarray, nfft: int, bins: slice, axis: int) -> np.ndarray:
+    """The `bins` of the spectra of 2-D `x` along `axis`, as (frequency, trace)."""
+    ntraces = x.shape[1 - axis]
+    out = np.empty((bins.stop - bins.start, ntraces), np.result_type(x, np.complex64))
+
+    def work(block: slice) -> None:
+        if axis == 0:
+            out[:, block] = scipy.fft.rfft(np.ascontiguousarray(x[:, block]), nfft, axis=0)[bins]
+        else:
+            out[:, block] = scipy.fft.rfft(x[block], nfft)[:, bins].T
+
+    _for_blocks(work, ntraces, nfft * x.itemsize)
+    return out
+
+
+def irfft(spectra: np.ndarray, nfft: int, bins: slice, nt: int, axis: int) -> np.ndarray:
+    """The first `nt` samples, along `axis`, of (frequency, trace) `spectra` held in `bins`."""
+    ntraces = spectra.shape[1]
+    out = np.empty((nt, ntraces) if axis == 0 else (ntraces, nt), spectra.real.dtype)
+
+    def work(block: slice) -> None:
+        part = spectra[:, block]
+        if axis == 0:
+            full = np.zeros((nfft // 2 + 1, part.shape[1]), part.dtype)
+            full[bins] = part
+            out[:, block] = scipy.fft.irfft(full, nfft, axis=0)[:nt]
+        else:
+            full = np.zeros((part.shape[1], nfft // 2 + 1), part.dtype)
+            full[:, bins] = part.T
+            out[block] = scipy.fft.irfft(full, nfft)[:, :nt]
+
+    _for_blocks(work, ntraces, nfft * out.itemsize)
+    return out
+
+
+def matmul(a: np.ndarray, b: np.ndarray, conj_a: bool, conj_b: bool) -> np.ndarray:
+    """``a[f] @ b[f]`` for every frequency, with either factor conjugated but never copied whole."""
+    out = np.empty((len(a), a.shape[1], b.shape[2]), np.result_type(a, b))
+    # conj(a) b = conj(a conj(b)): take the form that conjugates fewer numbers.
+    direct = conj_a * a.size + conj_b * b.size
+    flip = (not conj_a) * a.size + (not conj_b) * b.size + out.size < direct
+
+    def work(block: slice) -> None:
+        left = a[block].conj() if conj_a != flip else a[block]
+        right = b[block].conj() if conj_b != flip else b[block]
+        np.matmul(left, right, out=out[block])
+        if flip:
+            np.conjugate(out[block], out=out[block])
+
+    # Large matrices fill the cache alone; four at a time keep the calls few.
+    _for_blocks(work, len(out), (a.nbytes + b.nbytes) // (4 * len(out)))
+    return out

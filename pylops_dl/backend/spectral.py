@@ -1,0 +1,127 @@
+"""The FFT-and-multiply engine under every multi-dimensional convolution."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from pylops_dl.backend import cpu
+from pylops_dl.backend.arrays import Array, asarray_like, is_numpy, namespace, pad
+from pylops_dl.backend.checks import check_positive
+
+Side = Literal["left", "right"]
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A real FFT of length `nfft`, of which `count` bins from bin `first` are kept.
+
+    Spectra are frequency-first, so that a product over traces is one batched `matmul`.
+    """
+
+    nfft: int
+    first: int
+    count: int
+
+    @classmethod
+    def padded(
+        cls, length: int, dt: float = 1.0, band: tuple[float, float] | None = None
+    ) -> "Spectrum":
+        """A fast transform of at least `length` samples that keeps `band`, in Hz."""
+        return cls.in_band(next_fast_len(length, real=True), dt, band)
+
+    @classmethod
+    def in_band(
+        cls, nfft: int, dt: float = 1.0, band: tuple[float, float] | None = None
+    ) -> "Spectrum":
+        """The transform of exactly `nfft` samples that keeps `band`, in Hz."""
+        dt = check_positive("dt", dt)
+        if band is None:
+            return cls(nfft, 0, nfft // 2 + 1)
+        if np.shape(band) != (2,) or not 0 <= band[0] < band[1]:
+            raise ValueError(f"band must be (fmin, fmax) in Hz, 0 <= fmin < fmax, got {band!r}")
+        position = np.arange(nfft // 2 + 1)
+        low, high = band[0] * nfft * dt - 1e-9, band[1] * nfft * dt + 1e-9
+        bins = position[(position >= low) & (position <= high)]
+        if not bins.size:
+            raise ValueError(
+                f"band must hold a frequency between 0 and {0.5 / dt:g} Hz "
+                f"(they are {1 / (nfft * dt):.3g} Hz apart), got {band!r}"
+            )
+        return cls(nfft, int(bins[0]), bins.size)
+
+    @property
+    def bins(self) -> slice:
+        return slice(self.first, self.first + self.count)
+
+    def frequencies(self, dt: float = 1.0) -> np.ndarray:
+        """The kept frequencies, in Hz."""
+        return np.fft.rfftfreq(self.nfft, dt)[self.bins]
+
+    def delay(self, samples: float) -> np.ndarray:
+        """The factor, one a frequency, that delays a signal by `samples`."""
+        return np.exp(-2j * np.pi * self.frequencies() * samples)
+
+    def forward(self, x: Array, *, time_first: bool = False) -> Array:
+        """Transform ``(..., time)``, or ``(time, ...)``, to ``(frequency, ...)``."""
+        xp = namespace(x)
+        traces = tuple(x.shape[1:] if time_first else x.shape[:-1])
+        flat = xp.reshape(x, (x.shape[0], -1) if time_first else (-1, x.shape[-1]))
+        axis = 0 if time_first else 1
+        if is_numpy(x):
+            spectra = cpu.rfft(flat, self.nfft, self.bins, axis)
+        else:
+            spectra = xp.fft.rfft(flat, n=self.nfft, axis=axis)
+            # The copy frees the bins outside the band.
+            spectra = xp.concat([(spectra if time_first else spectra.mT)[self.bins, :]])
+        return xp.reshape(spectra, (self.count, *traces))
+
+    def inverse(self, spectra: Array, nt: int, *, time_first: bool = False) -> Array:
+        """Transform ``(frequency, ...)`` back, and keep the first `nt` samples."""
+        xp = namespace(spectra)
+        traces = tuple(spectra.shape[1:])
+        flat = xp.reshape(spectra, (self.count, math.prod(traces)))
+        if is_numpy(flat):
+            x = cpu.irfft(flat, self.nfft, self.bins, nt, 0 if time_first else 1)
+        else:
+            # cuFFT leaves the result undefined unless the bins at 0 and Nyquist are real.
+            has_phase = 2 * np.arange(self.first, self.bins.stop) % self.nfft != 0
+            real = xp.astype(xp.real(flat), flat.dtype)
+            flat = xp.where(asarray_like(has_phase[:, None], flat), flat, real)
+            full = pad(flat.mT, [(self.first, self.nfft // 2 + 1 - self.bins.stop)])
+            x = xp.fft.irfft(full, n=self.nfft, axis=-1)[:, :nt]
+            x = x.mT if time_first else x
+        return xp.reshape(x, (nt, *traces) if time_first else (*traces, nt))
+
+
+def matmul(a: Array, b: Array, *, adjoint_a: bool = False, adjoint_b: bool = False) -> Array:
+    """``a[f] @ b[f]`` for every frequency, with the conjugate transpose of either factor."""
+    xp = namespace(a, b)
+    a, b = a.mT if adjoint_a else a, b.mT if adjoint_b else b
+    if is_numpy(a):
+        return cpu.matmul(a, b, adjoint_a, adjoint_b)
+    return xp.matmul(xp.conj(a) if adjoint_a else a, xp.conj(b) if adjoint_b else b)
+
+
+def convolve(
+    kernel: Array,
+    x: Array,
+    spectrum: Spectrum,
+    nt: int,
+    *,
+    side: Side = "right",
+    adjoint: bool = False,
+    time_first: bool = False,
+) -> Array:
+    """Convolve the cube `x` with a frequency-first `kernel`, and return `nt` samples.
+
+    At each frequency this is ``X @ K`` with the kernel on the right, or ``K @ X`` on the left.
+    """
+    spectra = spectrum.forward(x, time_first=time_first)
+    if side == "left":
+        spectra = matmul(kernel, spectra, adjoint_a=adjoint)
+    else:
+        spectra = matmul(spectra, kernel, adjoint_b=adjoint)
+    return spectrum.inverse(spectra, nt, time_first=time_first)

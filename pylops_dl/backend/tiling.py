@@ -1,0 +1,114 @@
+"""Overlapping tiles (windows, patches) of an array, and their seamless merge."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from functools import reduce
+
+import numpy as np
+
+from pylops_dl.backend.arrays import Array, asarray_like, device, namespace
+from pylops_dl.backend.checks import check_choice, check_count
+
+MERGES = ("taper", "median")
+
+
+def per_axis(name: str, value: int | Sequence[int], ndim: int, minimum: int) -> tuple[int, ...]:
+    """`value` as one integer for each of `ndim` axes."""
+    values = tuple(value) if isinstance(value, Sequence) else (value,) * ndim
+    if len(values) != ndim:
+        raise ValueError(f"{name} must be one integer or {ndim}, got {value!r}")
+    return tuple(check_count(name, n, minimum=minimum) for n in values)
+
+
+class _Axis:
+    """Evenly spread windows along one axis, with tapers that sum to one."""
+
+    def __init__(self, length: int, size: int, overlap: int) -> None:
+        if size < length and overlap >= size:
+            raise ValueError(f"overlap must be less than the tile's {size} samples, got {overlap}")
+        self.size = size = min(size, length)
+        count = 1 if size == length else math.ceil((length - overlap) / (size - overlap))
+        starts = np.linspace(0, length - size, count).round().astype(int)
+        self.slices = [slice(int(start), int(start) + size) for start in starts]
+        #: Windows this many apart never overlap.
+        self.depth = int(np.max(np.searchsorted(starts, starts + size) - np.arange(count)))
+
+        position = np.arange(size) + 0.5
+        tapers = np.ones((count, size))
+        for i, shared in enumerate(size - np.diff(starts)):
+            ramp = np.sin(np.pi / 2 * np.minimum(position / max(shared, 0.5), 1)) ** 2
+            tapers[i] *= ramp[::-1]
+            tapers[i + 1] *= ramp
+        total, self.fold = np.zeros(length), np.zeros(length, int)
+        for window, taper in zip(self.slices, tapers, strict=True):
+            total[window] += taper
+            self.fold[window] += 1
+        self.tapers = [t / total[w] for w, t in zip(self.slices, tapers, strict=True)]
+
+
+class Tiling:
+    """Equal tiles that cover the last ``len(shape)`` axes of an array.
+
+    Tiles overlap by at least `overlap` samples, and shrink to an axis that is shorter.
+    """
+
+    def __init__(
+        self, shape: Sequence[int], tile: int | Sequence[int], overlap: int | Sequence[int] = 0
+    ) -> None:
+        self.shape = tuple(shape)
+        sizes = per_axis("tile", tile, len(shape), minimum=1)
+        overlaps = per_axis("overlap", overlap, len(shape), minimum=0)
+        self._axes = [_Axis(*axis) for axis in zip(shape, sizes, overlaps, strict=True)]
+        #: The size of every tile.
+        self.tile = tuple(axis.size for axis in self._axes)
+        #: The number of tiles along each axis.
+        self.grid = tuple(len(axis.slices) for axis in self._axes)
+        #: Where each tile lies, in row-major order.
+        self.slices = list(itertools.product(*(axis.slices for axis in self._axes)))
+
+    def __len__(self) -> int:
+        return len(self.slices)
+
+    def taper(self, index: int) -> np.ndarray:
+        """The weights of one tile. Those of all tiles sum to one at every sample."""
+        places = np.unravel_index(index, self.grid)
+        tapers = (axis.tapers[i] for axis, i in zip(self._axes, places, strict=True))
+        return reduce(np.multiply.outer, tapers)
+
+    def split(self, x: Array, which: slice = slice(None)) -> Array:
+        """The tiles of `x`, or `which` of them, along a new first axis."""
+        return namespace(x).stack([x[(..., *window)] for window in self.slices[which]])
+
+    def merge(self, tiles: Array | Iterable[Array], method: str = "taper") -> Array:
+        """Put `tiles` (an array, or an iterator that makes them one by one) back together."""
+        check_choice("merge", method, MERGES)
+        stream = (tiles[i, ...] for i in range(len(self))) if hasattr(tiles, "shape") else tiles  # type: ignore[index]
+        first = next(stream := iter(stream))
+        if len(self) == 1:
+            return first
+        shape = (*first.shape[: first.ndim - len(self.shape)], *self.shape)
+        merge = self._blend if method == "taper" else self._median
+        return merge(itertools.chain([first], stream), shape, first)
+
+    def _blend(self, tiles: Iterable[Array], shape: tuple[int, ...], like: Array) -> Array:
+        out = namespace(like).zeros(shape, dtype=like.dtype, device=device(like))
+        for index, (window, tile) in enumerate(zip(self.slices, tiles, strict=True)):
+            out[(..., *window)] += tile * asarray_like(self.taper(index), like)
+        return out
+
+    def _median(self, tiles: Iterable[Array], shape: tuple[int, ...], like: Array) -> Array:
+        # Tiles go to layers in which none overlap; the empty places sort to the end.
+        xp = namespace(like)
+        depths = [axis.depth for axis in self._axes]
+        layers = xp.full((math.prod(depths), *shape), xp.inf, dtype=like.dtype, device=device(like))
+        for place, window, tile in zip(np.ndindex(self.grid), self.slices, tiles, strict=True):
+            layer = int(np.ravel_multi_index(place, depths, mode="wrap"))
+            layers[(layer, ..., *window)] = tile
+        layers = xp.sort(layers, axis=0)
+        fold = reduce(np.multiply.outer, (axis.fold for axis in self._axes))
+        low, high = (
+            xp.take_along_axis(layers, xp.broadcast_to(asarray_like(i, like), (1, *shape)), axis=0)
+            for i in ((fold - 1) // 2, fold // 2)
+        )
+        return (low[0, ...] + high[0, ...]) / 2

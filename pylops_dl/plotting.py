@@ -1,0 +1,142 @@
+"""Figures of gathers and spectra. Each function returns a Matplotlib figure."""
+
+import math
+from collections.abc import Mapping
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+
+from pylops_dl.backend import Array, to_numpy
+from pylops_dl.backend.checks import check_array, check_count, check_positive
+
+__all__ = ["compare", "fk", "panels", "spectra"]
+
+
+def _gather(name: str, data: Array) -> np.ndarray:
+    return check_array(name, to_numpy(data), ndim=2, axes="(trace, time)")
+
+
+def _single_axes() -> tuple[Figure, Axes]:
+    return plt.subplots(figsize=(6.4, 4.4), layout="constrained")
+
+
+def panels(
+    gathers: Mapping[str, Array],
+    *,
+    dt: float | None = None,
+    dx: float | None = None,
+    t0: float = 0.0,
+    x0: float = 0.0,
+    clip: float = 99.0,
+    columns: int | None = None,
+    xlabel: str | None = None,
+    cmap: str = "gray",
+    figure: FigureBase | None = None,
+) -> Figure:
+    """Show gathers side by side, on one colour scale.
+
+    Parameters
+    ----------
+    gathers
+        Titles and their (trace, time) arrays.
+    dt, dx
+        Intervals in seconds and metres. Without them the axes count samples and traces.
+    t0, x0
+        Where the first sample and the first trace lie.
+    clip
+        The scale ends at this percentile of the first gather's non-zero magnitudes.
+    columns
+        Panels in a row; by default all.
+    xlabel
+        Replaces the label of the trace axis.
+    cmap
+        The colour map.
+    figure
+        A figure or subfigure to draw in, instead of a new one.
+    """
+    images = {title: _gather(title, data) for title, data in gathers.items()}
+    if not images:
+        raise ValueError("gathers must hold at least one gather, got none")
+    columns = len(images) if columns is None else check_count("columns", columns)
+    rows = math.ceil(len(images) / columns)
+    if figure is None:
+        figure = plt.figure(figsize=(3.1 * columns + 1.4, 4.2 * rows), layout="constrained")
+    grid = figure.subplots(rows, columns, sharey=True, squeeze=False)
+    live = next((np.abs(a[a != 0]) for a in images.values() if a.any()), np.ones(1))
+    limit = float(np.percentile(live, clip))
+    step_t = 1.0 if dt is None else check_positive("dt", dt)
+    step_x = 1.0 if dx is None else check_positive("dx", dx)
+    for axes, (title, data) in zip(grid.flat, images.items(), strict=False):
+        left, right = x0 + step_x * (np.array([0, data.shape[0]]) - 0.5)
+        top, bottom = t0 + step_t * (np.array([0, data.shape[1]]) - 0.5)
+        image = axes.imshow(
+            data.T, cmap, aspect="auto", vmin=-limit, vmax=limit, extent=(left, right, bottom, top)
+        )
+        axes.set(title=title, xlabel=xlabel or ("Trace" if dx is None else "Distance (m)"))
+    for axes in grid[:, 0]:
+        axes.set_ylabel("Sample" if dt is None else "Time (s)")
+    for axes in grid.flat[len(images) :]:
+        axes.set_axis_off()
+    figure.colorbar(image, ax=grid, label="Amplitude", shrink=0.8, pad=0.02)
+    return figure.get_figure(root=True)  # type: ignore[return-value]
+
+
+def compare(
+    data: Array,
+    output: Array,
+    *,
+    dt: float | None = None,
+    dx: float | None = None,
+    t0: float = 0.0,
+    clip: float = 99.0,
+) -> Figure:
+    """Show the input, the output and their difference; the options are those of :func:`panels`.
+
+    Signal in the difference is damage.
+    """
+    data, output = _gather("data", data), _gather("output", output)
+    if output.shape != data.shape:
+        raise ValueError(f"output must have data's shape {data.shape}, got {output.shape}")
+    gathers = {"Input": data, "Output": output, "Difference": data - output}
+    return panels(gathers, dt=dt, dx=dx, t0=t0, clip=clip)
+
+
+def spectra(gathers: Mapping[str, Array], dt: float, *, decibels: bool = False) -> Figure:
+    """Plot the mean amplitude spectrum of each labelled (..., time) array.
+
+    With `decibels`, amplitudes are relative to the peak of the first.
+    """
+    dt = check_positive("dt", dt)
+    figure, axes = _single_axes()
+    reference = None
+    for label, data in gathers.items():
+        data = check_array(label, to_numpy(data), min_ndim=1)
+        amplitude = np.abs(np.fft.rfft(data.reshape(-1, data.shape[-1]))).mean(axis=0)
+        reference = reference or float(amplitude.max())
+        curve = _decibels(amplitude, reference) if decibels else amplitude
+        axes.plot(np.fft.rfftfreq(data.shape[-1], dt), curve, label=label)
+    ylabel = "Amplitude (dB)" if decibels else "Amplitude"
+    axes.set(xlabel="Frequency (Hz)", ylabel=ylabel, xlim=(0, 0.5 / dt))
+    axes.grid(alpha=0.3)
+    axes.legend()
+    return figure
+
+
+def fk(data: Array, dt: float, dx: float | None = None) -> Figure:
+    """Show the f-k spectrum of a gather; positive slopes lie at positive wavenumbers."""
+    data = _gather("data", data)
+    amplitude = np.abs(np.fft.fftshift(np.fft.ifft(np.fft.rfft(data), axis=0), axes=0))
+    k = np.fft.fftshift(np.fft.fftfreq(len(data), 1 if dx is None else check_positive("dx", dx)))
+    f = np.fft.rfftfreq(data.shape[1], check_positive("dt", dt))
+    figure, axes = _single_axes()
+    image = axes.pcolormesh(k, f, _decibels(amplitude, amplitude.max()).T, vmin=-60, vmax=0)
+    unit = "trace" if dx is None else "m"
+    axes.set(xlabel=f"Wavenumber (cycles/{unit})", ylabel="Frequency (Hz)")
+    figure.colorbar(image, label="Amplitude (dB)")
+    return figure
+
+
+def _decibels(amplitude: np.ndarray, reference: float) -> np.ndarray:
+    return 20 * np.log10(np.maximum(amplitude / (reference or 1.0), 1e-6))

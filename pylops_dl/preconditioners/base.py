@@ -1,0 +1,66 @@
+"""The base of operators that run a torch module, and so are not linear."""
+
+import copy
+from typing import Any, NoReturn
+
+import torch
+from torch import Tensor, nn
+
+from pylops_dl.backend import Array, asarray_like, is_complex, to_torch
+from pylops_dl.backend.checks import check_array
+from pylops_dl.operators.base import Operator
+
+
+class Nonlinear(Operator):
+    """A frozen copy of `module`, standing in PyLops' algebra with no adjoint.
+
+    Subclasses write `_apply`, on tensors and differentiably.
+    """
+
+    def __init__(
+        self,
+        module: nn.Module,
+        dims: tuple[int, ...],
+        dimsd: tuple[int, ...],
+        dtype: Any,
+        name: str,
+    ) -> None:
+        if not isinstance(module, nn.Module):
+            raise ValueError(f"module must be a torch.nn.Module, got {type(module).__name__}")
+        #: The operator's own copy of the network, in evaluation mode.
+        self.module = copy.deepcopy(module).eval().requires_grad_(False)
+        self._placed: dict[tuple[torch.device, torch.dtype], nn.Module] = {}
+        super().__init__(dtype=dtype, dims=dims, dimsd=dimsd, name=name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_placed": {}}
+
+    def _module_for(self, x: Tensor) -> nn.Module:
+        """The module on the device and in the precision of `x`."""
+        key = (x.device, x.dtype)
+        if key not in self._placed:
+            tensors = [*self.module.parameters(), *self.module.buffers()]
+            fits = all((t.device, t.dtype) == key for t in tensors if t.is_floating_point())
+            self._placed[key] = self.module if fits else copy.deepcopy(self.module).to(*key)
+        return self._placed[key]
+
+    def _apply(self, x: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def _checked(self, x: Array) -> Tensor:
+        return to_torch(check_array(f"the input of {type(self).__name__}", x))
+
+    def _forward(self, x: Array) -> Array:
+        return asarray_like(self._apply(self._checked(x)), x)
+
+    def _matvec(self, x: Array) -> Array:
+        if is_complex(x):
+            raise ValueError(f"the input of {type(self).__name__} must be real, got {x.dtype}")
+        return super()._matvec(x)
+
+    def _backward(self, y: Array) -> NoReturn:
+        raise NotImplementedError(
+            f"{type(self).__name__} is a nonlinear network and has no adjoint. Take its Jacobian "
+            "with pylops_dl.preconditioners.linearize(Op, x0), or pass it to a flexible solver: "
+            "pylops_dl.solvers.fcgls(Op, y, M=network), fgmres, plug_and_play or latent_inversion."
+        )

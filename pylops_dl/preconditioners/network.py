@@ -1,0 +1,180 @@
+"""Any torch module as a PyLops operator."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pylops_dl.backend import Array, asarray_like, namespace
+from pylops_dl.backend.checks import check_choice, check_count, check_dims, check_positive
+from pylops_dl.backend.gain import nonzero, rms
+from pylops_dl.backend.tiling import MERGES, Tiling, per_axis
+from pylops_dl.preconditioners.base import Nonlinear
+
+__all__ = ["Network"]
+
+_BYTES_PER_SAMPLE = 1024  # assumed for the activations of a module that does not state its own
+_MUTE = 4  # this many zeros in a row are a mute, not a zero crossing
+
+
+class Network(Nonlinear):
+    """A torch module as an operator, for data of any size and amplitude.
+
+    The data are cut into overlapping tiles. Each is divided by its RMS amplitude, padded to a size
+    that the module takes, run in a batch with others, scaled back and merged. The operator chains
+    with any other by ``@`` and ``+``. It is nonlinear, so its adjoint raises an error; see
+    :func:`linearize`.
+
+    Parameters
+    ----------
+    module
+        Maps (batch, 1, trace, time) to the same shape. The operator keeps a frozen copy, and runs
+        it on the device and in the precision of each input.
+    dims
+        Shape of the data, (..., trace, time). Leading axes are a batch.
+    tile
+        Size of a tile, for all axes or for each. By default the largest that fits `max_memory`.
+    overlap
+        Samples that neighbouring tiles share; by default a quarter of a tile.
+    merge
+        ``"taper"`` blends the overlaps. ``"median"`` takes their median, and holds a copy of the
+        data for every tile that meets at a point.
+    multiple
+        Tiles are padded with zeros to a multiple of this. By default the module's ``multiple``
+        attribute; without one, the product of its strides.
+    normalize
+        Scale each tile to unit RMS amplitude, and back.
+    keep_mutes
+        Keep mutes and dead traces at zero.
+    max_memory
+        Bytes that the module's activations may take, judged by its ``bytes_per_sample`` attribute
+        or else at 1024 bytes a sample. It sets the batch size.
+    ndim
+        Axes that the module sees: 1 for traces, 2 for gathers, 3 for cubes.
+    dtype
+        The type that PyLops' solvers give their work arrays.
+    name
+        Name in :func:`pylops.utils.describe.describe`.
+    """
+
+    def __init__(
+        self,
+        module: nn.Module,
+        dims: Sequence[int],
+        *,
+        tile: int | Sequence[int] | None = None,
+        overlap: int | Sequence[int] | None = None,
+        merge: str = "taper",
+        multiple: int | None = None,
+        normalize: bool = True,
+        keep_mutes: bool = True,
+        max_memory: float = 2**28,
+        ndim: int = 2,
+        dtype: Any = "float32",
+        name: str = "N",
+    ) -> None:
+        self._ndim = check_choice("ndim", ndim, (1, 2, 3))
+        dims = check_dims("dims", dims, min_ndim=ndim)
+        super().__init__(module, dims, dims, dtype, name)
+        self._merge = check_choice("merge", merge, MERGES)
+        self._normalize, self._keep_mutes = normalize, keep_mutes
+        self._multiple = check_count(
+            "multiple", _multiple(module) if multiple is None else multiple
+        )
+        per_sample = getattr(module, "bytes_per_sample", _BYTES_PER_SAMPLE)
+        self._max_samples = max(1, int(check_positive("max_memory", max_memory) / per_sample))
+        if tile is None:
+            tile = _largest_tile(dims[-ndim:], self._max_samples, self._multiple)
+        self._tile = per_axis("tile", tile, ndim, minimum=1)
+        overlap = [n // 4 for n in self._tile] if overlap is None else overlap
+        self._overlap = per_axis("overlap", overlap, ndim, minimum=0)
+        Tiling(dims[-ndim:], self._tile, self._overlap)  # refuse a bad overlap now
+
+    def __call__(self, x: Array, noise_level: float | None = None) -> Array:
+        """Apply the network to `x`, flat or shaped, as PyProximal calls a denoiser.
+
+        `noise_level` is the standard deviation of the noise, in the units of `x`. Networks that
+        take none ignore it.
+        """
+        if math.prod(x.shape) != self.shape[1]:
+            raise ValueError(f"x must have shape {self.dims}, or be flat, got {tuple(x.shape)}")
+        if noise_level is not None:
+            noise_level = check_positive("noise_level", noise_level, allow_zero=True)
+        y = self._apply(self._checked(x), noise_level)
+        return namespace(x).reshape(asarray_like(y, x), x.shape)
+
+    def _apply(self, x: Tensor, noise_level: float | None = None) -> Tensor:
+        x = x.reshape(-1, *self.dims[-self._ndim :])
+        y = self._transform(x, noise_level)
+        return (y * self._live(x) if self._keep_mutes else y).reshape(self.dimsd)
+
+    def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
+        """What the operator does to whole gathers, (batch, trace, time)."""
+        return self._tiled(x)
+
+    def _live(self, x: Tensor) -> Tensor:
+        """False in mutes: runs of zeros that are long, or that reach an end of their trace."""
+        dead = functional.pad(x == 0, (_MUTE - 1, _MUTE - 1), value=True)
+        runs = dead.unfold(-1, _MUTE, 1).all(-1)
+        return ~runs.unfold(-1, _MUTE, 1).any(-1)
+
+    def _tiled(self, *fields: Tensor) -> Tensor:
+        """Run the module over the tiles of `fields`, each (batch, trace, time) and a channel."""
+        tiling = Tiling(fields[0].shape, (1, *self._tile), (0, *self._overlap))
+        batch = max(1, self._max_samples // math.prod(tiling.tile))
+
+        def tiles() -> Iterator[Tensor]:
+            for start in range(0, len(tiling), batch):
+                which = slice(start, start + batch)
+                yield from self._run(torch.cat([tiling.split(f, which) for f in fields], dim=1))
+
+        return tiling.merge(tiles(), self._merge)
+
+    def _run(self, tiles: Tensor) -> Tensor:
+        """Normalise, pad and predict a batch of tiles, (batch, channel, trace, time)."""
+        sizes = tiles.shape[2:]
+        scale = self._scale(tiles) if self._normalize else tiles.new_ones(())
+        widths = [width for n in reversed(sizes) for width in (0, -n % self._multiple)]
+        padded = functional.pad(tiles / nonzero(scale), widths)
+        out = self._predict(self._module_for(tiles), padded)
+        if out.shape != (expected := (len(tiles), 1, *padded.shape[2:])):
+            raise ValueError(
+                f"module must return shape {expected}, got {tuple(out.shape)}; "
+                "if it needs sizes that divide by some number, pass that as multiple"
+            )
+        return out[(..., *map(slice, sizes))] * scale
+
+    def _scale(self, tiles: Tensor) -> Tensor:
+        """The amplitude of each tile: the RMS of the non-zero samples of its first channel."""
+        data, axes = tiles[:, :1], tuple(range(1, tiles.ndim))
+        return rms(data, axes) / nonzero((data != 0).to(data.dtype).mean(axes, keepdim=True)).sqrt()
+
+    def _predict(self, module: nn.Module, tiles: Tensor) -> Tensor:
+        """Call the module on normalised, padded tiles."""
+        return module(tiles)
+
+
+def _multiple(module: nn.Module) -> int:
+    """What sizes must divide by, for a module's down- and upsampling to meet again."""
+    if hasattr(module, "multiple"):
+        return module.multiple  # type: ignore[return-value]
+    factor = 1
+    for layer in module.modules():
+        stride = getattr(layer, "stride", None) or getattr(layer, "downscale_factor", 1)
+        if not getattr(layer, "transposed", False):
+            factor *= max(stride) if isinstance(stride, Sequence) else int(stride)
+    return min(factor, 64)
+
+
+def _largest_tile(shape: Sequence[int], samples: int, multiple: int) -> list[int]:
+    """The squarest tile of at most `samples`; a short axis leaves its share to the others."""
+    tile = list(shape)
+    for done, axis in enumerate(sorted(range(len(shape)), key=lambda axis: shape[axis])):
+        side = int(samples ** (1 / (len(shape) - done)) + 1e-6)
+        if side < shape[axis]:
+            tile[axis] = max(multiple, side - side % multiple)
+        samples = max(1, samples // tile[axis])
+    return tile

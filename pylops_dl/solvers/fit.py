@@ -1,0 +1,167 @@
+"""The one training loop, for self-supervised fits and offline training alike."""
+
+import json
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from pylops_dl.backend import Array
+from pylops_dl.backend.checks import check_count, check_positive
+from pylops_dl.networks import weights
+from pylops_dl.solvers.base import Iterative
+
+#: The factor on the learning rate, given the share of the run that is done.
+Schedule = Callable[[float], float]
+
+
+def cosine(progress: float) -> float:
+    """Warm up over the first 3% of a run, then fall to zero along a cosine."""
+    return min(1.0, 0.05 + progress / 0.03) * (1 + math.cos(math.pi * progress)) / 2
+
+
+def constant(progress: float) -> float:
+    return 1.0
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed torch on the CPU inside the block, for a network's first weights, and restore it."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(check_count("seed", seed, minimum=0))
+        yield
+
+
+class NetworkFit(Iterative):
+    """Fit a network by gradient descent, with a schedule and checkpoints.
+
+    A subclass's `setup` calls `_start` and then `_start_fit`, and it writes `loss`. It draws random
+    numbers from `rng` alone and lists what else changes in `_extra_state`, so that a resumed run
+    equals an unbroken one. A checkpoint is also a weights file.
+    """
+
+    def _start_fit(
+        self,
+        module: nn.Module,
+        *,
+        lr: float,
+        seed: int = 0,
+        schedule: Schedule = cosine,
+        optimizer: Callable[..., torch.optim.Optimizer] = torch.optim.Adam,
+        clip: float | None = 1.0,
+        checkpoint: weights.PathLike | None = None,
+        checkpoint_every: int = 100,
+        recipe: dict[str, Any] | None = None,
+    ) -> None:
+        """Get ready to train `module`, resuming from `checkpoint` if that file exists.
+
+        `optimizer` is called with the parameters and `lr`.
+        `recipe` names everything that decides the result; a checkpoint with another is refused.
+        """
+        self.module = module
+        lr = check_positive("lr", lr)
+        self._schedule, self._clip = schedule, clip
+        self._seed = check_count("seed", seed, minimum=0)
+        self._checkpoint = None if checkpoint is None else Path(checkpoint)
+        self._every = check_count("checkpoint_every", checkpoint_every)
+        recipe = {**(recipe or {}), "niter": self.niter, "lr": lr, "seed": self._seed}
+        self._recipe = json.loads(json.dumps(recipe))
+        self._optimizer = optimizer(module.parameters(), lr)
+        self._rates = [group["lr"] for group in self._optimizer.param_groups]
+        if self._checkpoint is None:
+            return
+        if self._checkpoint.exists():
+            self._resume(self._checkpoint)
+        elif not self._checkpoint.parent.is_dir():
+            raise FileNotFoundError(f"there is no folder for the checkpoint {self._checkpoint}")
+
+    @property
+    def progress(self) -> float:
+        """The share of the run that is done."""
+        return min(1.0, self.iiter / max(self.niter, 1))
+
+    def rng(self) -> np.random.Generator:
+        """A random generator that depends only on the seed and the step."""
+        return np.random.default_rng([self._seed, self.iiter])
+
+    def loss(self) -> Tensor:
+        """The loss of this step."""
+        raise NotImplementedError
+
+    def _estimate(self, x: Array) -> Array:
+        """What callbacks see after a step; `x` is what they saw last."""
+        return x
+
+    def _extra_state(self) -> dict[str, Tensor]:
+        """Tensors, besides the module and the optimiser, that a checkpoint must hold."""
+        return {}
+
+    def _restore(self, state: dict[str, Tensor]) -> None:
+        """Take back what `_extra_state` gave."""
+
+    def _advance(self, x: Array) -> Array:
+        for group, rate in zip(self._optimizer.param_groups, self._rates, strict=True):
+            group["lr"] = rate * self._schedule(self.progress)
+        self.module.train()
+        self._optimizer.zero_grad()
+        with torch.enable_grad():
+            loss = self.loss()
+            loss.backward()
+        if not math.isfinite(value := float(loss.detach())):
+            raise FloatingPointError(f"the loss is {value} at step {self.iiter}: lower lr")
+        if self._clip is not None:
+            nn.utils.clip_grad_norm_(self.module.parameters(), self._clip, foreach=True)
+        self._optimizer.step()
+        self.module.eval()
+        self.cost.append(value)
+        return self._estimate(x)
+
+    def step(self, x: Array, show: bool = False) -> Array:
+        """Take one optimiser step, and write a checkpoint if one is due."""
+        x = super().step(x)
+        if self._checkpoint and (self.iiter % self._every == 0 or self.iiter == self.niter):
+            self._save(self._checkpoint)
+        return x
+
+    def _save(self, path: Path) -> None:
+        state = {f"extra/{key}": value for key, value in self._extra_state().items()}
+        state["cost"] = torch.tensor(self.cost, dtype=torch.float64)
+        for index, moments in self._optimizer.state_dict()["state"].items():
+            state |= {f"optimizer/{index}/{k}": torch.as_tensor(v) for k, v in moments.items()}
+        weights.write(path, self.module, self._recipe, state)
+
+    def _resume(self, path: Path) -> None:
+        metadata, tensors, state = weights.read(path)
+        if "cost" not in state:
+            raise ValueError(f"checkpoint {path} holds weights but no training state")
+        settings = json.loads(json.dumps(getattr(self.module, "settings", {})))
+        ours = settings | self._recipe | {"architecture": type(self.module).__name__}
+        theirs = metadata["settings"] | metadata["recipe"]
+        theirs["architecture"] = metadata["architecture"]
+        for key, value in ours.items():
+            if theirs.get(key) != value:
+                raise ValueError(
+                    f"checkpoint {path} is from another run: its {key} is {theirs.get(key)!r}, "
+                    f"not {value!r}. Delete it, or name another file."
+                )
+        self.module.load_state_dict(tensors)
+        self.cost = state.pop("cost").tolist()
+        self.iiter = len(self.cost)
+        saved, extra = self._optimizer.state_dict(), {}
+        parameters = [p for group in self._optimizer.param_groups for p in group["params"]]
+        for name, value in state.items():
+            kind, _, key = name.partition("/")
+            if kind == "extra":
+                extra[key] = value
+            else:
+                index, _, key = key.partition("/")
+                if value.shape == parameters[int(index)].shape:  # and so its memory layout
+                    value = torch.empty_like(parameters[int(index)]).copy_(value)
+                saved["state"].setdefault(int(index), {})[key] = value
+        self._optimizer.load_state_dict(saved)
+        self._restore(extra)

@@ -1,0 +1,45 @@
+"""What solvers and workflows return."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pylops_dl.backend import Array
+
+__all__ = ["Separation", "Solution"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Separation:
+    """Data split in two: ``signal + noise`` is the input. What a method lacks is ``None``."""
+
+    #: What is kept, such as the primaries or the reflections.
+    signal: Array
+    #: What was removed.
+    noise: Array
+    #: The noise as predicted, before it was matched to the data.
+    prediction: Array | None = field(default=None, kw_only=True)
+    #: The matching filters or the surface operator, with lag zero at the centre of the last axis.
+    filter: Array | None = field(default=None, kw_only=True)
+    #: The cost at each iteration.
+    history: np.ndarray | None = field(default=None, kw_only=True)
+    #: The fitted network.
+    model: Any = field(default=None, kw_only=True)
+    #: An estimate, made without the truth, of the share of the signal's amplitude that is left.
+    kept: float | None = field(default=None, kw_only=True)
+
+    def __repr__(self) -> str:
+        held = ", ".join(name for name, value in vars(self).items() if value is not None)
+        return f"<Separation of shape {tuple(self.signal.shape)}: {held}>"
+
+
+class Solution(NamedTuple):
+    """The result of an inversion."""
+
+    #: The estimated model.
+    x: Array
+    #: The iterations that were run.
+    niter: int
+    #: The norm of the residual at the start and after each iteration.
+    cost: np.ndarray

@@ -1,0 +1,78 @@
+"""Offline training on a stream of batches."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import torch
+from pylops.optimization.callback import Callbacks
+from torch import Tensor, nn
+from torch.utils.data import DataLoader, Dataset
+
+from pylops_dl.backend import Array, to_torch
+from pylops_dl.backend.checks import check_count
+from pylops_dl.networks.weights import Architecture
+from pylops_dl.solvers.fit import NetworkFit
+
+#: The arrays of one step. It depends on nothing but the step, so that a run can resume.
+Batches = Callable[[int], Sequence[Array]]
+#: Called as ``loss(module, *tensors)``.
+Loss = Callable[..., Tensor]
+
+
+class _Steps(Dataset):
+    def __init__(self, batches: Batches) -> None:
+        self.batches = batches
+
+    def __getitem__(self, step: int) -> list[Tensor]:
+        return [to_torch(array) for array in self.batches(step)]
+
+
+class Training(NetworkFit):
+    """`NetworkFit` on batches that worker processes may prepare ahead."""
+
+    def setup(
+        self,
+        module: nn.Module,
+        batches: Batches,
+        loss: Loss,
+        *,
+        niter: int,
+        workers: int = 0,
+        device: str | torch.device = "cpu",
+        **fit: Any,
+    ) -> nn.Module:
+        self._start(None, niter)
+        self._start_fit(module.to(device), **fit)
+        self._loss, self._device = loss, device
+        loader = DataLoader(
+            _Steps(batches),
+            batch_size=None,
+            sampler=range(self.iiter, self.niter),
+            num_workers=check_count("workers", workers, minimum=0),
+            generator=torch.Generator(),  # leaves the user's seed alone
+        )
+        self._stream: Iterator[list[Tensor]] = iter(loader)
+        return module
+
+    def loss(self) -> Tensor:
+        return self._loss(self.module, *(t.to(self._device) for t in next(self._stream)))
+
+    def _result(self, x: nn.Module) -> nn.Module:
+        if isinstance(x, Architecture):
+            x.recipe = self._recipe
+        return x.eval()
+
+
+def train(
+    module: nn.Module,
+    batches: Batches,
+    loss: Loss,
+    *,
+    callbacks: Sequence[Callbacks] | None = None,
+    **options: Any,
+) -> Any:
+    """Train `module` in place and return it. Callbacks see the module as their ``x``.
+
+    `options` are ``show`` and those of `Training.setup` and `NetworkFit._start_fit`.
+    """
+    return Training(callbacks=callbacks).solve(module, batches, loss, **options)
