@@ -1,0 +1,125 @@
+"""The post-stack enhancer as a PyLops operator."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.backend.tiling import per_axis
+from pylops_dl.networks.attention_unet import AttentionUNet, live_neighbours
+from pylops_dl.networks.weights import Model, load
+from pylops_dl.preconditioners.network import Network
+
+__all__ = ["Enhancer"]
+
+
+class Enhancer(Network):
+    """Denoise post-stack sections and fill their dead traces.
+
+    ``Enhancer(dims) @ x`` judges the noise for itself. ``Enhancer(dims)(x, noise_level)``
+    removes white noise of that standard deviation, as plug-and-play solvers ask, and changes
+    live traces less and less as the level falls to zero.
+
+    Parameters
+    ----------
+    dims
+        Shape of the data, (..., trace, time). A cube is enhanced line by line.
+    model
+        The shipped network (``None``), a weights file, or a module. A module of your own is
+        called as ``module(x)``, or as ``module(x, levels)`` when a level is given.
+    tile
+        Traces and samples in a tile.
+    overlap
+        Samples that neighbouring tiles share. By default an eighth of a tile for the taper, and
+        two thirds for the median, which needs three values to reject one.
+    merge
+        ``"taper"``, or the paper's ``"median"``, which is several times slower.
+    views
+        Average over 1, 2 or 4 views of the data: as they are, with polarity reversed, and both
+        mirrored. Each costs one pass. From 2 on, reversing the input's polarity exactly
+        reverses the output's.
+    max_gap
+        The longest run of all-zero traces that is filled. Longer runs stay zero, as mutes do.
+    dtype
+        The type that PyLops' solvers give their work arrays.
+    name
+        Name in :func:`pylops.utils.describe.describe`.
+
+    Notes
+    -----
+    The values of a dead trace come from its neighbours alone, so the operator jumps where a
+    trace becomes exactly constant, and its derivative with respect to such a trace is zero.
+    """
+
+    def __init__(
+        self,
+        dims: Sequence[int],
+        model: Model = None,
+        *,
+        tile: int | Sequence[int] = 256,
+        overlap: int | Sequence[int] | None = None,
+        merge: str = "taper",
+        views: int = 1,
+        max_gap: int = 16,
+        dtype: Any = "float32",
+        name: str = "E",
+    ) -> None:
+        module = load(model, expect=AttentionUNet, default="enhancer")
+        sizes = per_axis("tile", tile, 2, minimum=1)
+        if overlap is None:
+            overlap = [2 * n // 3 if merge == "median" else n // 8 for n in sizes]
+        self._views = check_choice("views", check_count("views", views), (1, 2, 4))
+        self._max_gap = check_count("max_gap", max_gap, minimum=0)
+        super().__init__(
+            module,
+            dims,
+            tile=sizes,
+            overlap=overlap,
+            merge=merge,
+            max_memory=2**26,
+            dtype=dtype,
+            name=name,
+        )
+        # Tiles are padded in `_predict`: zeros would hide a constant trace or make an edge.
+        self._mirror_to, self._multiple = self._multiple, 1
+
+    def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
+        if noise_level is None:
+            return self._tiled(x)
+        return self._tiled(x, x.new_tensor(noise_level).expand_as(x))  # scaled with each tile
+
+    def _predict(self, module: nn.Module, tiles: Tensor) -> Tensor:
+        nx, nt = tiles.shape[2:]
+        levels = [tiles[:, 1, 0, 0]] if tiles.shape[1] > 1 else []
+        x = tiles[:, :1]
+        for axis in (2, 3):
+            x = _mirror(x, axis, self._mirror_to)
+        views = [(1, ()), (-1, ()), (1, (2,)), (-1, (2,))][: self._views]
+        outputs = [sign * module(sign * x.flip(flip), *levels).flip(flip) for sign, flip in views]
+        return torch.stack(outputs).mean(0)[..., :nx, :nt]
+
+    def _live(self, x: Tensor) -> Tensor:
+        """False in mutes, which carry on through dead traces, and in wide gaps."""
+        muted = ~super()._live(x)[:, None]
+        around = functional.pad(muted, (1, 1, 1, 1))
+        across = around[..., :-2, 1:-1] | around[..., 2:, 1:-1]
+        muted = muted & (across | around[..., 1:-1, :-2] | around[..., 1:-1, 2:])  # not one zero
+        dead = (x == 0).all(-1)[:, None, :, None]
+        before, after = live_neighbours(dead)
+        left, right = (
+            muted.gather(2, i.clamp(0, x.shape[1] - 1).expand_as(muted)) for i in (before, after)
+        )
+        return ~((left & right) | (after - before - 1 > self._max_gap))[:, 0]
+
+
+def _mirror(x: Tensor, axis: int, multiple: int) -> Tensor:
+    """Extend an axis by reflection, to a multiple of `multiple`."""
+    n = x.shape[axis]
+    if n % multiple == 0:
+        return x
+    period = max(2 * n - 2, 1)
+    index = torch.arange(n + -n % multiple, device=x.device) % period
+    return x.index_select(axis, index.minimum(period - index))

@@ -1,0 +1,95 @@
+"""Where clean patches come from: the procedural model, a user's sections, or a GAN."""
+
+import hashlib
+import os
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+import torch
+from torch import nn
+
+from pylops_dl.backend import Array, to_numpy
+from pylops_dl.backend.checks import check_array
+from pylops_dl.networks.weights import PathLike, load
+from pylops_dl.synthetics.sections import random_section
+
+#: ``source(shape, rng)`` returns a clean float32 patch ``(trace, time)`` of unit RMS.
+PatchSource: TypeAlias = Callable[[tuple[int, int], np.random.Generator], np.ndarray]
+#: What ``source=`` takes.
+Source: TypeAlias = PathLike | nn.Module | Array | Sequence[Array] | None
+
+_ATTEMPTS = 200
+
+
+def patch_source(source: Source, patch: int) -> tuple[PatchSource, str]:
+    """The function that draws patches from `source`, and a description for the recipe."""
+    if source is None:
+        return random_section, "procedural"
+    if isinstance(source, nn.Module | str | os.PathLike):
+        generator = load(source)
+        return _Generated(generator, patch), f"GAN {module_fingerprint(generator)}"
+    crops = Crops(source, patch, "source")
+    return crops, f"sections {fingerprint(crops.sections)}"
+
+
+def fingerprint(arrays: Sequence[Array]) -> str:
+    """A short digest, by which a checkpoint knows the data it was trained on."""
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.ascontiguousarray(to_numpy(array)).data)
+    return digest.hexdigest()[:12]
+
+
+def module_fingerprint(module: nn.Module) -> str:
+    """The digest of a network's weights."""
+    return fingerprint([*module.state_dict().values()])
+
+
+class Crops:
+    """Random patches of a user's sections or cubes, clear of mutes and dead traces."""
+
+    def __init__(self, sections: Array | Sequence[Array], patch: int, name: str) -> None:
+        listed = sections if isinstance(sections, list | tuple) else [sections]
+        arrays = [to_numpy(check_array(name, s, min_ndim=2, axes="(trace, time)")) for s in listed]
+        if not arrays or min(min(a.shape[-2:]) for a in arrays) < patch:
+            raise ValueError(
+                f"{name} must hold sections of at least {patch} traces and samples, "
+                f"got shapes {[a.shape for a in arrays]}"
+            )
+        self.name = name
+        self.sections = [a.reshape(-1, *a.shape[-2:]) for a in arrays]
+        self._shares = np.array([a.size for a in arrays]) / sum(a.size for a in arrays)
+        self((patch, patch), np.random.default_rng(0))  # refuse empty sections now
+
+    def __call__(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        for _ in range(_ATTEMPTS):
+            cube = self.sections[rng.choice(len(self.sections), p=self._shares)]
+            line, x, t = rng.integers(np.subtract(cube.shape, (1, *shape)) + 1)
+            crop = cube[line, x : x + shape[0], t : t + shape[1]].astype(np.float64)
+            if np.mean(crop == 0) < 0.1 and np.ptp(crop) > 0:
+                crop -= crop.mean()
+                return (crop / crop.std()).astype(np.float32)
+        raise ValueError(
+            f"{self.name} must hold live patches of shape {shape}, "
+            f"got {_ATTEMPTS} in a row that were constant or over a tenth zeros"
+        )
+
+
+class _Generated:
+    """Samples of a trained generator."""
+
+    def __init__(self, generator: nn.Module, patch: int) -> None:
+        resolution = getattr(generator, "resolution", None)
+        if resolution is None:
+            raise ValueError(f"source must be a GAN's generator, got {type(generator).__name__}")
+        if resolution < patch:
+            raise ValueError(f"patch must be at most the generator's {resolution}, got {patch}")
+        self.generator = generator
+
+    def __call__(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        latent = torch.from_numpy(rng.standard_normal((1, self.generator.latent)))  # type: ignore[arg-type]
+        with torch.no_grad():
+            image = self.generator(latent.to(next(self.generator.parameters())))
+        crop = to_numpy(image)[0, 0, : shape[0], : shape[1]]
+        return (crop / (np.sqrt(np.mean(crop**2)) + 1e-30)).astype(np.float32)
