@@ -17,6 +17,31 @@ def axis(file: TraceFile, index: int) -> Axis | None:
     return file._axes[index] if -len(file._axes) <= index else None
 
 
+def vertical(file: TraceFile) -> tuple[str, str]:
+    """Return the name and the unit of the samples' axis, which in RSF may be depth."""
+    found = axis(file, -1)
+    if found is None or found.metres is None or file._overruled:
+        return "Time", "s"
+    return found.label or "Depth", found.unit
+
+
+def horizontal(file: TraceFile, traces: NDArray[np.int64]) -> tuple[str, NDArray[Any]]:
+    """Return the label and the values that best tell the traces of a gather apart."""
+    if (along := offsets(file, traces)) is not None and file.has_headers:
+        return "Offset (m)", along
+    if file.has_headers:
+        headers = file.headers(traces)
+        for key, label in (("xline", "Crossline"), ("iline", "Inline"), ("cdp", "CDP")):
+            if len(np.unique(headers[key])) == len(traces) and (
+                file.format != "su" or key == "cdp"
+            ):
+                return label, headers[key]
+    elif (found := axis(file, -2)) and found != Axis() and traces[-1] - traces[0] < file.shape[-2]:
+        label = (found.label or "Axis 2") + f" ({found.unit})" * bool(found.unit)
+        return label, found.origin + found.step * (traces % file.shape[-2])
+    return "Trace", np.arange(1, len(traces) + 1)
+
+
 def axis_metres(file: TraceFile, index: int) -> Floats | None:
     """Return the positions along an RSF axis, if its unit is one of length."""
     found = axis(file, index)

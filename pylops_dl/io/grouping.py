@@ -91,24 +91,32 @@ def gathers(file: TraceFile, key: Key | None = "auto", *, sort: Key | None = Non
         count = file.ntraces // size
         return Gathers(None, np.arange(1, count + 1), np.full(count, size))
 
-    wanted = [name for name in (key, sort) if name not in ("auto", None)]
-    names = list(dict.fromkeys([*wanted, *_ORDER_KEYS, *(_GATHER_KEYS if key == "auto" else ())]))
-    columns = dict(zip(names, file.columns(*names), strict=True))  # type: ignore[arg-type]
+    columns: dict[Key, NDArray[Any]] = {}
+
+    def load(*names: Key | None) -> None:
+        if new := [
+            name for name in dict.fromkeys(names) if name is not None and name not in columns
+        ]:
+            columns.update(zip(new, file.columns(*new), strict=True))
+
     if key == "auto":
+        load(*_GATHER_KEYS, "offset", sort)
         key = _choose_key(columns)
+    load(key, sort)
     labels = np.ones(file.ntraces, np.int64) if key is None else columns[key]
     values, first, group, sizes = np.unique(
         labels, return_index=True, return_inverse=True, return_counts=True
     )
     group, by_appearance = first[group], np.argsort(first)
     if sort is None and _count_runs(labels) > len(values):
+        load(*_ORDER_KEYS)
         sort = _choose_order(columns, group, key)
     order = np.lexsort((group,) if sort is None else (columns[sort], group))
     return Gathers(key, values[by_appearance], sizes[by_appearance], sort, order)
 
 
 def _count_runs(values: NDArray[Any]) -> int:
-    return 1 + np.count_nonzero(np.diff(values))
+    return 1 + int(np.count_nonzero(np.diff(values)))
 
 
 def _choose_key(columns: Columns) -> Key | None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pylops_dl.io.headers import SIZE, Endian, Headers
+from pylops_dl.io.headers import SIZE, Endian, Headers, Key
 from pylops_dl.io.tracefile import TraceFile, variable_lengths
 
 LARGEST = 65535  # of an unsigned two-byte length or interval
@@ -113,5 +114,6 @@ def new_headers(shape: tuple[int, ...], indices: np.ndarray, t0: float, endian: 
     """Return headers that number the traces, and the gathers, of an array that had none."""
     gather, trace = np.divmod(indices, shape[-2] if len(shape) > 1 else 1)
     blank = Headers(np.zeros((len(indices), SIZE), np.uint8), endian)
-    numbers = {"tracl": indices + 1, "tracr": indices + 1, "fldr": gather + 1, "tracf": trace + 1}
-    return blank.updated({**numbers, "trid": 1} | ({"delrt": t0} if t0 else {}))
+    fields: dict[Key, ArrayLike] = {"tracl": indices + 1, "tracr": indices + 1, "trid": 1}
+    fields |= {"fldr": gather + 1, "tracf": trace + 1}
+    return blank.updated((fields | {"delrt": t0}) if t0 else fields)

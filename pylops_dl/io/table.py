@@ -36,20 +36,22 @@ class Table(NamedTuple):
 
 def read_table(path: Path) -> Table:
     """Split a text file into cells. Blank lines and ``#`` comments are dropped."""
-    lines = [(i, line) for i, line in enumerate(_decode(path).splitlines(), 1) if line.strip()]
-    numeric = [bare for _, line in lines if _is_numeric(bare := line.partition("#")[0])]
+    lines = {i: line for i, line in enumerate(_decode(path).splitlines(), 1) if line.strip()}
+    numeric = [bare for line in lines.values() if _is_numeric(bare := line.partition("#")[0])]
     delimiter = _find_delimiter(numeric)
     above: list[Row] = []
     rows: list[Row] = []
-    for number, line in lines:
+    for number, line in lines.items():
         cells = _split(line.partition("#")[0], delimiter)
         if sum(map(is_number, cells)) >= 2 and (rows or _is_data(cells, delimiter)):
+            if not rows and above and _is_mistyped(lines[above[-1].line], delimiter):
+                raise _not_numbers(path, above[-1].line, lines[above[-1].line])
             rows.append(Row(number, cells))
-        elif not rows and not _is_numeric(line) and not _is_mistyped(cells):
+        elif not rows and not _is_numeric(line):
             if any(titles := _split(line.lstrip("#% "), delimiter)):
                 above.append(Row(number, titles))
         elif any(cells):
-            raise ValueError(f"{path}, line {number}: expected two numbers, got {line.strip()!r}")
+            raise _not_numbers(path, number, line)
     if not rows:
         raise ValueError(f"{path} holds no picks: no line has a position and a time")
     return Table(above, rows, delimiter)
@@ -66,6 +68,7 @@ def _decode(path: Path) -> str:
     if len(raw) > _LARGEST or "\0" in text or raw.startswith(b"PK\x03\x04"):
         raise ValueError(f"{path} is not a text file of picks; export it as CSV")
     text = unicodedata.normalize("NFKC", text)
+    text = re.sub(r"#(N/A|[A-Z/0]+[!?])", "NaN", text)  # A spreadsheet's errors are no comments.
     return text.translate({0x2212: "-", 0x2013: "-", 0xFEFF: None, 0x200B: None, 0x1A: None})
 
 
@@ -75,9 +78,18 @@ def _is_numeric(line: str) -> bool:
     return bool(words) and is_number(words[0]) and 2 * sum(map(is_number, words)) > len(words)
 
 
-def _is_mistyped(cells: list[str]) -> bool:
-    """Whether a line is a first row gone wrong, such as "1, O.5", and so not a title."""
-    return len(cells) == 2 and is_number(cells[0]) and bool(re.search(r"(?i)\d|^nan$", cells[1]))
+def _is_mistyped(line: str, delimiter: str) -> bool:
+    """Whether the line above the numbers is a first row gone wrong, such as "1, O.5"."""
+    cells = [] if line.lstrip().startswith("%") else _split(line.partition("#")[0], delimiter)
+    words = [cell for cell in cells if cell.isalpha() and cell.lower() not in ("nan", "inf", "na")]
+    return any(map(is_number, cells)) and not (delimiter == " " and words)
+
+
+def _not_numbers(path: Path, number: int, line: str) -> ValueError:
+    return ValueError(
+        f"{path}, line {number}: expected a position and a time, got {line.strip()!r}; "
+        "correct it, or put # before it"
+    )
 
 
 def _is_data(cells: list[str], delimiter: str) -> bool:

@@ -1,0 +1,38 @@
+"""Arguments that several commands share."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+FILES = "A SEG-Y, SU, RSF or .npy file, or - for an SU or RSF stream."
+
+Source = Annotated[str, Argument(metavar="IN", help=FILES)]
+Dt = Annotated[
+    float | None, Option(help="Sample interval in seconds, in place of what the file states.")
+]
+Dx = Annotated[float | None, Option(help="Trace spacing in metres, for a file that lacks it.")]
+Key = Annotated[
+    str, Option(help="Header that tells gathers apart: a name (fldr, cdp), a byte, auto or none.")
+]
+Sort = Annotated[str | None, Option(help="Header by which to order the traces of a gather.")]
+Force = Annotated[bool, Option("--force", help="Replace existing files, but never the input.")]
+Model = Annotated[str | None, Option(metavar="FILE", help="Weights, in place of the shipped ones.")]
+
+
+def key(text: str) -> str | None:
+    """Return ``--key`` as the library takes it."""
+    return None if text.lower() == "none" else text
+
+
+def numbers(option: str, text: str | None, *counts: int) -> tuple[float, ...] | None:
+    """Return an option's comma-separated numbers, of which there must be one of `counts`."""
+    if text is None:
+        return None
+    try:
+        values = tuple(float(word) for word in text.split(","))
+    except ValueError:
+        values = ()
+    if len(values) not in counts:
+        expected = " or ".join(map(str, counts))
+        raise ValueError(f"{option} must be {expected} numbers separated by a comma, got {text!r}")
+    return values

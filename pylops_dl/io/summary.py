@@ -1,0 +1,76 @@
+"""What a file holds, in words."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pylops_dl.io import geometry, samples
+from pylops_dl.io.grouping import Gathers
+from pylops_dl.io.tracefile import TITLES, TraceFile
+
+_LENGTHS = ("offset", "sx", "sy", "gx", "gy", "selev", "gelev", "sdepth", "cdpx", "cdpy")
+_NUMBERS = ("fldr", "tracf", "ep", "cdp", "iline", "xline")
+_MOST_SAMPLES = 50_000_000  # that are read for the amplitudes
+
+
+def summary(file: TraceFile, gathers: Gathers) -> dict[str, str]:
+    """Return the format, the geometry, the gathers and the amplitudes, each under its title."""
+    sample = "IBM float32" if file.sample == samples.IBM else file.sample
+    lines = {"Format": f"{TITLES[file.format]}, {file.endian}-endian, {sample}"}
+    grid = " x ".join(map(str, file.shape[:-1]))
+    lines["Traces"] = f"{file.ntraces}" + f" ({grid})" * (len(file.shape) > 2)
+    lines["Samples"] = f"{file.nt}, {_timing(file)}"
+    lines["Gathers"] = str(gathers)
+    if gathers.key not in (None, *_NUMBERS, *_LENGTHS):
+        lines[str(gathers.key)] = f"{gathers.values.min():.10g} to {gathers.values.max():.10g}"
+    return lines | dict(_geometry(file)) | dict(_amplitudes(file))
+
+
+def _timing(file: TraceFile) -> str:
+    if file.dt is None:
+        return "at an interval that the file does not state (give --dt)"
+    end, unit = file.t0 + (file.nt - 1) * file.dt, geometry.vertical(file)[1]
+    step = f"{1e3 * file.dt:g} ms" if unit == "s" else f"{file.dt:g} {unit}"
+    return f"every {step} from {file.t0:g} to {end:g} {unit}"
+
+
+def _geometry(file: TraceFile) -> Iterator[tuple[str, str]]:
+    for number, axis in enumerate(file._axes[-2::-1], 2):
+        end = axis.origin + axis.step * (file.shape[-number] - 1)
+        words = f"{axis.label} {axis.origin:g} to {end:g} by {axis.step:g} {axis.unit}"
+        yield f"Axis {number}", words.strip()
+    if not file.has_headers:
+        return
+    # From byte 181 on, SU keeps floats of its own.
+    others = ("cdpx", "cdpy", "iline", "xline") if file.format == "su" else ()
+    keys = [key for key in (*_NUMBERS, *_LENGTHS, "delrt") if key not in others]
+    columns = dict(zip(keys, file.columns(*keys), strict=True))
+    for key, values in columns.items():
+        if values.any() and (key != "delrt" or np.ptp(values)):
+            ends = dict.fromkeys(f"{end:.10g}" for end in (values.min(), values.max()))
+            unit = " m" if key in _LENGTHS else " s" if key == "delrt" else ""
+            yield key, " to ".join(ends) + unit
+    if file._feet:
+        yield "Units", "feet in the file, converted to metres"
+    if file.headers([0])["counit"][0] in (2, 3, 4):
+        yield "Units", "the headers call their coordinates geographic, so they may not be metres"
+
+
+def _amplitudes(file: TraceFile) -> Iterator[tuple[str, str]]:
+    chosen = np.arange(0, file.ntraces, math.ceil(file.ntraces * file.nt / _MOST_SAMPLES))
+    low, high, energy, bad, dead = math.inf, -math.inf, 0.0, 0, 0
+    for block in file._blocks(len(chosen)):
+        data = file.read(chosen[block])
+        dead += int(np.count_nonzero(~data.any(axis=1)))
+        finite = data[np.isfinite(data)].astype(np.float64)
+        bad += data.size - finite.size
+        low, high = finite.min(initial=low), finite.max(initial=high)
+        energy += finite @ finite
+    among = f" (in {len(chosen)} evenly spread traces)" * (len(chosen) < file.ntraces)
+    if good := len(chosen) * file.nt - bad:
+        yield "Amplitudes", f"{low:.4g} to {high:.4g}, RMS {math.sqrt(energy / good):.4g}{among}"
+    if dead:
+        yield "Dead traces", f"{dead}{among}"
+    if bad:
+        yield "NaN or infinite", f"{bad} of the samples{among}"

@@ -1,0 +1,101 @@
+"""Run the pieces of a job on ``dask.distributed``."""
+
+import logging
+import math
+import uuid
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
+from typing import Any, TypeVar
+
+try:
+    import distributed
+except ImportError as error:
+    raise ImportError(
+        "workers and scheduler (--workers, --scheduler) need Dask: pip install 'pylops_dl[dask]'"
+    ) from error
+
+T = TypeVar("T")
+
+
+@contextmanager
+def connect(workers: int, scheduler: Any) -> Iterator[distributed.Client]:
+    """Yield a client of the user's scheduler, or of `workers` new processes on loopback."""
+    if isinstance(scheduler, distributed.Client):
+        yield scheduler
+        return
+    with ExitStack() as stack:
+        if scheduler is None:
+            scheduler = distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                # Even without a dashboard the scheduler serves HTTP, by default on a fixed port.
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                memory_limit=0,  # The job has checked what all workers need together.
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(scheduler)
+        try:
+            client = distributed.Client(scheduler, set_as_default=False)
+        except OSError as error:
+            raise ConnectionError(f"no Dask scheduler answers at {scheduler}") from error
+        yield stack.enter_context(client)
+
+
+def memory_per_thread(client: distributed.Client) -> float:
+    """Return the bytes that one task may take on the smallest worker."""
+    limits = client.run(_memory_per_thread).values()
+    return min(filter(None, limits), default=math.inf)
+
+
+def _memory_per_thread(dask_worker: Any) -> float:
+    return (dask_worker.memory_manager.memory_limit or 0) / dask_worker.state.nthreads
+
+
+class _Task(distributed.WorkerPlugin):
+    """Carries a task, with its weights, once to every worker, also to one that joins later."""
+
+    def __init__(self, task: Callable[[int], Any]) -> None:
+        self.task = task
+
+
+def _call(name: str, piece: int) -> tuple[int, Any]:
+    plugin: Any = distributed.get_worker().plugins[name]
+    try:
+        return piece, plugin.task(piece)
+    except (ValueError, OSError, MemoryError) as error:
+        return piece, error  # Raised by the client, so that no worker logs a traceback.
+
+
+def imap(
+    client: distributed.Client, task: Callable[[int], T], pieces: Iterable[int]
+) -> Generator[tuple[int, T], None, None]:
+    """Yield each piece with its result as it ends, with only a few of them in hand at a time."""
+    name, waiting = f"pylops-dl-{uuid.uuid4().hex}", iter(pieces)
+    running = distributed.as_completed(loop=client.loop)
+    client.register_plugin(_Task(task), name=name)
+    try:
+        while True:
+            room = 2 * max(1, sum(client.nthreads().values())) - running.count()
+            for piece in islice(waiting, max(0, room)):
+                running.add(client.submit(_call, name, piece, key=f"{name}-{piece}"))
+            if running.is_empty():
+                return
+            piece, result = next(running).result()
+            if isinstance(result, Exception):
+                raise result
+            yield piece, result
+    except distributed.KilledWorker as error:
+        raise ConnectionError(
+            "Dask workers keep dying, most likely for lack of memory; run again to resume"
+        ) from error
+    except (CancelledError, distributed.comm.CommClosedError) as error:
+        raise ConnectionError("the Dask scheduler was lost; run again to resume") from error
+    finally:
+        if client.status == "running":
+            with suppress(OSError):
+                client.cancel(list(running.futures))
+                client.unregister_worker_plugin(name)

@@ -1,0 +1,63 @@
+import os
+import sys
+
+import pytest
+from numpy.testing import assert_array_equal
+
+import pylops_dl.survey
+from pylops_dl import io
+from pylops_dl.survey import GatherJob
+from tests.survey.functions import Logged, remove_mean
+
+pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
+
+
+@pytest.fixture(scope="module")
+def client():
+    from pylops_dl.survey.cluster import connect
+
+    with connect(2, None) as connected:
+        yield connected
+
+
+def test_the_local_cluster_listens_on_loopback_only(client):
+    family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    sockets = [socket for process in family for socket in process.net_connections()]
+    assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+
+
+def test_two_workers_give_the_same_file_and_get_the_function_once(shots, client, tmp_path):
+    source, _ = shots
+    function = Logged(tmp_path / "log")
+    GatherJob(source, remove_mean).run(tmp_path / "here.sgy")
+    GatherJob(source, function).run(tmp_path / "there.sgy", scheduler=client.scheduler.address)
+    assert (tmp_path / "there.sgy").read_bytes() == (tmp_path / "here.sgy").read_bytes()
+    workers = sorted(client.run(os.getpid).values())
+    assert sorted(set(function.pids("called"))) == workers
+    assert sorted(pid for pid in function.pids("loaded") if pid != os.getpid()) == workers
+    plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+    assert "pylops-dl" not in str(plugins)
+
+
+def test_a_fault_on_a_worker_reaches_the_caller(shots, client):
+    source, _ = shots
+    with pytest.raises(ValueError, match="function must return"):
+        GatherJob(source, lambda *_: None).run(source.with_name("out.sgy"), scheduler=client)
+    assert list(source.parent.iterdir()) == [source]
+
+
+def test_a_killed_worker_changes_nothing(shots, tmp_path):
+    source, expected = shots
+    function = Logged(tmp_path / "log", kill_at=7)
+    GatherJob(source, function).run(tmp_path / "out.sgy", workers=2)
+    assert function.pids("killed")
+    assert_array_equal(io.read(tmp_path / "out.sgy").data, expected)
+
+
+def test_a_missing_extra_says_what_to_install(shots, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    monkeypatch.delitem(sys.modules, "pylops_dl.survey.cluster", raising=False)
+    monkeypatch.delattr(pylops_dl.survey, "cluster", raising=False)
+    with pytest.raises(ImportError, match=r"pip install 'pylops_dl\[dask\]'"):
+        GatherJob(shots[0], remove_mean).run(tmp_path / "out.sgy", workers=2)
