@@ -160,3 +160,19 @@ def pad(x: Array, widths: Sequence[tuple[int, int]]) -> Array:
             )
             x = xp.concat([head, x, tail], axis=axis)
     return x
+
+
+def for_pylops(x: Array) -> Array:
+    """`x` as PyLops' own operators take it: a tensor becomes NumPy or CuPy on its own device."""
+    if not is_torch(x):
+        return x
+    if x.is_cpu:
+        return to_numpy(x)
+    try:
+        import cupy
+    except ImportError as error:
+        raise ImportError(
+            f"PyLops' own operators need CuPy for a tensor on {x.device}: "
+            "install the cuda12 or cuda13 extra of pylops_dl"
+        ) from error
+    return cupy.from_dlpack(x.detach().resolve_conj().contiguous())

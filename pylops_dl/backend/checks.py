@@ -73,3 +73,13 @@ def check_dims(name: str, dims: Any, *, min_ndim: int = 1) -> tuple[int, ...]:
     if len(sizes) < min_ndim or not all(isinstance(n, numbers.Integral) and n > 0 for n in sizes):
         raise ValueError(f"{name} must hold at least {min_ndim} positive integers, got {dims!r}")
     return tuple(int(n) for n in sizes)
+
+
+def check_vector(name: str, x: Any, dims: Collection[int]) -> Array:
+    """`x` flattened, if it is finite and is flat already or has the shape `dims`."""
+    x = check_array(name, x, allow_complex=True)
+    dims, size = tuple(int(n) for n in dims), math.prod(dims)
+    given, expected = ([n for n in shape if n > 1] for shape in (x.shape, dims))
+    if math.prod(x.shape) != size or (min(len(given), len(expected)) > 1 and given != expected):
+        raise ValueError(f"{name} must have shape {dims}, or be flat, got {tuple(x.shape)}")
+    return namespace(x).reshape(x, (-1,))

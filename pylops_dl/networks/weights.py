@@ -2,6 +2,8 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
@@ -11,6 +13,7 @@ import safetensors.torch
 import torch
 from torch import nn
 
+from pylops_dl.backend.checks import check_count
 from pylops_dl.backend.files import atomic_path
 
 __all__ = ["load", "save"]
@@ -45,6 +48,14 @@ class Architecture(nn.Module):
         self.settings = settings
         #: How the weights were trained.
         self.recipe: dict[str, Any] = {}
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed torch on the CPU inside the block, for a network's first weights, and restore it."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(check_count("seed", seed, minimum=0))
+        yield
 
 
 def save(module: nn.Module, path: PathLike, *, recipe: dict[str, Any] | None = None) -> None:
@@ -154,7 +165,7 @@ def _build(path: PathLike) -> Architecture:
     if name not in Architecture._known:
         raise ValueError(f"{path} holds a network that this release does not know: {name!r}")
     try:
-        with torch.random.fork_rng(devices=[]):  # opening a file leaves the user's seed alone
+        with seeded(0):  # opening a file leaves the user's seed alone
             module = Architecture._known[name](**metadata["settings"])
         module.load_state_dict(tensors)
     except (TypeError, ValueError, RuntimeError) as error:

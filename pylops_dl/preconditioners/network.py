@@ -1,15 +1,23 @@
 """Any torch module as a PyLops operator."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.utils.checkpoint import checkpoint
 
 from pylops_dl.backend import Array, asarray_like, namespace
-from pylops_dl.backend.checks import check_choice, check_count, check_dims, check_positive
+from pylops_dl.backend.checks import (
+    check_choice,
+    check_count,
+    check_dims,
+    check_positive,
+    check_vector,
+)
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.tiling import MERGES, Tiling, per_axis
 from pylops_dl.preconditioners.base import Nonlinear
@@ -99,11 +107,9 @@ class Network(Nonlinear):
         `noise_level` is the standard deviation of the noise, in the units of `x`. Networks that
         take none ignore it.
         """
-        if math.prod(x.shape) != self.shape[1]:
-            raise ValueError(f"x must have shape {self.dims}, or be flat, got {tuple(x.shape)}")
         if noise_level is not None:
             noise_level = check_positive("noise_level", noise_level, allow_zero=True)
-        y = self._apply(self._checked(x), noise_level)
+        y = self._apply(self._checked(check_vector("x", x, self.dims)), noise_level)
         return namespace(x).reshape(asarray_like(y, x), x.shape)
 
     def _apply(self, x: Tensor, noise_level: float | None = None) -> Tensor:
@@ -125,11 +131,14 @@ class Network(Nonlinear):
         """Run the module over the tiles of `fields`, each (batch, trace, time) and a channel."""
         tiling = Tiling(fields[0].shape, (1, *self._tile), (0, *self._overlap))
         batch = max(1, self._max_samples // math.prod(tiling.tile))
+        run: Callable[[Tensor], Tensor] = self._run
+        if batch < len(tiling) and fields[0].requires_grad:
+            run = partial(checkpoint, run, use_reentrant=False)  # the cap holds backwards too
 
         def tiles() -> Iterator[Tensor]:
             for start in range(0, len(tiling), batch):
                 which = slice(start, start + batch)
-                yield from self._run(torch.cat([tiling.split(f, which) for f in fields], dim=1))
+                yield from run(torch.cat([tiling.split(f, which) for f in fields], dim=1))
 
         return tiling.merge(tiles(), self._merge)
 

@@ -2,8 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from torch import Tensor, nn
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.networks import weights
+from pylops_dl.networks.weights import seeded  # noqa: F401
 from pylops_dl.solvers.base import Iterative
 
 #: The factor on the learning rate, given the share of the run that is done.
@@ -27,14 +27,6 @@ def cosine(progress: float) -> float:
 
 def constant(progress: float) -> float:
     return 1.0
-
-
-@contextmanager
-def seeded(seed: int) -> Iterator[None]:
-    """Seed torch on the CPU inside the block, for a network's first weights, and restore it."""
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(check_count("seed", seed, minimum=0))
-        yield
 
 
 class NetworkFit(Iterative):

@@ -24,6 +24,8 @@ class Separation:
     filter: Array | None = field(default=None, kw_only=True)
     #: The cost at each iteration.
     history: np.ndarray | None = field(default=None, kw_only=True)
+    #: What the method derived from the data, such as the options that rebuild its operator.
+    settings: dict[str, Any] | None = field(default=None, kw_only=True)
     #: The fitted network.
     model: Any = field(default=None, kw_only=True)
     #: An estimate, made without the truth, of the share of the signal's amplitude that is left.

@@ -1,0 +1,133 @@
+"""Operators from a latent space to a section, for `latent_inversion`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from pylops_dl.backend.checks import check_dims, check_positive
+from pylops_dl.backend.tiling import Tiling
+from pylops_dl.networks import weights
+from pylops_dl.networks.image_prior import Hourglass
+from pylops_dl.preconditioners.base import Nonlinear
+
+__all__ = ["Decoder", "ImagePrior"]
+
+
+class Decoder(Nonlinear):
+    """A generator that builds a section patch by patch, from one latent vector a patch.
+
+    The operator maps (patch, \\*latent) to `dimsd`, blending the overlaps.
+
+    Parameters
+    ----------
+    dimsd
+        Shape of the section, (trace, time).
+    model
+        A module from (batch, \\*latent) to (batch, 1, trace, time), or its weights file. By default
+        the shipped generator.
+    latent
+        Shape of one latent vector; by default the module's ``latent`` attribute.
+    overlap
+        Samples that neighbouring patches share; by default half a patch.
+    amplitude
+        Factor on the output. Set it to about the RMS amplitude of the section that you expect.
+    dtype, name
+        As in :class:`Network`.
+    """
+
+    def __init__(
+        self,
+        dimsd: Sequence[int],
+        model: weights.Model = None,
+        *,
+        latent: int | Sequence[int] | None = None,
+        overlap: int | Sequence[int] | None = None,
+        amplitude: float = 1.0,
+        dtype: Any = "float32",
+        name: str = "D",
+    ) -> None:
+        dimsd = _section(dimsd)
+        module = weights.load(model, default="generator")
+        shape = check_dims("latent", getattr(module, "latent", None) if latent is None else latent)
+        super().__init__(module, (1, *shape), dimsd, dtype, name)
+        probe = torch.zeros(1, *shape)
+        patch = self._module_for(probe)(probe).shape
+        if len(patch) != 4 or patch[1] != 1:
+            raise ValueError(f"model must return (batch, 1, trace, time), got {tuple(patch)}")
+        overlap = [n // 2 for n in patch[2:]] if overlap is None else overlap
+        self._tiling = Tiling(dimsd, patch[2:], overlap)
+        self._amplitude = check_positive("amplitude", amplitude)
+        del self.shape
+        self.dims = (len(self._tiling), *shape)
+
+    def _start(self) -> np.ndarray:
+        return np.random.default_rng(0).standard_normal(self.dims)
+
+    def _apply(self, x: Tensor) -> Tensor:
+        traces, samples = self._tiling.tile
+        patches = self._module_for(x)(x)[:, 0, :traces, :samples]
+        return self._amplitude * self._tiling.merge(patches)
+
+
+class ImagePrior(Nonlinear):
+    """The deep image prior (Ulyanov et al.): an untrained network whose weights are the unknowns.
+
+    The operator maps the flat weights to the network's output for a fixed random input. Such a
+    network fits coherent events before noise, so the iteration count is the regulariser.
+
+    Parameters
+    ----------
+    dimsd
+        Shape of the section, (trace, time).
+    model
+        A module from (1, `channels`, trace, time) to (1, 1, trace, time), whose weights are the
+        starting point. By default a small encoder-decoder.
+    channels
+        Channels of the random input.
+    amplitude
+        Factor on the output. Set it to about the RMS amplitude of the section that you expect.
+    seed
+        Seeds the input and the default network.
+    dtype, name
+        As in :class:`Network`.
+    """
+
+    def __init__(
+        self,
+        dimsd: Sequence[int],
+        model: nn.Module | None = None,
+        *,
+        channels: int = 8,
+        amplitude: float = 1.0,
+        seed: int = 0,
+        dtype: Any = "float32",
+        name: str = "D",
+    ) -> None:
+        dimsd = _section(dimsd)
+        with weights.seeded(seed):
+            module = Hourglass(channels) if model is None else model
+            multiple = getattr(module, "multiple", 1)
+            self._noise = torch.randn(1, channels, *(n + -n % multiple for n in dimsd))
+        self._shapes = {key: value.shape for key, value in module.named_parameters()}
+        self._amplitude = check_positive("amplitude", amplitude)
+        super().__init__(module, (sum(map(math.prod, self._shapes.values())),), dimsd, dtype, name)
+
+    def _start(self) -> Tensor:
+        return torch.cat([value.reshape(-1) for value in self.module.parameters()])
+
+    def _apply(self, x: Tensor) -> Tensor:
+        parts = x.split([math.prod(shape) for shape in self._shapes.values()])
+        values = {k: p.reshape(s) for (k, s), p in zip(self._shapes.items(), parts, strict=True)}
+        out = torch.func.functional_call(self._module_for(x), values, self._noise.to(x))
+        return self._amplitude * out[0, 0, : self.dimsd[0], : self.dimsd[1]]
+
+
+def _section(dimsd: Sequence[int]) -> tuple[int, ...]:
+    dimsd = check_dims("dimsd", dimsd)
+    if len(dimsd) != 2:
+        raise ValueError(f"dimsd must be (trace, time), got {dimsd}")
+    return dimsd
