@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test lint docs bench gpu clean
+
+demo: $(VENV)/.installed  ## run every method on modelled data, and save demo.png
+	$(BIN)/pylops-dl demo
+
+test: $(VENV)/.with-test  ## run the tests
+	$(BIN)/pytest
+
+lint: $(VENV)/.with-lint $(VENV)/.with-test  ## check style, types and the layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.with-docs $(VENV)/.with-test  ## run the examples and build the manual in build/html
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/sphinx-build -W --keep-going docs build/html
+
+bench: $(VENV)/.with-bench  ## measure again what docs/benchmarks.md shows
+	$(BIN)/python -m benchmarks
+
+gpu: $(VENV)/.with-test  ## run the tests and timings that need a GPU
+	$(BIN)/python -m benchmarks.gpu_speed
+	$(BIN)/pytest -m gpu
+
+clean:
+	rm -rf build dist docs/gallery docs/generated demo.png
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# The package, alone or with one of its extras. Stamps keep pip from running every time.
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/.with-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	touch $@

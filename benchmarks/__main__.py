@@ -1,0 +1,37 @@
+"""Run the benchmarks, and put their sections into ``docs/benchmarks.md``.
+
+``python -m benchmarks`` runs every section of the page that needs no file of yours.
+``python -m benchmarks --collect`` only takes in what earlier runs stored.
+"""
+
+import argparse
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks.harness import SECTIONS
+
+PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+SECTION = re.compile(r"<!-- (\S+) -->\n.*?<!-- end -->", re.DOTALL)
+
+
+def refreshed(section: re.Match[str]) -> str:
+    stored = SECTIONS / f"{section[1]}.md"
+    if not stored.exists():
+        return section[0]
+    return f"<!-- {section[1]} -->\n{stored.read_text()}<!-- end -->"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--collect", action="store_true", help="run nothing")
+    if not parser.parse_args().collect:
+        for name in SECTION.findall(PAGE.read_text()):
+            if name.isidentifier():  # other names end in that of a data file
+                subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
+    PAGE.write_text(SECTION.sub(refreshed, PAGE.read_text()))
+
+
+if __name__ == "__main__":
+    main()
