@@ -96,7 +96,7 @@ class AttentionUNet(Architecture):
         inputs = [unit, spikes, slow, amplitude * dead, level, amplitude * blind]
         features = self._unet(torch.cat(inputs, 1).contiguous(memory_format=torch.channels_last))
         residual = functional.pixel_shuffle(self.residual(features), self.stride)
-        gates = functional.pixel_shuffle(self.gates(_normalise(features)), self.stride)
+        gates = functional.pixel_shuffle(self.gates(pixel_norm(features)), self.stride)
         gates = gates.contiguous().sigmoid()
         change = (gates * torch.cat([2 * residual, spikes, -slow], 1)).sum(1, keepdim=True)
         # A level that is told bounds the change, so that no noise means no change.
@@ -149,7 +149,7 @@ class _Up(nn.Module):
         if self.paper:
             return self.merge(torch.cat([x, skip * self.score(match.relu()).sigmoid()], 1))
         return self.merge(
-            torch.addcmul(x, skip, self.score(_normalise(match).relu()).sigmoid(), value=2)
+            torch.addcmul(x, skip, self.score(pixel_norm(match).relu()).sigmoid(), value=2)
         )
 
 
@@ -172,7 +172,7 @@ def _down(inputs: int, width: int, paper: bool) -> nn.Module:
     return nn.Sequential(nn.Conv2d(inputs, width, 2, 2, bias=False), _Residual(width))
 
 
-def _normalise(features: Tensor) -> Tensor:
+def pixel_norm(features: Tensor) -> Tensor:
     """Scale each sample's feature vector to unit RMS."""
     return features * ((features * features).mean(1, keepdim=True) + _TINY).rsqrt()
 

@@ -52,10 +52,14 @@ class Crops:
     def __init__(self, sections: Array | Sequence[Array], patch: int, name: str) -> None:
         listed = sections if isinstance(sections, list | tuple) else [sections]
         arrays = [to_numpy(check_array(name, s, min_ndim=2, axes="(trace, time)")) for s in listed]
-        if not arrays or min(min(a.shape[-2:]) for a in arrays) < patch:
+        shapes = sorted({a.shape for a in arrays})
+        arrays = [
+            a for a in arrays if min(a.shape[-2:]) >= patch
+        ]  # a survey's edge lines are short
+        if not arrays:
             raise ValueError(
                 f"{name} must hold sections of at least {patch} traces and samples, "
-                f"got shapes {[a.shape for a in arrays]}"
+                f"got shapes {shapes}"
             )
         self.name = name
         self.sections = [a.reshape(-1, *a.shape[-2:]) for a in arrays]
