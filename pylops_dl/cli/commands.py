@@ -24,7 +24,7 @@ train = typer.Typer(help="Train a network, or tune one to your data.", rich_mark
 # DEMO
 for command in (look.info, look.plot):
     app.command()(command)
-for command in (process.separate, process.enhance):
+for command in (process.separate, process.enhance, process.demultiple, process.descatter):
     app.command()(command)
 for command in (train_enhancer.enhancer, train_enhancer.gan, train_enhancer.adapt):
     train.command()(command)

@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from typer import Option
 
-from pylops_dl import survey
+from pylops_dl import io, survey
 from pylops_dl.cli import options
 from pylops_dl.cli.runner import processing
 
@@ -27,7 +28,7 @@ def _boundaries(text: str | None) -> list[float | Path]:
         except ValueError:
             if not word or not Path(word).exists():
                 raise ValueError(
-                    f"--boundary must be slopes or files of picks, separated by commas, got {word!r}"
+                    f"--boundary must be slopes or files of picks, got {word!r}"
                 ) from None
             parts.append(Path(word))
     return parts
@@ -111,4 +112,100 @@ def enhance(
     )
     return survey.EnhanceJob(
         source, model, key=options.key(key), sort=sort, dt=dt, merge=merge, **given
+    )
+
+
+@processing
+def demultiple(
+    source: Path,
+    method: Annotated[
+        str, Option(help="closed-loop, network, global-ls or local-ls.")
+    ] = "closed-loop",
+    velocity: Annotated[float | None, Option(help="Velocity of the water in m/s.")] = None,
+    band: options.Band = None,
+    aperture: Annotated[float | None, Option(help="Aperture of the prediction, in metres.")] = None,
+    length: Annotated[int | None, Option(help="Samples in the matching filter.")] = None,
+    niter: options.Niter = None,
+    size: options.Size = None,
+    seed: options.Seed = None,
+    piece: Annotated[float | None, Option(help="Metres of shots in a piece of the line.")] = None,
+    dx: Annotated[float | None, Option(help="Spacing of the cube or grid, in metres.")] = None,
+    dt: options.Dt = None,
+) -> survey.Job:
+    """Remove the free-surface multiples of a marine line.
+
+    IN is a 2-D line with its geometry in the trace headers, or an RSF or .npy cube of (shot,
+    receiver, time) with a shot at every receiver. What is not given is found from the data.
+    """
+    given = _given(
+        velocity=velocity,
+        band=options.numbers("--band", band, 2),
+        aperture=aperture,
+        length=length,
+        niter=niter,
+        size=size,
+        seed=seed,
+    )
+    return survey.DemultipleJob(source, dx=dx, piece=piece, dt=dt, method=method, **given)
+
+
+def _positions(option: str, text: str | None, source: Path, dt: float | None, axis: int) -> Any:
+    """Regular positions along an axis of a cube."""
+    if (given := options.numbers(option, text, 2)) is None:
+        return None
+    return given[0] + given[1] * np.arange((1, 1, *io.open(source, dt=dt).shape)[axis])
+
+
+@processing
+def descatter(
+    source: Path,
+    method: Annotated[str, Option(help="network or matched-filter.")] = "network",
+    model: Annotated[
+        str | None, Option(metavar="FILE", help="Apply these saved weights, with no fit.")
+    ] = None,
+    save_model: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the fitted weights, for other lines.")
+    ] = None,
+    aperture: Annotated[
+        float | None, Option(help="Predict each shot from those within so many metres.")
+    ] = None,
+    velocity: Annotated[float | None, Option(help="Of the surface waves, in m/s.")] = None,
+    band: options.Band = None,
+    min_kept: Annotated[float | None, Option(help="Least share of the signal to keep.")] = None,
+    loss: Annotated[str | None, Option(help="mse, or the paper's staged.")] = None,
+    niter: options.Niter = None,
+    size: options.Size = None,
+    seed: options.Seed = None,
+    sx: Annotated[
+        str | None, Option(metavar="FIRST,STEP", help="A cube's source positions, in metres.")
+    ] = None,
+    rx: Annotated[
+        str | None, Option(metavar="FIRST,STEP", help="A cube's receiver positions, in metres.")
+    ] = None,
+    dt: options.Dt = None,
+) -> survey.Job:
+    """Remove the direct and scattered surface waves of a land line.
+
+    IN is a 2-D line with its geometry in the trace headers, or an RSF or .npy cube of (shot,
+    receiver, time). What is not given is found from the data.
+    """
+    given = _given(
+        aperture=aperture,
+        velocity=velocity,
+        band=options.numbers("--band", band, 2),
+        min_kept=min_kept,
+        loss=loss,
+        niter=niter,
+        size=size,
+        seed=seed,
+    )
+    return survey.DescatterJob(
+        source,
+        model,
+        save_model=save_model,
+        sx=_positions("--sx", sx, source, dt, -3),
+        rx=_positions("--rx", rx, source, dt, -2),
+        dt=dt,
+        method=method,
+        **given,
     )

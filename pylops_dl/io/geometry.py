@@ -89,6 +89,41 @@ def line_positions(file: TraceFile) -> tuple[Floats, Floats]:
     return sources, receivers
 
 
+def is_offset(file: TraceFile) -> bool:
+    """Return whether the traces' axis of an RSF file says that it is offset."""
+    return (found := axis(file, -2)) is not None and "offset" in found.label.lower()
+
+
+def cube_positions(file: TraceFile, sx: Any = None, rx: Any = None) -> tuple[Floats, Floats]:
+    """Return what `line_positions` does, for a (shot, receiver, time) cube with no trace headers.
+
+    `sx` (shots) and `rx` (receivers, or shots by receivers) stand in for the axes of RSF.
+    """
+    if len(file.shape) != 3:
+        raise ValueError(f"{file.path} must be a (shot, receiver, time) cube, got {file.shape}")
+    ns, nr, _ = file.shape
+    from_source = rx is None and is_offset(file)
+    sx = axis_metres(file, -3) if sx is None else np.asarray(sx, dtype=float)
+    rx = axis_metres(file, -2) if rx is None else np.asarray(rx, dtype=float)
+    if sx is None or rx is None:
+        raise ValueError(
+            f"{file.path} has no geometry: give sx and rx (--sx, --rx) in metres, or in RSF set "
+            "unit2 and unit3 to m, km or ft"
+        )
+    if sx.shape != (ns,) or rx.shape not in ((nr,), (ns, nr)):
+        raise ValueError(
+            f"sx must have shape {(ns,)} and rx {(nr,)} or {(ns, nr)}, "
+            f"got {sx.shape} and {rx.shape}"
+        )
+    return np.repeat(sx, nr), (rx + sx[:, None] * from_source).ravel()
+
+
+def middle_shot(sx: Floats, rx: Floats) -> NDArray[np.int64]:
+    """Return the traces of the shot in the middle of a line, in the order of their receivers."""
+    traces = np.flatnonzero(sx == np.sort(sx)[len(sx) // 2])
+    return traces[np.argsort(rx[traces], kind="stable")]
+
+
 def _agree(distance: NDArray[Any], offset: NDArray[Any]) -> bool:
     return bool(np.median(np.abs(distance - offset)) <= 0.05 * np.median(offset))
 

@@ -2,6 +2,16 @@
 
 from pylops_dl.survey.enhancement import EnhanceJob
 from pylops_dl.survey.job import GatherJob, Job, Outcome
+from pylops_dl.survey.multiples import DemultipleJob
+from pylops_dl.survey.scattering import DescatterJob
 from pylops_dl.survey.separation import SeparateJob
 
-__all__ = ["EnhanceJob", "GatherJob", "Job", "Outcome", "SeparateJob"]
+__all__ = [
+    "DemultipleJob",
+    "DescatterJob",
+    "EnhanceJob",
+    "GatherJob",
+    "Job",
+    "Outcome",
+    "SeparateJob",
+]

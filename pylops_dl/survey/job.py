@@ -19,7 +19,7 @@ from pylops_dl.io.grouping import gathers
 from pylops_dl.io.headers import Headers, Key
 from pylops_dl.io.reader import PathLike
 from pylops_dl.io.tracefile import TraceFile
-from pylops_dl.io.writer import Writer
+from pylops_dl.io.writer import Writer, check_destination
 from pylops_dl.survey import memory
 from pylops_dl.survey.progress import fingerprint, track
 
@@ -60,6 +60,8 @@ class Job:
 
     #: What to do about a piece that does not fit in memory.
     _advice = "choose smaller gathers with key (--key)"
+    #: Files that `_finish` writes.
+    _extra_outputs: Sequence[PathLike] = ()
 
     def __init__(self, source: PathLike, dt: float | None) -> None:
         self.file = reader.open(source, dt=dt)
@@ -88,6 +90,9 @@ class Job:
 
     def _prepare(self, folder: Path, show: bool) -> None:
         """Do what all pieces share, keeping it in `folder` for a rerun."""
+
+    def _finish(self) -> None:
+        """Write any extra outputs, once every piece is done."""
 
     def _example(self) -> NDArray[np.int64]:
         """The traces of a gather from the middle of the file, to show the result on."""
@@ -141,7 +146,10 @@ class Job:
         workers = check_count("workers", workers, minimum=0)
         if workers and scheduler is not None:
             raise ValueError("give workers or scheduler (--workers, --scheduler), not both")
-        writers = _plan_outputs(self.file, [output] if noise is None else [output, noise], force)
+        paths = [output] if noise is None else [output, noise]
+        _check_outputs(self.file, [*paths, *self._extra_outputs], force)
+        dtype = samples.float_dtype(self.file.sample)
+        writers = [Writer(path, self.file.shape, dtype, self.file) for path in paths]
         if workers or scheduler is not None:
             from pylops_dl.survey import cluster
         if scheduler is None:
@@ -171,6 +179,7 @@ class Job:
             for index, (outputs, kept) in stack.enter_context(bar):
                 traces, own = self._piece(index)
                 progress.add(index, traces[own], outputs, self.file.headers(traces[own]), kept)
+            self._finish()
         shares = [share for share in progress.done.values() if not math.isnan(share)]
         return Outcome(len(self), resumed, float(np.mean(shares)) if shares else None)
 
@@ -191,13 +200,11 @@ class Job:
         return fingerprint((pylops_dl.__version__, type(self).__name__, settings, source, targets))
 
 
-def _plan_outputs(file: TraceFile, paths: Sequence[PathLike], force: bool) -> list[Writer]:
-    writers = [Writer(path, file.shape, samples.float_dtype(file.sample), file) for path in paths]
-    if len({writer.target.path for writer in writers}) < len(writers):
-        raise ValueError(f"output and noise must be different files, got {paths[0]} for both")
+def _check_outputs(file: TraceFile, paths: Sequence[PathLike], force: bool) -> None:
+    if len({check_destination(path, file) for path in paths}) < len(paths):
+        raise ValueError(f"outputs must be different files, got {', '.join(map(str, paths))}")
     for path in paths:
         check_new(path, force)
-    return writers
 
 
 def check_new(path: PathLike, force: bool) -> None:

@@ -87,7 +87,8 @@ def test_a_killed_process_is_resumed(shots, tmp_path):
     script = (
         "import pathlib, sys; from pylops_dl.survey import GatherJob;"
         "from tests.survey.functions import Logged;"
-        "GatherJob(sys.argv[1], Logged(pathlib.Path(sys.argv[3]), kill_at=3), tag='a').run(sys.argv[2])"
+        "function = Logged(pathlib.Path(sys.argv[3]), kill_at=3);"
+        "GatherJob(sys.argv[1], function, tag='a').run(sys.argv[2])"
     )
     command = [sys.executable, "-c", script, source, out, tmp_path / "log"]
     assert subprocess.run(command, cwd=Path(__file__).parents[2]).returncode != 0
