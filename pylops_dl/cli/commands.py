@@ -4,14 +4,14 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 
 import pylops_dl
-from pylops_dl.cli import look, process, train_enhancer
+from pylops_dl.cli import look, process, train_enhancer, train_velocity
 
 app = typer.Typer(
     help="Seismic processing with PyLops operators and neural networks.",
@@ -21,13 +21,16 @@ app = typer.Typer(
 )
 train = typer.Typer(help="Train a network, or tune one to your data.", rich_markup_mode=None)
 
-# DEMO
-for command in (look.info, look.plot):
-    app.command()(command)
-for command in (process.separate, process.enhance, process.demultiple, process.descatter):
-    app.command()(command)
-for command in (train_enhancer.enhancer, train_enhancer.gan, train_enhancer.adapt):
-    train.command()(command)
+
+def _register(group: typer.Typer, *commands: Callable[..., None]) -> None:
+    for command in commands:
+        group.command()(command)
+
+
+_register(app, look.info, look.plot)
+_register(app, process.separate, process.enhance, process.demultiple, process.descatter)
+_register(train, train_velocity.updown, train_velocity.finetune)
+_register(train, train_enhancer.enhancer, train_enhancer.gan, train_enhancer.adapt)
 app.add_typer(train, name="train")
 
 

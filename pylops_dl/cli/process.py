@@ -124,6 +124,9 @@ def demultiple(
     velocity: Annotated[float | None, Option(help="Velocity of the water in m/s.")] = None,
     band: options.Band = None,
     aperture: Annotated[float | None, Option(help="Aperture of the prediction, in metres.")] = None,
+    obliquity: Annotated[
+        float | None, Option(help="Power of the cosine that weights a bounce: -1, 0 or 1.")
+    ] = None,
     length: Annotated[int | None, Option(help="Samples in the matching filter.")] = None,
     niter: options.Niter = None,
     size: options.Size = None,
@@ -141,6 +144,7 @@ def demultiple(
         velocity=velocity,
         band=options.numbers("--band", band, 2),
         aperture=aperture,
+        obliquity=obliquity,
         length=length,
         niter=niter,
         size=size,

@@ -88,8 +88,11 @@ class Job:
         """All that decides the result besides the input; None if that cannot be known."""
         raise NotImplementedError
 
-    def _prepare(self, folder: Path, show: bool) -> None:
-        """Do what all pieces share, keeping it in `folder` for a rerun."""
+    def _prepare(self, folder: Path, *, show: bool, local: bool) -> None:
+        """Do what all pieces share, keeping it in `folder` for a rerun.
+
+        `local` says that the pieces will run in this process, and so can see `folder` too.
+        """
 
     def _finish(self) -> None:
         """Write any extra outputs, once every piece is done."""
@@ -166,7 +169,7 @@ class Job:
                 free = cluster.memory_per_thread(client)
                 memory.check(self._memory(), free, "each thread of a worker", self._advice)
             progress = stack.enter_context(track(writers, self._identity(writers)))
-            self._prepare(progress.folder, show)
+            self._prepare(progress.folder, show=show, local=client is None)
             resumed = len(progress.done)
             todo = [index for index in range(len(self)) if index not in progress.done]
             task = partial(self._compute, with_noise=noise is not None)

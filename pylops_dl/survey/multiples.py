@@ -1,6 +1,7 @@
 """Removal of the free-surface multiples of a whole line."""
 
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,8 @@ class DemultipleJob(Job):
         self._dt = file._require_dt("demultiple")
         self._dx = None if dx is None else check_positive("dx", dx)
         self._length, self._options = piece, options
+        self._show = False
+        self._checkpoints: Path | None = None
         # Multiples are predicted by adding travel times, so the traces must start at time zero.
         self._delay = round(file.t0 / self._dt)
         if self._delay <= -file.nt:
@@ -79,7 +82,7 @@ class DemultipleJob(Job):
 
     @cached_property
     def _plan(self) -> list[Any]:
-        from pylops_dl.workflows.streamer import plan_line
+        from pylops_dl.workflows.pieces import plan_line
 
         assert self._positions is not None
         return plan_line(*self._positions, dx=self._dx, piece=self._length)
@@ -96,17 +99,25 @@ class DemultipleJob(Job):
             ]
         return geometry.middle_shot(*self._positions)
 
+    def _prepare(self, folder: Path, *, show: bool, local: bool) -> None:
+        self._show = show and local and len(self) == 1  # The bar of pieces would not move.
+        fits = local and self._options.get("method") == "network"
+        self._checkpoints = folder if fits else None
+
     def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:
         from pylops_dl.workflows.primaries import estimate_primaries
         from pylops_dl.workflows.streamer import estimate_piece_primaries
 
+        options = {"show": self._show} | self._options
+        if self._checkpoints is not None:
+            options.setdefault("checkpoint", self._checkpoints / f"fit{index}.safetensors")
         early, late = max(0, -self._delay), max(0, self._delay)
         traces = np.pad(data[:, early:], ((0, 0), (late, 0))) if self._delay else data
         if self._positions is None:
             cube = traces.reshape(*self.file.shape[:2], -1)
-            result = estimate_primaries(cube, self._dt, self._dx, **self._options)
+            result = estimate_primaries(cube, self._dt, self._dx, **options)
         else:
-            result = estimate_piece_primaries(self._plan[index], traces, self._dt, **self._options)
+            result = estimate_piece_primaries(self._plan[index], traces, self._dt, **options)
         return np.hstack([data[:, :early], result.signal.reshape(traces.shape)[:, late:]]), None
 
     def _memory(self) -> float:

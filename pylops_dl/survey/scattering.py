@@ -131,7 +131,7 @@ class DescatterJob(Job):
         if self._model is not None:
             self._model = load(self._model, expect=Autoencoder)
 
-    def _prepare(self, folder: Path, show: bool) -> None:
+    def _prepare(self, folder: Path, *, show: bool, local: bool) -> None:
         from pylops_dl.networks import weights
 
         if not self._fits:

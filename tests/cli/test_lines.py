@@ -124,7 +124,7 @@ def test_a_repeated_source_is_another_shot():
         ("demultiple few.sgy out.sgy", "shots"),
         ("descatter cube.npy out.npy --dt 0.004", "--sx"),
         ("descatter cube.npy out.npy --dt 0.004 --sx 5", "--sx must be 2 numbers"),
-        ("descatter few.sgy out.sgy --model updown", "wrong kind"),
+        ("descatter few.sgy out.sgy --model enhancer", "wrong kind"),
         ("descatter few.sgy out.sgy --save-model cube.npy", "--force"),
     ],
 )
