@@ -7,19 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, device, namespace, real_dtype
-from pylops_dl.backend.checks import check_count
 
 #: Numbers in one block of shifted predictions: this bounds the working memory.
 BLOCK = 1 << 24
 #: Residuals under this share of the data's RMS count as squares in the L1 norm.
 L1_CORNER = 0.03
-
-
-def check_length(length: int) -> int:
-    """`length`, if a filter of that many taps has a centre."""
-    if check_count("length", length) % 2 == 0:
-        raise ValueError(f"length must be odd, so that lag zero is at the centre, got {length}")
-    return int(length)
 
 
 class Recorded(NamedTuple):
@@ -47,27 +39,27 @@ class Matching:
 
     `target` is (problem, trace, time). `prediction` is (problem, channel, trace, time), and
     reaches past the target at both ends of each axis by half the filter's size. Both should be
-    scaled to about one.
+    scaled to about one. With a `stride`, only every so many samples of the target are matched.
     """
 
-    def __init__(self, target: Array, prediction: Array) -> None:
+    def __init__(self, target: Array, prediction: Array, stride: int = 1) -> None:
         self._xp = namespace(target)
-        self._target, self._prediction = target, prediction
+        self._target, self._prediction = target[..., ::stride], prediction
         count, traces, nt = target.shape
         _, channels, wide, long = prediction.shape
         self._shape = (count, channels, wide - traces + 1, long - nt + 1)
-        step = max(1, BLOCK // (math.prod(self._shape) * nt))
+        self._times = [slice(lag, lag + nt, stride) for lag in range(long - nt, -1, -1)]
+        step = max(1, BLOCK // (math.prod(self._shape) * self._target.shape[-1]))
         self._rows = [slice(i, min(i + step, traces)) for i in range(0, traces, step)]
         self._kept = [self._shifted(self._rows[0])] if len(self._rows) == 1 else None
 
     def _shifted(self, rows: slice) -> Array:
         """The prediction at every lag: (problem, tap, sample)."""
         count, channels, across, lags = self._shape
-        nt = self._target.shape[-1]
         copies = [
-            self._prediction[:, :, rows.start + i : rows.stop + i, j : j + nt]
+            self._prediction[:, :, rows.start + i : rows.stop + i, times]
             for i in reversed(range(across))
-            for j in reversed(range(lags))
+            for times in self._times
         ]
         stack = self._xp.stack(copies, axis=2)
         return self._xp.reshape(stack, (count, channels * across * lags, -1))
@@ -82,6 +74,10 @@ class Matching:
         """The filtered predictions, in the shape of the target."""
         rows = [self._flat(filters) @ shifted for _, shifted in self._blocks()]
         return self._xp.reshape(self._xp.concat(rows, axis=-1), self._target.shape)
+
+    def residual(self, filters: Array) -> Array:
+        """What the filtered predictions leave of the target."""
+        return self._target - self.apply(filters)
 
     def least_squares(self, weights: Array, damp: float, floor: Array | float = 0.0) -> Array:
         """The (problem, channel, trace, lag) filters with the least weighted squared residual.
@@ -125,6 +121,6 @@ class Matching:
         corner = L1_CORNER**2 * power / (total + tiny) + tiny
         filters = self.least_squares(weights, damp, floor) if start is None else start
         for _ in range(niter):
-            residual = self._target - self.apply(filters)
+            residual = self.residual(filters)
             filters = self.least_squares(weights / xp.sqrt(1 + residual**2 / corner), damp, floor)
         return filters

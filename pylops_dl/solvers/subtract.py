@@ -9,7 +9,8 @@ from pylops_dl.backend import Array, asarray_like, namespace, pad
 from pylops_dl.backend.checks import check_array, check_choice, check_count, check_positive
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.tiling import Tiling, per_axis
-from pylops_dl.solvers.matching import BLOCK, Matching, Recorded, check_length
+from pylops_dl.operators.bounce import check_length
+from pylops_dl.solvers.matching import BLOCK, Matching, Recorded
 from pylops_dl.solvers.results import Separation
 
 __all__ = ["adaptive_subtract"]
