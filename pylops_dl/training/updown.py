@@ -1,0 +1,116 @@
+"""Training the up/down network on modelled gathers."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import torch
+from pylops.optimization.callback import Callbacks
+from torch import Tensor, nn
+
+from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.networks.updown import UpDownNet
+from pylops_dl.networks.weights import PathLike
+from pylops_dl.solvers.fit import seeded
+from pylops_dl.solvers.muon import Muon
+from pylops_dl.training.loop import train
+from pylops_dl.training.updown_patches import Patches, modelled_pairs
+
+__all__ = ["train_updown"]
+
+#: Each takes the errors of a batch of patches of unit RMS. The constants keep gradients finite.
+LOSSES: dict[str, Callable[[Tensor], Tensor]] = {
+    "sqrt-l1": lambda error: (error.abs().mean((1, 2, 3)) + 1e-4).sqrt().mean(),
+    "sqrt-sample": lambda error: (error.abs() + 1e-3).sqrt().mean(),
+    "l1": lambda error: error.abs().mean(),
+}
+
+
+def train_updown(
+    *,
+    size: str = "compact",
+    niter: int = 10000,
+    lr: float = 3e-3,
+    batch_size: int = 4,
+    loss: str = "sqrt-l1",
+    gathers: int = 1000,
+    seed: int = 0,
+    checkpoint: PathLike | None = None,
+    device: str = "cpu",
+    show: bool = False,
+    callbacks: Sequence[Callbacks] | None = None,
+) -> UpDownNet:
+    """Train an up/down network from scratch. The defaults are those of the shipped weights.
+
+    Parameters
+    ----------
+    size
+        ``"compact"`` or ``"paper"``.
+    niter
+        Training steps.
+    lr
+        Peak learning rate.
+    batch_size
+        Patches of 128 × 128 in a step; steps of narrower patches hold twice as many.
+    loss
+        ``"sqrt-l1"``, the root of each patch's L1 norm; ``"sqrt-sample"``, the root of each
+        sample's error; or ``"l1"``.
+    gathers
+        Gathers to model, from which patches are cut and mixed. Each takes 0.7 MB.
+    seed
+        Seed of the data and of the first weights.
+    checkpoint
+        A file that is written as training goes, and resumed from if it exists.
+    device
+        The torch device to train on.
+    show
+        Show a progress bar.
+    callbacks
+        PyLops callbacks, which see the network as their ``x``.
+
+    Returns
+    -------
+    UpDownNet
+        The trained network, for ``model=`` or :func:`pylops_dl.networks.save`.
+    """
+    check_choice("loss", loss, LOSSES)
+    check_count("batch_size", batch_size)
+    with seeded(seed):
+        module = UpDownNet(size)
+    pairs = modelled_pairs(check_count("gathers", gathers), seed)
+    return fit_patches(
+        module,
+        Patches(pairs, batch_size=batch_size, seed=seed),
+        loss,
+        {"data": "modelled", "gathers": gathers},
+        niter=niter,
+        lr=lr,
+        checkpoint=checkpoint,
+        device=device,
+        show=show,
+        callbacks=callbacks,
+    )
+
+
+def fit_patches(
+    module: nn.Module, patches: Patches, loss: str, recipe: dict[str, Any], **options: Any
+) -> Any:
+    """Train `module` in place to turn `patches` into their labels."""
+
+    def cost(module: nn.Module, data: Tensor, up: Tensor) -> Tensor:
+        return LOSSES[loss](torch.where(data != 0, module(data) - up, 0))  # mutes are kept anyway
+
+    return train(
+        module,
+        patches,
+        cost,
+        seed=patches.seed,
+        schedule=_hold_then_fall,
+        optimizer=partial(Muon, weight_decay=0.05),
+        recipe=recipe | {"loss": loss, "batch_size": patches.batch_size},
+        **options,
+    )
+
+
+def _hold_then_fall(progress: float) -> float:
+    return min(0.1 + progress / 0.01, 1.0, (1 - progress) / 0.8)
