@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Report, best_time, peak_memory
+from benchmarks.harness import Report, _status_bytes, best_time, peak_memory
 from pylops_dl import io
 from pylops_dl.networks.weights import load
 from pylops_dl.survey import GatherJob, SeparateJob
@@ -50,29 +50,27 @@ def main() -> None:
         def run(job: str) -> None:
             jobs[job][0]().run(output, force=True)
 
+        def measure(job: str) -> tuple[float, int, int]:
+            """The time, the memory that the job adds at its peak, and the whole process's."""
+            times: list[float] = []
+            added = peak_memory(lambda: times.append(best_time(partial(run, job), 1, False)))
+            return times[0], added, _status_bytes("VmHWM")
+
         rows = []
         for job, (_, smallest) in jobs.items():
-            first = None
-            for gathers in (smallest, 10 * smallest):
-                size = make_file(source, gathers).stat().st_size / 1e6
-                memory = peak_memory(partial(run, job)) if first else None
-                time = best_time(partial(run, job), repeat=1 if first else 3, warm_up=not first)
-                memory = memory or peak_memory(partial(run, job))
-                first = first or (time, memory)
-                rows.append(
-                    [
-                        job,
-                        f"{size:.0f}",
-                        f"{time:.2f} ({time / first[0]:.1f}×)",
-                        f"{memory / 1e6:.0f} ({memory / first[1]:.2f}×)",
-                    ]
-                )
+            small = make_file(source, smallest).stat().st_size
+            first = min(measure(job) for _ in range(4))
+            large = make_file(source, 10 * smallest).stat().st_size
+            for size, (time, added, peak) in (small, first), (large, measure(job)):
+                timed, held = f"{time:.2f} ({time / first[0]:.1f}×)", f"{peak / first[2]:.2f}×"
+                rows.append([job, size / 1e6, timed, f"{peak / 1e6:.0f} ({held})", added / 1e6])
         report.note(
             f"SEG-Y in IBM floats, with gathers of {NX} traces of {NT} samples. A job includes "
-            "finding the gathers, checking every sample and flushing the output to disk. Memory "
-            "is what it adds to the process at its peak."
+            "finding the gathers, checking every sample and flushing the output to disk."
         )
-        report.table(["Job", "File (MB)", "Time (s)", "Memory (MB)"], rows)
+        report.table(
+            ["Job", "File (MB)", "Time (s)", "Peak memory (MB)", "Added by the job (MB)"], rows
+        )
 
         cube = io.read(make_file(source, 2 * count)).data.reshape(-1, NX, NT)
         bare = best_time(lambda: [separate(gather, model) for gather in cube])

@@ -54,16 +54,18 @@ def draw(
     from pylops_dl.plotting import panels
 
     step = spacing(positions) or 0.0
-    x0, dx = (positions[0], step) if step > 0 else (0, 1)
+    x0, dx = (np.sign(step) * positions[0], abs(step)) if step else (0, 1)
     figure = panels(gathers, dt=file.dt, t0=file.t0, dx=dx, x0=x0, xlabel=label, clip=clip)
     if len(gathers) == 1:
         figure.set_size_inches(9, 6)
     if file.dt is not None:
         figure.axes[0].set_ylabel("{} ({})".format(*geometry.vertical(file)))
     for axes in figure.axes[: len(gathers)]:
-        whole = step <= 0 or bool(np.all(positions % 1 == 0))
+        whole = not step or bool(np.all(positions % 1 == 0))
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
-        if step <= 0:  # Traces stand evenly, and each tick says where its trace really lies.
+        if step < 0:  # The axis holds minus the positions, so that the traces keep their order.
+            axes.xaxis.set_major_formatter(lambda x, _: f"{0 - x:.7g}")
+        elif not step:  # Traces stand evenly, and each tick says where its trace really lies.
             axes.xaxis.set_major_formatter(
                 lambda x, _: f"{positions[round(x)]:.7g}" if 0 <= round(x) < len(positions) else ""
             )

@@ -9,6 +9,7 @@ from pylops_dl.io.tracefile import Axis, TraceFile
 
 Floats = NDArray[np.float64]
 
+GEOGRAPHIC = (2, 3, 4)  # coordinate units: seconds of arc, degrees, and both with minutes
 _WIDEST = 0.1  # scatter across a 2-D line, as a share of the scatter along it
 
 
@@ -27,9 +28,9 @@ def vertical(file: TraceFile) -> tuple[str, str]:
 
 def horizontal(file: TraceFile, traces: NDArray[np.int64]) -> tuple[str, NDArray[Any]]:
     """Return the label and the values that best tell the traces of a gather apart."""
-    if (along := offsets(file, traces)) is not None and file.has_headers:
-        return "Offset (m)", along
     if file.has_headers:
+        if (along := offsets(file, traces)) is not None:
+            return "Offset (m)", along
         headers = file.headers(traces)
         for key, label in (("xline", "Crossline"), ("iline", "Inline"), ("cdp", "CDP")):
             if len(np.unique(headers[key])) == len(traces) and (
@@ -58,10 +59,12 @@ def offsets(file: TraceFile, traces: NDArray[np.int64]) -> Floats | None:
     headers = file.headers(traces)
     if np.ptp(headers["offset"]) > 0:
         return headers["offset"]
-    distance = np.hypot(headers["gx"] - headers["sx"], headers["gy"] - headers["sy"])
-    if np.ptp(distance) > 0 and (headers["gx"].any() or headers["gy"].any()):
-        return distance if np.isin(headers["counit"], (0, 1)).all() else None
-    return None
+    placed = headers["gx"].any() or headers["gy"].any()
+    if not placed or np.isin(headers["counit"], GEOGRAPHIC).any():
+        return None
+    east, north = headers["gx"] - headers["sx"], headers["gy"] - headers["sy"]
+    signed = np.copysign(np.hypot(east, north), max(east, north, key=np.ptp))
+    return signed if np.ptp(signed) > 0 else None
 
 
 def line_positions(file: TraceFile) -> tuple[Floats, Floats]:
@@ -78,7 +81,7 @@ def line_positions(file: TraceFile) -> tuple[Floats, Floats]:
         )
     # Some programs call their metres degrees; distances that match the offsets give them away.
     metric = has_receivers and offset.any() and _agree(np.hypot(gx - sx, gy - sy), np.abs(offset))
-    if np.isin(units, (2, 3, 4)).any() and not metric:
+    if np.isin(units, GEOGRAPHIC).any() and not metric:
         raise ValueError(f"{file.path} has geographic coordinates; project them to metres first")
     if not has_receivers:
         if not offset.any():
@@ -89,9 +92,17 @@ def line_positions(file: TraceFile) -> tuple[Floats, Floats]:
     return sources, receivers
 
 
-def is_offset(file: TraceFile) -> bool:
+def _is_offset(file: TraceFile) -> bool:
     """Return whether the traces' axis of an RSF file says that it is offset."""
     return (found := axis(file, -2)) is not None and "offset" in found.label.lower()
+
+
+def is_colocated(file: TraceFile) -> bool:
+    """Return whether a cube's axes leave it open that there is a shot at every receiver."""
+    sx, rx = axis_metres(file, -3), axis_metres(file, -2)
+    if _is_offset(file) or sx is None or rx is None:
+        return not _is_offset(file)
+    return sx.shape == rx.shape and np.allclose(sx, rx, rtol=0, atol=0.01)
 
 
 def cube_positions(file: TraceFile, sx: Any = None, rx: Any = None) -> tuple[Floats, Floats]:
@@ -102,7 +113,7 @@ def cube_positions(file: TraceFile, sx: Any = None, rx: Any = None) -> tuple[Flo
     if len(file.shape) != 3:
         raise ValueError(f"{file.path} must be a (shot, receiver, time) cube, got {file.shape}")
     ns, nr, _ = file.shape
-    from_source = rx is None and is_offset(file)
+    from_source = rx is None and _is_offset(file)
     sx = axis_metres(file, -3) if sx is None else np.asarray(sx, dtype=float)
     rx = axis_metres(file, -2) if rx is None else np.asarray(rx, dtype=float)
     if sx is None or rx is None:

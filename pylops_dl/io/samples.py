@@ -9,7 +9,8 @@ from pylops_dl.io.headers import Endian
 
 IBM = "ibm32"
 # What an IBM float's first byte, a sign and a power of 16, makes of its 24-bit fraction.
-_IBM_SCALES = np.outer([1, -1], 16.0 ** np.arange(-64, 64) / 2**24).ravel()
+_POWERS = np.minimum(16.0 ** np.arange(-64, 64) / 2**24, np.finfo(np.float32).max)
+_IBM_SCALES = np.concatenate([_POWERS, -_POWERS]).astype(np.float32)
 
 
 def stored_dtype(sample: str, endian: Endian) -> np.dtype[Any]:
@@ -30,7 +31,7 @@ def decode(stored: NDArray[Any], sample: str) -> NDArray[Any]:
     # Not segyio's converter: it misreads fractions with leading zeros, which some recorders write.
     words = stored.astype(np.uint32, order="C")
     with np.errstate(over="ignore", under="ignore"):
-        return (_IBM_SCALES[words >> 24] * (words & 0x00FFFFFF)).astype(np.float32)
+        return _IBM_SCALES.take(words >> 24) * (words.view(np.int32) & 0xFFFFFF).astype(np.float32)
 
 
 def encode(values: NDArray[Any], sample: str) -> NDArray[Any]:
@@ -44,10 +45,9 @@ def encode(values: NDArray[Any], sample: str) -> NDArray[Any]:
         )
     if sample != IBM:
         return floats
-    fraction, power = np.frexp(np.abs(floats))
-    exponent = (power + 3) >> 2
-    # Rounding cannot carry out of 24 bits: a fraction that fills them is exact already.
-    digits = np.rint(np.ldexp(fraction, 24 + power - 4 * exponent)).astype(np.uint32)
-    words = digits | ((exponent + 64).astype(np.uint32) << 24)
-    words[digits == 0] = 0
-    return words | (floats.view(np.uint32) & 0x80000000)
+    bits = floats.view(np.uint32)
+    power = (bits >> 23) & 0xFF
+    # A power of 16 moves the fraction by up to three bits. Rounding then cannot carry out of it.
+    shift = (2 - power) & 3
+    fraction = ((bits & 0x7FFFFF | 0x800000) + ((1 << shift) >> 1)) >> shift
+    return bits & 0x80000000 | (((power + 133) >> 2) << 24 | fraction) * (power > 0)

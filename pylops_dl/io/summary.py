@@ -53,7 +53,7 @@ def _geometry(file: TraceFile) -> Iterator[tuple[str, str]]:
             yield key, " to ".join(ends) + unit
     if file._feet:
         yield "Units", "feet in the file, converted to metres"
-    if file.headers([0])["counit"][0] in (2, 3, 4):
+    if file.headers([0])["counit"][0] in geometry.GEOGRAPHIC:
         yield "Units", "the headers call their coordinates geographic, so they may not be metres"
 
 

@@ -82,7 +82,9 @@ def _is_mistyped(line: str, delimiter: str) -> bool:
     """Whether the line above the numbers is a first row gone wrong, such as "1, O.5"."""
     cells = [] if line.lstrip().startswith("%") else _split(line.partition("#")[0], delimiter)
     words = [cell for cell in cells if cell.isalpha() and cell.lower() not in ("nan", "inf", "na")]
-    return any(map(is_number, cells)) and not (delimiter == " " and words)
+    return any(map(is_number, cells)) and not (
+        words and (delimiter == " " or delimiter not in line)
+    )
 
 
 def _not_numbers(path: Path, number: int, line: str) -> ValueError:

@@ -16,7 +16,7 @@ __all__ = ["TraceFile"]
 
 TITLES = {"segy": "SEG-Y", "su": "SU", "rsf": "RSF", "npy": "NumPy"}
 
-_BLOCK_BYTES = 4 << 20
+_BLOCK_BYTES = 1 << 19  # Conversions run fastest on blocks that stay in the cache.
 _METRES = {"m": 1.0, "meter": 1.0, "meters": 1.0, "km": 1e3, "ft": FOOT, "kft": 1e3 * FOOT}
 
 
@@ -106,14 +106,11 @@ class TraceFile:
         return data
 
     def headers(self, traces: ArrayLike | slice = slice(None)) -> Headers:
-        """Return the headers of some traces, without reading their samples."""
+        """Return the headers of some traces, chosen by index or slice."""
         indices = self._indices(traces)
         raw = np.empty((len(indices), SIZE * self.has_headers), np.uint8)
-        if self.has_headers:
-            with self.path.open("rb", buffering=0) as file:
-                for row, position in zip(raw, self._positions(indices), strict=True):
-                    file.seek(position)
-                    self._check_read(file.readinto(row.data), SIZE)
+        for block in self._blocks(len(indices)) if self.has_headers else ():
+            raw[block] = self._records(indices[block])["header"]
         return Headers(raw, self.endian, self._feet)
 
     def columns(self, *keys: Key) -> list[NDArray[Any]]:
@@ -140,7 +137,7 @@ class TraceFile:
         return self._start + self.ntraces * self._record.itemsize
 
     def _blocks(self, count: int) -> Iterator[slice]:
-        """Cut a number of traces into blocks of a few megabytes."""
+        """Cut a number of traces into small blocks."""
         step = max(1, _BLOCK_BYTES // self._record.itemsize)
         return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
@@ -157,30 +154,28 @@ class TraceFile:
             )
         return indices.astype(np.int64)
 
-    def _positions(self, indices: NDArray[np.int64]) -> list[int]:
-        return (self._start + indices * self._record.itemsize).tolist()
-
     def _runs(self, indices: NDArray[np.int64]) -> Iterator[tuple[int, slice]]:
         """The position in the file, and the place in `indices`, of each run of adjacent traces."""
         starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1)
         stops = [*starts[1:], len(indices)]
-        return zip(self._positions(indices[starts]), map(slice, starts, stops), strict=True)
+        positions = (self._start + indices[starts] * self._record.itemsize).tolist()
+        return zip(positions, map(slice, starts, stops), strict=True)
 
     def _stored(self, indices: NDArray[np.int64]) -> NDArray[Any]:
         if self._fortran:
             return np.load(self.path, mmap_mode="r")[np.unravel_index(indices, self.shape[:-1])]
+        records = self._records(indices)
+        self._check_uniform(Headers(records["header"], self.endian), indices)
+        return records["samples"]
+
+    def _records(self, indices: NDArray[np.int64]) -> NDArray[Any]:
         raw = np.empty((len(indices), self._record.itemsize), np.uint8)
         with (self._binary or self.path).open("rb") as file:
             for position, run in self._runs(indices):
                 file.seek(position)
-                self._check_read(file.readinto(raw[run].data), raw[run].size)
-        records = raw.view(self._record)[:, 0]
-        self._check_uniform(Headers(records["header"], self.endian), indices)
-        return records["samples"]
-
-    def _check_read(self, count: int | None, expected: int) -> None:
-        if count != expected:
-            raise ValueError(f"{self.path} is truncated: it has shrunk since it was opened")
+                if file.readinto(raw[run].data) != raw[run].size:
+                    raise ValueError(f"{self.path} is truncated: it has shrunk since it was opened")
+        return raw.view(self._record)[:, 0]
 
     def _check_uniform(self, headers: Headers, indices: NDArray[np.int64]) -> None:
         for key, expected in self._uniform:

@@ -1,5 +1,6 @@
 """Write traces, changing no header byte that can stay."""
 
+import errno
 import os
 import sys
 from collections.abc import Mapping
@@ -86,10 +87,13 @@ class Writer:
         with path.open("wb") as file:
             file.write(self.target._prologue)
             file.flush()
-            if hasattr(os, "posix_fallocate"):
-                os.posix_fallocate(file.fileno(), 0, self.target._size)
-            else:
-                file.truncate(self.target._size)
+            file.truncate(self.target._size)
+            try:
+                if hasattr(os, "posix_fallocate"):
+                    os.posix_fallocate(file.fileno(), 0, self.target._size)
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # Some disks cannot.
+                    raise
 
     def write(
         self, path: Path, indices: NDArray[np.int64], data: NDArray[Any], headers: Headers | None

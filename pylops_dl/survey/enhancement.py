@@ -107,7 +107,7 @@ class EnhanceJob(ByGather):
 
     def _memory(self) -> float:
         piece = min(self._gather_bytes, 1.5 * self._longest * self._trace_bytes)
-        return piece * (50 if self._options.get("merge") == "median" else 10) + NETWORK_BYTES
+        return piece * (80 if self._options.get("merge") == "median" else 10) + NETWORK_BYTES
 
     def _load(self) -> None:
         from pylops_dl.networks.attention_unet import AttentionUNet

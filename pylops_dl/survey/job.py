@@ -50,7 +50,7 @@ class Outcome(NamedTuple):
 class Job:
     """A file cut into pieces, and what to do to each. The base of the other jobs.
 
-    Making a job reads only headers; :meth:`run` does the work.
+    Making a job looks only at the headers; :meth:`run` does the work.
 
     Attributes
     ----------

@@ -22,8 +22,8 @@ class DemultipleJob(Job):
     ----------
     source : str or os.PathLike
         A line in SEG-Y or SU, in any order, with its geometry in the trace headers; an RSF cube of
-        (shot, offset, time), whose second axis is labelled ``offset``; or an RSF or ``.npy`` cube
-        of (shot, receiver, time) with a shot at every receiver.
+        (shot, receiver or offset, time) whose axes have units of length; or any RSF or ``.npy``
+        cube with a shot at every receiver.
     dx : float, optional
         Spacing in metres of the cube, or of the grid on which a line is processed. By default it
         comes from the file.
@@ -62,7 +62,7 @@ class DemultipleJob(Job):
             self._positions = geometry.line_positions(file)
             if np.ptp(file.columns("delrt")[0]) > self._dt / 2:
                 raise ValueError(f"{file.path} has traces with different delays; align them first")
-        elif geometry.is_offset(file):
+        elif not geometry.is_colocated(file):
             self._positions = geometry.cube_positions(file)
         elif len(file.shape) != 3 or file.shape[0] != file.shape[1]:
             raise ValueError(

@@ -99,7 +99,7 @@ class SeparateJob(ByGather):
             found = np.abs(headers["gelev"]) if key == "depth" else headers[key]
         if found is None or np.ptp(found) == 0:
             advice = "give dx (--dx)" if key in ("offset", "depth") else "pick by trace number"
-            raise ValueError(f"the boundary needs {key}, which does not vary in the file; {advice}")
+            raise ValueError(f"the boundary needs {key}, which does not vary in a gather; {advice}")
         return found
 
     def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:

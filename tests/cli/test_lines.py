@@ -75,6 +75,18 @@ def test_demultiple_a_shuffled_streamer_line(succeed, tmp_path):
     assert_array_equal(*(header_bytes(tmp_path / name, 96)[1] for name in ("in.sgy", "out.sgy")))
 
 
+def test_demultiple_a_cube_of_offsets(succeed, marine, tmp_path):
+    shot, step = np.meshgrid(np.arange(5, 16), np.arange(-5, 0), indexing="ij")
+    cube = marine.data[shot, shot + step]
+    axes = "label2=Offset o2=-75 d2=15 unit2=m o3=0.075 d3=0.015 unit3=km"
+    make_rsf(tmp_path / "in.rsf", cube, keys=f"d1={marine.dt} {axes}")
+    succeed("demultiple in.rsf out.rsf --method global-ls")
+    sx, rx = 15 * shot.ravel(), 15 * (shot + step).ravel()
+    traces = cube.reshape(-1, 96)
+    expected = pdl.estimate_line_primaries(traces, marine.dt, sx, rx, method="global-ls")
+    close(pdl.io.read("out.rsf").data, expected.signal)
+
+
 def test_descatter_fits_saves_and_applies(succeed, land, tmp_path):
     recorded = np.ones((8, 16), bool)
     recorded[2, 5] = recorded[6, :3] = False

@@ -81,7 +81,10 @@ def test_irregular_offsets_and_rsf_axes(succeed, drawn, tmp_path):
     )
     succeed("plot a.su a.png")
     succeed("plot a.rsf a.png")
-    irregular, depth = (figure.axes[0] for figure in drawn)
+    make_su(tmp_path / "b.su", noise(3, 10), sx=20, gx=[30, 20, 10])
+    succeed("plot b.su a.png")
+    irregular, depth, falling = (figure.axes[0] for figure in drawn)
+    assert [falling.xaxis.get_major_formatter()(x) for x in falling.get_xlim()] == ["15", "-15"]
     assert irregular.xaxis.get_major_formatter()(2) == "-90"
     assert (depth.get_xlabel(), depth.get_ylabel()) == ("X (km)", "Depth (m)")
 

@@ -120,7 +120,7 @@ def test_a_terminated_command_resumes(run, succeed, source, monkeypatch, again, 
         ("separate in.sgy out.sgy --key shot", "key must be"),
         ("separate nan.npy out.npy --velocity 300", "--dt"),
         ("separate nan.npy out.sgy", "--dt"),
-        ("separate in.sgy out.sgy --workers 2 --scheduler 127.0.0.1:1", "not both"),
+        ("separate in.sgy out.sgy --workers 2 --scheduler ADDRESS", "not both"),
         ("separate in.sgy", "OUT"),
     ],
 )

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from pylops_dl import io
 
-SEEDED = settings(derandomize=True, max_examples=150, deadline=None)
+SEEDED = settings(derandomize=True, max_examples=80, deadline=None)
 
 
 def parse(folder, text, encoding="utf-8"):

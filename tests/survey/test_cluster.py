@@ -1,4 +1,5 @@
 import os
+import socket
 import sys
 
 import pytest
@@ -23,8 +24,8 @@ def client():
 
 def test_the_local_cluster_listens_on_loopback_only(client):
     family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-    sockets = [socket for process in family for socket in process.net_connections()]
-    assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+    sockets = [found for process in family for found in process.net_connections()]
+    assert {found.laddr.ip for found in sockets if found.status == "LISTEN"} == {"127.0.0.1"}
 
 
 def test_two_workers_give_the_same_file_and_get_the_function_once(shots, client, tmp_path):
@@ -53,6 +54,16 @@ def test_a_killed_worker_changes_nothing(shots, tmp_path):
     GatherJob(source, function).run(tmp_path / "out.sgy", workers=2)
     assert function.pids("killed")
     assert_array_equal(io.read(tmp_path / "out.sgy").data, expected)
+
+
+def test_a_scheduler_that_does_not_answer(shots, tmp_path):
+    from dask import config
+
+    with socket.socket() as deaf, config.set({"distributed.comm.timeouts.connect": "0.1s"}):
+        deaf.bind(("127.0.0.1", 0))
+        address = "tcp://{}:{}".format(*deaf.getsockname())
+        with pytest.raises(ConnectionError, match="no Dask scheduler answers"):
+            GatherJob(shots[0], remove_mean).run(tmp_path / "out.sgy", scheduler=address)
 
 
 def test_a_missing_extra_says_what_to_install(shots, tmp_path, monkeypatch):
