@@ -32,7 +32,7 @@ def enhancer(
     patches: Annotated[int, Option(help="Clean patches in a cycle.")] = 256,
     copies: Annotated[int, Option(help="Degraded copies of each; the last is a mixture.")] = 6,
     epochs: Annotated[int, Option(help="Passes over each cycle.")] = 1,
-    niter: common.Niter = 12000,
+    niter: common.Niter = 6000,
     batch_size: common.BatchSize = 8,
     lr: common.Lr = 3e-3,
     seed: common.Seed = 0,

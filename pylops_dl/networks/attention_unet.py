@@ -82,7 +82,7 @@ class AttentionUNet(Architecture):
         torch.Tensor
             The enhanced patches.
         """
-        dead = (x == x[..., :1]).all(dim=-1, keepdim=True)
+        dead = dead_traces(x)[..., None]
         x = _interpolate(x, dead)
         scale = (x.var(dim=(2, 3), keepdim=True, correction=0) + _TINY**2).sqrt()
         unit = x / scale
@@ -175,6 +175,11 @@ def _down(inputs: int, width: int, paper: bool) -> nn.Module:
 def pixel_norm(features: Tensor) -> Tensor:
     """Scale each sample's feature vector to unit RMS."""
     return features * ((features * features).mean(1, keepdim=True) + _TINY).rsqrt()
+
+
+def dead_traces(x: Tensor) -> Tensor:
+    """True where a trace is constant."""
+    return (x == x[..., :1]).all(-1)
 
 
 def live_neighbours(dead: Tensor) -> tuple[Tensor, Tensor]:

@@ -7,10 +7,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.backend.tiling import per_axis
-from pylops_dl.networks.attention_unet import AttentionUNet, live_neighbours
+from pylops_dl.networks.attention_unet import AttentionUNet, dead_traces, live_neighbours
 from pylops_dl.networks.weights import Model, load
+from pylops_dl.preconditioners.bad_traces import krige, overwritten_traces
 from pylops_dl.preconditioners.network import Network
 
 __all__ = ["Enhancer"]
@@ -50,6 +52,9 @@ class Enhancer(Network):
 
     Notes
     -----
+    Constant traces count as dead, and so do exact copies of one trace scattered over a tile. The
+    network's estimate of them is sharpened by f-x kriging, which takes longer than the network.
+
     The values of a dead trace come from its neighbours alone, so the operator jumps where a
     trace becomes exactly constant, and its derivative with respect to such a trace is zero.
     """
@@ -83,7 +88,7 @@ class Enhancer(Network):
             dtype=dtype,
             name=name,
         )
-        # Tiles are padded in `_predict`: zeros would hide a constant trace or make an edge.
+        # Tiles are padded in `_averaged`: zeros would hide a constant trace or make an edge.
         self._mirror_to, self._multiple = self._multiple, 1
 
     def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
@@ -92,9 +97,17 @@ class Enhancer(Network):
         return self._tiled(x, x.new_tensor(noise_level).expand_as(x))  # scaled with each tile
 
     def _predict(self, module: nn.Module, tiles: Tensor) -> Tensor:
-        nx, nt = tiles.shape[2:]
-        levels = [tiles[:, 1, 0, 0]] if tiles.shape[1] > 1 else []
-        x = tiles[:, :1]
+        x, levels = tiles[:, :1], [tiles[:, 1, 0, 0]] if tiles.shape[1] > 1 else []
+        if not isinstance(module, AttentionUNet) or not has_values(x):
+            return self._averaged(module, x, levels)
+        if not levels:
+            x = x * ~overwritten_traces(x[:, 0])[:, None, :, None]
+        estimates = self._averaged(module, x, levels)[:, 0]
+        return torch.stack([*map(krige, estimates, dead_traces(x[:, 0]))])[:, None]
+
+    def _averaged(self, module: nn.Module, x: Tensor, levels: list[Tensor]) -> Tensor:
+        """The module's mean output over the views."""
+        nx, nt = x.shape[2:]
         for axis in (2, 3):
             x = _mirror(x, axis, self._mirror_to)
         views = [(1, ()), (-1, ()), (1, (2,)), (-1, (2,))][: self._views]

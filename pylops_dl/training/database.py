@@ -21,23 +21,23 @@ Batch = tuple[torch.Tensor, ...]
 
 # How often a copy gets each noise. Those that are hard to learn come more often.
 _WEIGHTS: dict[str | Degradation, float] = {
-    "gaussian": 1.6,
+    "gaussian": 1.8,
     "poisson": 0.5,
     "speckle": 0.8,
     "salt_and_pepper": 0.8,
-    "linear": 1.0,
+    "linear": 0.7,
     "stripes": 0.6,
-    "blur": 0.7,
+    "blur": 0.5,
     "waves": 1.2,
     "g1": 1.0,
     "g2": 1.0,
     "g12": 0.7,
-    "g12_blur": 0.5,
+    "g12_blur": 0.4,
     ambient: 1.2,
 }
 _BLURS = ("blur", "g12_blur")
 # Shares of the copies that stay clean, lose traces, or get white noise of a level that is told.
-_CLEAN, _GAPS, _TOLD = 0.09, 0.19, 0.16
+_CLEAN, _GAPS, _TOLD = 0.11, 0.1, 0.16
 BLIND = -1.0  # the noise level of a copy whose level is not told
 
 

@@ -31,9 +31,9 @@ def enhancement_loss(module: nn.Module, noisy: Tensor, clean: Tensor, level: Ten
 
 
 def _trapezoid(niter: int, progress: float) -> float:
-    """Warm up for at most 100 steps, hold, and fall to zero over the last 40% of the run."""
+    """Warm up for at most 100 steps, hold, and fall to zero over the last two thirds."""
     step = round(progress * niter) + 1
-    return min(step / min(100, 1 + niter // 20), 1.0, (1 - progress) / 0.4)
+    return min(step / min(100, 1 + niter // 20), 1.0, 1.5 * (1 - progress))
 
 
 def train_enhancer(
@@ -47,7 +47,7 @@ def train_enhancer(
     patches: int = 256,
     copies: int = 6,
     epochs: int = 1,
-    niter: int = 12000,
+    niter: int = 6000,
     batch_size: int = 8,
     lr: float = 3e-3,
     seed: int = 0,
