@@ -108,7 +108,7 @@ class DemultipleJob(Job):
         from pylops_dl.workflows.primaries import estimate_primaries
         from pylops_dl.workflows.streamer import estimate_piece_primaries
 
-        options = {"show": self._show} | self._options
+        options: dict[str, Any] = {"show": self._show} | self._options
         if self._checkpoints is not None:
             options.setdefault("checkpoint", self._checkpoints / f"fit{index}.safetensors")
         early, late = max(0, -self._delay), max(0, self._delay)
