@@ -1,24 +1,24 @@
 """The self-supervised fit that matches predicted scattered waves to the record."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from pylops_dl.backend import Array, asarray_like, to_numpy, to_torch
+from pylops_dl.backend import Array, asarray_like, to_torch
 from pylops_dl.backend.checks import check_array, check_count, check_positive
-from pylops_dl.backend.gain import nonzero, rms
-from pylops_dl.backend.tiling import Tiling, per_axis
+from pylops_dl.backend.gain import nonzero
+from pylops_dl.backend.tiling import per_axis
 from pylops_dl.networks.autoencoder import RSCAE, lsc_loss, roughness
 from pylops_dl.networks.weights import PathLike
 from pylops_dl.preconditioners.network import Network
 from pylops_dl.solvers.fit import NetworkFit, seeded
 from pylops_dl.solvers.muon import Muon
 from pylops_dl.solvers.results import Separation
+from pylops_dl.solvers.shot_patches import ShotPatches, Standardised, live_samples
 
 __all__ = ["ScatteringFit"]
 
@@ -28,8 +28,7 @@ LOSSES = {
     "staged": ((0.7, 0.25, 0.05), (0.5, 0.4, 0.1), (0.3, 0.5, 0.2)),
 }
 _CHECKS = 10  # times in a run that the held-out shots are scored
-_HELD_OUT_SAMPLES = 2**18  # the most that a check looks at
-_DECOY = 1.0
+_DECOY = 1.5  # the RMS of the factor with which the probe's leak is added to the input
 
 
 def stage(progress: float) -> int:
@@ -52,31 +51,9 @@ def _stages(loss: str | Sequence[float]) -> tuple[tuple[float, ...], ...]:
     return (tuple(map(float, loss)),) * 3
 
 
-class Standardised(NamedTuple):
-    """Shots with zero mean and unit variance (equations 17 and 18), and what undoes that."""
-
-    values: Tensor
-    mean: Tensor
-    scale: Tensor
-
-    @classmethod
-    def of(cls, shots: Tensor, live: Tensor) -> "Standardised":
-        """Each shot by the statistics of its `live` samples; the others become zero."""
-        share = nonzero(live.to(shots.dtype).mean((1, 2), keepdim=True))
-        mean = (shots * live).mean((1, 2), keepdim=True) / share
-        centred = (shots - mean) * live
-        scale = rms(centred, (1, 2)) / share.sqrt()
-        return cls(centred / nonzero(scale), mean, scale)
-
-
-def _live(data: Tensor, prediction: Tensor) -> Tensor:
-    """False in mutes, and on traces that have no prediction."""
-    return (data != 0) & (prediction != 0).any(-1, keepdim=True)
-
-
 def match(module: nn.Module, data: Tensor, prediction: Tensor, patch: Sequence[int]) -> Tensor:
     """The noise in `data` that a fitted network makes of `prediction`."""
-    live = _live(data, prediction)
+    live = live_samples(data, prediction)
     x, y = Standardised.of(prediction, live), Standardised.of(data, live)
     Net = Network(module, data.shape, tile=patch, normalize=False, keep_mutes=False)
     return (Net(x.values) * y.scale + y.mean) * live
@@ -114,7 +91,7 @@ class ScatteringFit(NetworkFit):
         probe: tuple[Array, Array] | None = None,
         module: nn.Module | None = None,
         loss: str | Sequence[float] = "mse",
-        niter: int = 1500,
+        niter: int = 2000,
         lr: float = 0.01,
         batch_size: int = 16,
         patch: int | tuple[int, int] = 32,
@@ -161,11 +138,13 @@ class ScatteringFit(NetworkFit):
         if module is None:
             with seeded(seed):
                 module = RSCAE()
-        self._prepare([self._like_y("probe", part) for part in probe or ()], module)
+        parts = [self._like_y("probe", part) for part in probe or ()]
+        multiple = getattr(module, "multiple", 1)
+        self._patches = ShotPatches(self._data, self._prediction, parts, self._patch, multiple)
         self._best: dict[str, Tensor] = {}
         #: Step, loss and share of the probe kept, at each check of the held-out shots.
         self.validation = np.empty((0, 3))
-        options = {"loss": self._stages, "batch_size": batch_size, "patch": self._patch}
+        options = {"loss": self._stages, "batch_size": self._batch_size, "patch": self._patch}
         self._start_fit(
             module.to(self._data.device),
             lr=lr,
@@ -173,7 +152,12 @@ class ScatteringFit(NetworkFit):
             schedule=_halving,
             optimizer=partial(Muon, weight_decay=0.01),
             checkpoint=checkpoint,
-            recipe={**(recipe or {}), **options, "min_kept": min_kept, "shape": list(y.shape)},
+            recipe={
+                **(recipe or {}),
+                **options,
+                "min_kept": self._min_kept,
+                "shape": list(y.shape),
+            },
         )
         if not self.iiter:
             self._check(0)
@@ -185,60 +169,16 @@ class ScatteringFit(NetworkFit):
             raise ValueError(f"{name} must have y's shape {shape}, got {tuple(x.shape)}")
         return to_torch(asarray_like(x, self.y)).detach()
 
-    def _prepare(self, probe: list[Tensor], module: nn.Module) -> None:
-        """Stack input, label, mask, probe and leak, and choose where patches come from."""
-        live = _live(self._data, self._prediction)
-        shots = np.flatnonzero(to_numpy(live.any((1, 2))))
-        if len(shots) < 2:
-            raise ValueError(
-                f"y must hold two live shots or more with a prediction, got {len(shots)}"
-            )
-        x, y = Standardised.of(self._prediction, live), Standardised.of(self._data, live)
-        signal, leak = probe or [torch.zeros_like(self._data)] * 2
-        fields = [x.values, y.values, 1, signal / nonzero(y.scale), leak / nonzero(x.scale)]
-        stack = torch.stack([(field * live).float() for field in fields], dim=1)
-        self._range = float(x.values.max() - x.values.min()) or 1.0
-
-        multiple = 2 * getattr(module, "multiple", 1)
-        spare = [-n % multiple for n in live.shape[1:]]
-        self._fields = nn.functional.pad(stack, (0, spare[1], 0, spare[0]))
-        shape = self._fields.shape[2:]
-        self._size = [min(n + -n % multiple, m) for n, m in zip(self._patch, shape, strict=True)]
-
-        held = shots[2::5] if len(shots) > 2 else shots[1:]
-        tiles = Tiling(shape, self._size).split(self._fields[held]).flatten(0, 1)
-        most = max(1, _HELD_OUT_SAMPLES // math.prod(self._size))
-        self._held_out = tiles[np.random.default_rng(0).permutation(len(tiles))[:most]]
-
-        # Most patches are drawn where the prediction is most wrong, the rest anywhere.
-        self._training = np.setdiff1d(shots, held)
-        misfit = to_numpy((x.values - y.values)[self._training].square()).astype(float)
-        anywhere = to_numpy(live[self._training])
-        self._chances = np.cumsum(4 * misfit / (misfit.sum() or 1) + anywhere / anywhere.sum())
-
-    def _batch(self, rng: np.random.Generator) -> Tensor:
-        draws = np.searchsorted(self._chances, rng.random(self._batch_size) * self._chances[-1])
-        shots, *centres = np.unravel_index(draws, (len(self._training), *self._data.shape[1:]))
-        rows, columns = (
-            np.clip(centre - rng.integers(size, size=len(draws)), 0, n - size)
-            for centre, size, n in zip(centres, self._size, self._fields.shape[2:], strict=True)
-        )
-        height, width = self._size
-        places = zip(self._training[shots], rows, columns, strict=True)
-        return torch.stack(
-            [self._fields[s, :, r : r + height, c : c + width] for s, r, c in places]
-        )
-
     def _composite(self, output: Tensor, x: Tensor, y: Tensor, weights: Sequence[float]) -> Tensor:
         total = weights[0] * (output - y).square().mean()
         if weights[1]:
-            total = total + weights[1] * lsc_loss(output, x, self._range)
+            total = total + weights[1] * lsc_loss(output, x, self._patches.range)
         return total + weights[2] * roughness(output) if weights[2] else total
 
     def loss(self) -> Tensor:
         """The loss on one batch of patches, with a random amount of the probe in the input."""
         rng = self.rng()
-        x, y, live, _, leak = self._batch(rng).split(1, dim=1)
+        x, y, live, _, leak = self._patches.draw(rng, self._batch_size).split(1, dim=1)
         decoy = leak * asarray_like(rng.normal(0, _DECOY, (len(x), 1, 1, 1)), x)
         output = self.module(x + decoy) * live
         return self._composite(output, x, y, self._stages[stage(self.progress)])
@@ -253,7 +193,7 @@ class ScatteringFit(NetworkFit):
     def _check(self, step: int) -> None:
         """Score the held-out patches, and remember the weights if they are the best so far."""
         self.module.eval()
-        x, y, live, signal, leak = self._held_out.split(1, dim=1)
+        x, y, live, signal, leak = self._patches.held_out.split(1, dim=1)
         output, probed = (
             torch.cat([self.module(batch) for batch in given.split(self._batch_size)]) * live
             for given in (x, x + leak)
@@ -275,12 +215,17 @@ class ScatteringFit(NetworkFit):
         self.validation = state.pop("validation").numpy()
         self._best = state
 
-    def _result(self, x: Array) -> Separation:
+    def finalize(self, show: bool = False) -> None:
+        """Give the network the weights that did best on the held-out shots, and its recipe."""
         if self.validation[-1, 0] != self.iiter:  # a callback stopped the run
             self._check(self.iiter)
-        step, _, share = self.validation[self._chosen()]
+        step = self.validation[self._chosen(), 0]
         self.module.load_state_dict(self._best)
         self.module.recipe = self._recipe | {"step": int(step)}  # type: ignore[assignment]
+        super().finalize(show=show)
+
+    def _result(self, x: Array) -> Separation:
+        share = self.validation[self._chosen(), 2]
         noise = asarray_like(match(self.module, self._data, self._prediction, self._patch), self.y)
         return Separation(
             self.y - noise,
@@ -288,10 +233,10 @@ class ScatteringFit(NetworkFit):
             prediction=asarray_like(self._prediction, self.y),
             history=np.array(self.cost),
             model=self.module,
-            kept=float(share) if self._held_out[:, 3].any() else None,
+            kept=float(share) if self._patches.held_out[:, 3].any() else None,
         )
 
 
 def kept(probe: Tensor, removed: Tensor) -> float:
-    """The share of `probe` that is left when adding it to the record adds `removed` to the noise."""
+    """The share of `probe` left, if adding it to the record adds `removed` to the noise."""
     return 1 - float((probe * removed).sum() / nonzero(probe.square().sum()))

@@ -2,8 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,21 +13,19 @@ from pylops_dl.backend.checks import check_array, check_choice, check_positive
 from pylops_dl.backend.gain import nonzero
 from pylops_dl.networks import weights
 from pylops_dl.networks.autoencoder import CAE, RSCAE, Autoencoder
-from pylops_dl.operators.spread import positions, spacing
+from pylops_dl.operators.spread import positions
 from pylops_dl.solvers.fit import seeded
 from pylops_dl.solvers.results import Separation
 from pylops_dl.solvers.scattering import ScatteringFit, kept, match
 from pylops_dl.solvers.subtract import adaptive_subtract
-from pylops_dl.workflows import surface_waves
-from pylops_dl.workflows.surface_waves import resample
+from pylops_dl.workflows import surface_waves as waves
+from pylops_dl.workflows.reflection_guard import probe_reflections, protect_reflections
 
 __all__ = ["suppress_scattering"]
 
 METHODS = ("network", "matched-filter")
 _ARCHITECTURES = {"rs-cae": RSCAE, "cae": CAE}
 _PATCHES = {"compact": 32, "paper": 256}
-_SAMPLES_A_PERIOD = 12  # finer data are decimated towards this
-_PROBE = 0.07  # its amplitude: a tenth of a levelled trace's
 
 
 def suppress_scattering(
@@ -40,15 +36,17 @@ def suppress_scattering(
     *,
     method: str = "network",
     model: weights.Model = None,
+    between: str | None = None,
     aperture: float | None = None,
     velocity: float | None = None,
     band: tuple[float, float] | None = None,
-    water_level: float = 0.01,
+    water_level: float | None = None,
+    protect: bool = True,
     min_kept: float = 0.8,
     architecture: str = "rs-cae",
     size: str = "compact",
     loss: str | Sequence[float] = "mse",
-    niter: int = 1500,
+    niter: int = 2000,
     lr: float = 0.01,
     batch_size: int = 16,
     patch: int | tuple[int, int] | None = None,
@@ -76,18 +74,23 @@ def suppress_scattering(
         ``"network"``, or ``"matched-filter"``: least-squares filters in local windows.
     model
         The ``model`` of an earlier result, or the file it was saved to. It is applied without a
-        fit, with the `aperture`, `velocity`, `band` and `patch` it was fitted with unless they are
-        given.
+        fit, with the settings that it was fitted with unless others are given.
+    between
+        Make virtual traces between ``"sources"`` or ``"receivers"``. By default sources, unless
+        they are over half a wavelength apart and the receivers are closer.
     aperture
-        Each shot is predicted from those within this distance, in metres. By default one
-        wavelength of the surface waves, and at least two shots on each side.
+        Each gather is predicted from those within this distance, in metres. By default one
+        wavelength of the surface waves, and at least two gathers on each side.
     velocity
-        Group velocity of the surface waves, in m/s; by default measured on the data. It sets the
-        default aperture and the moveout of the probe.
+        Phase velocity of the surface waves, in m/s; by default measured on the data. Events more
+        than twice as fast count as reflections.
     band
         ``(fmin, fmax)`` in Hz. Nothing is removed outside it.
     water_level
-        Stabilises the deconvolution, as a share of each trace's mean power.
+        Stabilises the deconvolution, as a share of each trace's mean power; by default 0.01.
+    protect
+        Do not let the network add reflection-like events to the prediction, nor energy to the
+        record. The paper has no such step.
     min_kept
         The fit passes over weights that keep less signal than this, and a result that keeps less
         gives a warning.
@@ -130,7 +133,19 @@ def suppress_scattering(
     if model is not None and method != "network":
         raise ValueError(f"model needs method='network', got method={method!r}")
     module = None if model is None else weights.load(model, expect=Autoencoder)
-    saved = getattr(module, "recipe", {})
+    known = getattr(module, "recipe", {}) | {
+        name: value
+        for name, value in [
+            ("between", between),
+            ("aperture", aperture),
+            ("velocity", velocity),
+            ("band", band),
+            ("water_level", water_level),
+            ("patch", patch),
+        ]
+        if value is not None
+    }
+    tile = known.get("patch", _PATCHES[size])
 
     # Work on traces in order of position, with the strong ones scaled down.
     shots, order = np.arange(len(sx))[:, None], np.argsort(rx, axis=1)
@@ -139,23 +154,27 @@ def suppress_scattering(
     line = line * asarray_like(~np.isnan(rx)[..., None], line)
     if not line.any():
         return Separation(data * 1, data * 0, prediction=data * 0, model=module, kept=1.0)
-    gain = surface_waves.trace_gain(line)
+    live, gain = line != 0, waves.trace_gain(line)
     line = line / nonzero(gain)
-    live = line != 0
+    settings = waves.measure(line, dt, sx, rx, known)
+    factor = round(settings.dt / dt)
+    line = waves.resample(line, down=factor) * live[..., ::factor]
 
-    given = {"aperture": aperture, "velocity": velocity, "band": band}
-    known = saved | {name: value for name, value in given.items() if value is not None}
-    recipe = _settings(line, dt, sx, rx, known)
-    factor = round(recipe["dt"] / dt)
-    line = resample(line, down=factor) * live[..., ::factor]
-    prediction, probe, leak = _predictions(line, sx, rx, water_level, **recipe)
+    prediction = waves.predict(line, sx, rx, settings)
+    if not prediction.any():
+        raise ValueError(
+            "data must hold live shots at two positions or more that share receivers, within "
+            f"aperture={settings.aperture:g} m, got no such pair among {len(sx)} shots"
+        )
+    probe = probe_reflections(line, sx, rx, settings)
+    leak = waves.predict(line + probe, sx, rx, settings) - prediction
 
-    if patch is None:
-        patch = saved.get("patch", _PATCHES[size])
+    history = None
     if method == "network" and module is None:
         with seeded(seed):
             module = build(size)
-        result = ScatteringFit(callbacks=callbacks).solve(
+        fit = ScatteringFit(callbacks=callbacks)
+        fit.setup(
             line,
             prediction,
             probe=(probe, leak),
@@ -164,90 +183,39 @@ def suppress_scattering(
             niter=niter,
             lr=lr,
             batch_size=batch_size,
-            patch=patch,
+            patch=tile,
             min_kept=min_kept,
             seed=seed,
             checkpoint=checkpoint,
-            recipe=recipe,
-            show=show,
+            recipe=settings._asdict(),
         )
-    else:
-        period = 1 / (recipe["frequency"] * recipe["dt"])
-        matched = (
-            partial(_filter, period=period)
-            if module is None
-            else partial(match, module, patch=patch)
-        )
-        noise = matched(line, prediction)
-        some = np.flatnonzero(gain.any((1, 2)).tolist())
-        some = some[len(some) // 16 :: max(1, len(some) // 8)]
-        removed = matched(line[some] + probe[some], prediction[some] + leak[some]) - noise[some]
-        result = Separation(line - noise, noise, model=module, kept=kept(probe[some], removed))
-    if result.kept is not None and result.kept < min_kept:
+        fit.run(module, show=show)
+        fit.finalize()
+        history = np.array(fit.cost)
+
+    def matched(line: Tensor, prediction: Tensor) -> Tensor:
+        if module is None:  # filters of one period, in windows of several
+            length, window = 2 * round(settings.period / 2) + 1, (8, round(6 * settings.period))
+            return adaptive_subtract(line, prediction, length=length, window=window).noise
+        noise = match(module, line, prediction, tile)
+        return protect_reflections(line, prediction, noise, rx, settings) if protect else noise
+
+    noise, some = matched(line, prediction), waves.some_shots(line)
+    probed = matched(line[some] + probe[some], prediction[some] + leak[some])
+    share = kept(probe[some], probed - noise[some])
+    if share < min_kept:
         warnings.warn(
-            f"only about {result.kept:.2f} of the reflections' amplitude is kept, which is under "
-            f"min_kept={min_kept:g}: try a wider aperture than {recipe['aperture']:.3g} m",
+            f"only about {share:.2f} of the reflections' amplitude is kept, which is under "
+            f"min_kept={min_kept:g}: try a wider aperture than {settings.aperture:.3g} m",
             stacklevel=2,
         )
 
     def restore(x: Tensor) -> Array:
-        x = resample(x, up=factor)[..., : data.shape[-1]]
-        x = surface_waves.band_pass(x, dt, recipe["band"]) * live * gain
+        x = waves.resample(x, up=factor)[..., : data.shape[-1]]
+        x = waves.band_pass(x, dt, settings.band) * live * gain
         return asarray_like(x[shots, np.argsort(order, axis=1)], data)
 
-    noise = restore(result.noise)
-    return replace(result, signal=data - noise, noise=noise, prediction=restore(prediction))
-
-
-def _settings(
-    line: Tensor, dt: float, sx: np.ndarray, rx: np.ndarray, known: dict[str, Any]
-) -> dict[str, Any]:
-    """The scales of the surface waves and the interval to work at: `known`, or else measured."""
-    frequency = known.get("frequency") or surface_waves.dominant_frequency(line, dt)
-    if "velocity" in known:
-        velocity = check_positive("velocity", known["velocity"])
-    else:
-        velocity = surface_waves.dominant_velocity(line, dt, rx - sx[:, None])
-    aperture = known.get("aperture", max(velocity / frequency, 2.5 * spacing(sx)))
-    interval = known.get("dt", dt * max(1, int(1 / (frequency * dt * _SAMPLES_A_PERIOD))))
-    if abs(round(interval / dt) * dt / interval - 1) > 0.01:
-        raise ValueError(f"dt must divide the {interval:g} s that model was fitted at, got {dt:g}")
-    band = known.get("band")
-    return {
-        "dt": interval,
-        "frequency": frequency,
-        "velocity": velocity,
-        "aperture": check_positive("aperture", aperture),
-        "band": None if band is None else np.asarray(band, float).tolist(),
-    }
-
-
-def _predictions(
-    line: Tensor,
-    sx: np.ndarray,
-    rx: np.ndarray,
-    water_level: float,
-    *,
-    dt: float,
-    frequency: float,
-    velocity: float,
-    aperture: float,
-    band: tuple[float, float] | None,
-) -> tuple[Tensor, Tensor, Tensor]:
-    """The predicted surface waves, a probe, and what the probe adds to the prediction."""
-    options = {"method": "least-squares", "band": band, "water_level": water_level}
-    prediction = surface_waves.predict(line, dt, sx, rx, aperture, **options)
-    if not prediction.any():
-        raise ValueError(
-            "data must hold live shots at two positions or more that share receivers and lie "
-            f"within aperture={aperture:g} m, got no such pair among {len(sx)} shots"
-        )
-    probe = _PROBE * surface_waves.probe_reflections(line, dt, sx, rx, frequency, velocity)
-    probed = surface_waves.predict(line + probe, dt, sx, rx, aperture, **options)
-    return prediction, probe, probed - prediction
-
-
-def _filter(line: Tensor, prediction: Tensor, period: float) -> Tensor:
-    """The prediction matched by filters one `period` long, in windows of several."""
-    length, window = 2 * round(period / 2) + 1, (8, round(6 * period))
-    return adaptive_subtract(line, prediction, length=length, window=window).noise
+    noise, prediction = restore(noise), restore(prediction)
+    return Separation(
+        data - noise, noise, prediction=prediction, history=history, model=module, kept=share
+    )

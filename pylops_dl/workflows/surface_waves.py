@@ -1,21 +1,39 @@
 """What is measured on a land line, and predicted from it, before its surface waves are removed."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from scipy.fft import next_fast_len
 from torch import Tensor
 
-from pylops_dl.backend import asarray_like, to_numpy
+from pylops_dl.backend import to_numpy
+from pylops_dl.backend.checks import check_choice, check_positive
 from pylops_dl.backend.gain import rms
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.interferometry import SourceReceiverInterferometry
 from pylops_dl.operators.spread import spacing
-from pylops_dl.synthetics.wavelets import ricker
 
 _BLOCK = 64  # shots predicted at once, so that memory does not grow with the length of the line
+_SAMPLES_A_PERIOD = 12  # finer data are decimated towards this
+
+
+class Settings(NamedTuple):
+    """How a line is predicted. A fitted network stores these in its recipe."""
+
+    dt: float
+    frequency: float
+    velocity: float
+    between: str
+    aperture: float
+    water_level: float
+    band: Any
+
+    @property
+    def period(self) -> float:
+        """The dominant period, in samples."""
+        return 1 / (self.frequency * self.dt)
 
 
 def trace_gain(data: Tensor) -> Tensor:
@@ -36,21 +54,49 @@ def dominant_frequency(data: Tensor, dt: float) -> float:
     return float(spectrum.frequencies(dt)[max(1, np.searchsorted(total, total[-1] / 2))])
 
 
-def dominant_velocity(data: Tensor, dt: float, offsets: np.ndarray) -> float:
-    """The group velocity, in m/s, of the straight line in offset and time with the most energy."""
-    step, nt = spacing(offsets) or 1.0, data.shape[-1]
-    distances, bins = np.unique(np.rint(np.abs(np.nan_to_num(offsets)) / step), return_inverse=True)
-    energy = data.new_zeros(len(distances), nt)
-    for shot, index in zip(data, bins.reshape(offsets.shape), strict=True):
-        energy.index_add_(0, asarray_like(index, data), shot.square())
-    padded = np.pad(to_numpy(energy), [(0, 0), (0, 1)])
-    rows, start = np.arange(len(distances))[:, None], np.arange(nt)
+def dominant_velocity(data: Tensor, dt: float, offsets: np.ndarray, frequency: float) -> float:
+    """The phase velocity, in m/s, of the strongest slant stack round `frequency`."""
+    spectrum = Spectrum.padded(2 * data.shape[-1], dt, (0.7 * frequency, 1.4 * frequency))
+    stride = math.ceil(spectrum.count / 12)
+    f, velocities = spectrum.frequencies(dt)[::stride, None], np.geomspace(50, 4000, 180)
+    power = np.zeros(len(velocities))
+    for shot in some_shots(data):
+        distances = np.abs(offsets[shot])
+        near = np.argsort(distances)[: min(32, np.isfinite(distances).sum())]
+        spectra = to_numpy(spectrum.forward(data[shot, near]))[::stride]
+        steering = np.exp(2j * np.pi * f * distances[near] / velocities[:, None, None])
+        power += (np.abs((steering * spectra).sum(-1)) ** 2).sum(-1)
+    return float(velocities[power.argmax()])
 
-    def stacked(velocity: float) -> float:
-        moveout = np.rint((distances - distances[0]) * step / (velocity * dt)).astype(int)
-        return padded[rows, np.minimum(start + moveout[:, None], nt)].sum(0).max()
 
-    return float(max(np.geomspace(40, 4000, 160), key=stacked))
+def some_shots(data: Tensor) -> np.ndarray:
+    """About eight live shots, spread along the line."""
+    live = np.flatnonzero(to_numpy((data != 0).any((1, 2))))
+    return live[len(live) // 16 :: max(1, len(live) // 8)]
+
+
+def measure(
+    data: Tensor, dt: float, sx: np.ndarray, rx: np.ndarray, known: dict[str, Any]
+) -> Settings:
+    """The settings for a line: those that are `known`, and the rest from its surface waves."""
+    frequency = known.get("frequency") or dominant_frequency(data, dt)
+    if "velocity" in known:
+        velocity = check_positive("velocity", known["velocity"])
+    else:
+        velocity = dominant_velocity(data, dt, rx - sx[:, None], frequency)
+    interval = known.get("dt", dt * max(1, int(1 / (frequency * dt * _SAMPLES_A_PERIOD))))
+    if abs(round(interval / dt) * dt / interval - 1) > 0.01:
+        raise ValueError(f"dt must divide the {interval:g} s that model was fitted at, got {dt:g}")
+
+    # Across shots that alias the surface waves, reflections add in phase as well.
+    wavelength, steps = velocity / frequency, {"sources": spacing(sx), "receivers": spacing(rx)}
+    aliased = steps["sources"] > max(wavelength / 2, 1.2 * steps["receivers"])
+    between = known.get("between", "receivers" if aliased and len(sx) >= 8 else "sources")
+    step = steps[check_choice("between", between, steps)]
+    aperture = check_positive("aperture", known.get("aperture", max(wavelength, 2.5 * step)))
+    band = tuple(map(float, np.ravel(known["band"]))) if known.get("band") is not None else None
+    water_level = check_positive("water_level", known.get("water_level", 0.01))
+    return Settings(interval, frequency, velocity, between, aperture, water_level, band)
 
 
 def resample(data: Tensor, down: int = 1, up: int = 1) -> Tensor:
@@ -71,41 +117,23 @@ def band_pass(data: Tensor, dt: float, band: tuple[float, float] | None) -> Tens
     return torch.stack([spectrum.inverse(spectrum.forward(shot), shot.shape[-1]) for shot in data])
 
 
-def predict(
-    data: Tensor, dt: float, sx: np.ndarray, rx: np.ndarray, aperture: float, **options: Any
-) -> Tensor:
+def predict(data: Tensor, sx: np.ndarray, rx: np.ndarray, settings: Settings) -> Tensor:
     """Source-receiver interferometry, a block of shots and their neighbours at a time."""
-    prediction, order = torch.zeros_like(data), np.argsort(sx)
-    for block in np.array_split(order, math.ceil(len(sx) / _BLOCK)):
-        reach = 1.001 * aperture
+    prediction, reach = torch.zeros_like(data), 1.001 * settings.aperture
+    for block in np.array_split(np.argsort(sx), math.ceil(len(sx) / _BLOCK)):
         near = np.flatnonzero((sx >= sx[block[0]] - reach) & (sx <= sx[block[-1]] + reach))
-        if (shots := data[near]).any():
+        if len(near) > 1 and (shots := data[near]).any():
             Op = SourceReceiverInterferometry(
-                shots, dt, sx[near], rx[near], aperture=aperture, **options
+                shots,
+                settings.dt,
+                sx[near],
+                rx[near],
+                between=settings.between,
+                method="least-squares",
+                water_level=settings.water_level,
+                band=settings.band,
+                aperture=settings.aperture,
             )
             rebuilt = Op.matvec(shots.flatten()).reshape(shots.shape)
             prediction[block] = rebuilt[np.searchsorted(near, block)]
     return prediction
-
-
-def probe_reflections(
-    data: Tensor, dt: float, sx: np.ndarray, rx: np.ndarray, frequency: float, velocity: float
-) -> Tensor:
-    """Made-up reflections of about unit RMS amplitude, wherever `data` is not zero.
-
-    They have the surface waves' `frequency`, and move out at 2.5 times their `velocity`. The
-    layers undulate over 30 wavelengths.
-    """
-    t = np.arange(data.shape[-1]) * dt
-    t0 = np.arange(-2 / frequency, t[-1] + 4 / frequency, 1 / (32 * frequency))
-    wavelet = ricker(np.arange(-48, 49) / 32, 1)
-    series = np.convolve(np.random.default_rng(0).standard_normal(len(t0)), wavelet, "same")
-    series /= series.std()
-    probe = torch.zeros_like(data)
-    for shot, (source, receivers) in enumerate(zip(sx, np.nan_to_num(rx)[..., None], strict=True)):
-        vertical = np.sqrt(np.maximum(t**2 - ((receivers - source) / (2.5 * velocity)) ** 2, 0))
-        midpoint = (receivers + source) / 2 - sx.min()
-        relief = np.sin(2 * np.pi * midpoint * frequency / (30 * velocity)) / (2 * frequency)
-        stretch_mute = np.clip(4 * vertical / np.maximum(t, dt) - 1.5, 0, 1)
-        probe[shot] = asarray_like(stretch_mute * np.interp(vertical + relief, t0, series), data)
-    return probe * (data != 0)
