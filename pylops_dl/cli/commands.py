@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import pylops_dl
-from pylops_dl.cli import look, process, train_enhancer, train_velocity
+from pylops_dl.cli import demo, look, process, train_enhancer, train_velocity
 
 app = typer.Typer(
     help="Seismic processing with PyLops operators and neural networks.",
@@ -27,7 +27,7 @@ def _register(group: typer.Typer, *commands: Callable[..., None]) -> None:
         group.command()(command)
 
 
-_register(app, look.info, look.plot)
+_register(app, demo.demo, look.info, look.plot)
 _register(app, process.separate, process.enhance, process.demultiple, process.descatter)
 _register(train, train_velocity.updown, train_velocity.finetune)
 _register(train, train_enhancer.enhancer, train_enhancer.gan, train_enhancer.adapt)

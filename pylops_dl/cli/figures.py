@@ -20,7 +20,7 @@ MOST_TRACES = 4000  # more than a picture has pixels for
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg", ".eps", ".tif", ".tiff")
 
 
-def check_picture(path: Path, source: TraceFile, force: bool) -> None:
+def check_picture(path: Path, source: TraceFile | None, force: bool) -> None:
     """Refuse, before any work, a picture that could not be saved."""
     if path.suffix.lower() not in _SUFFIXES:
         raise ValueError(f"a picture's name must end in .png, .jpg, .pdf or .svg, got {path}")
