@@ -1,6 +1,7 @@
 """A stand-in for CuPy: it computes with NumPy, and refuses to meet the host implicitly."""
 
 import operator
+from types import ModuleType
 
 import array_api_compat.numpy as host
 import numpy as np
@@ -39,7 +40,7 @@ class _Namespace:
 
     def __getattr__(self, name):
         value = getattr(self._module, name)
-        if name in ("fft", "linalg"):
+        if isinstance(value, ModuleType):
             return _Namespace(value)
         return _on_device(value) if callable(value) and not isinstance(value, type) else value
 

@@ -14,6 +14,7 @@ from pylops_dl.backend import Array, asarray_like
 from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.backend.gain import rms
 from pylops_dl.operators.algebra import apply
+from pylops_dl.preconditioners.enhancer import Enhancer
 from pylops_dl.preconditioners.network import Network
 from pylops_dl.solvers.inversion import Inversion, as_function, norm
 from pylops_dl.solvers.results import Solution
@@ -21,7 +22,8 @@ from pylops_dl.solvers.results import Solution
 __all__ = ["PlugAndPlay", "plug_and_play"]
 
 #: The first and last noise level, as shares of the first estimate's RMS amplitude.
-_LEVELS = (0.5, 0.05)
+_LEVELS = (1.0, 0.05)
+_INNER_TOL = 1e-2
 
 
 class _Prox(pyproximal.ProxOperator):
@@ -48,62 +50,65 @@ class PlugAndPlay(Inversion):
         x0: Array | None = None,
         niter: int = 20,
         noise_level: float | tuple[float, float] | None = None,
-        step: float = 4.0,
-        niter_inner: int = 3,
+        step: float = 2.0,
+        niter_inner: int = 5,
     ) -> Array:
         """Take the arguments of :func:`plug_and_play`, and return the first estimate."""
         x = self._begin(y, x0, niter)
-        self._prior, self._niter_inner = prior, check_count("niter_inner", niter_inner)
-        self._denoise_with(0.0)  # refuse a bad prior now
-        self._x = x = self._backprojection() if x is None else x
-        self._r = self._residual(x)
-        self._norm = self._operator_norm()
+        self._niter_inner = check_count("niter_inner", niter_inner)
+        self._norm, seen = self._probe()
+        denoise = self._denoiser(prior, seen)
+        x = self._backprojection() if x is None else x
+        self._r, self._correction = self._residual(x), 0.0
         self._step = check_positive("step", step)
         amplitude = float(rms(x)[0]) or float(rms(self._backprojection())[0])
         self._levels = _levels(noise_level, amplitude or 1.0, niter)
         self._admm = ADMM()
         # PyProximal would make its dual variable on the host; a zero serves any library.
-        self._admm.setup(_Prox(self._fit), _Prox(self._denoise), np.zeros(1), 1.0, gfirst=True)
+        proxes = _Prox(self._fit), _Prox(lambda x, tau: denoise(x))
+        self._admm.setup(*proxes, np.zeros(1), 1.0, gfirst=True)
         self._admm.u = 0.0
         self.cost.append(norm(self._r))
         self.converged = amplitude == 0
         return x
 
-    def _operator_norm(self) -> float:
-        """The largest singular value, roughly, by a few power iterations."""
-        v = asarray_like(np.random.default_rng(0).standard_normal(self.Op.shape[0]), self.y)
-        v, length = v + 0 * self.y, 1.0
-        for adjoint in (True, False) * 3:
+    def _probe(self) -> tuple[float, Array]:
+        """The norm of `Op`, by a few power iterations, and the samples that `Op` sees."""
+        noise = np.random.default_rng(0).standard_normal(self.Op.shape[0])
+        v = self.ncp.astype(asarray_like(noise, self.y), self.y.dtype)
+        for adjoint in (True, False, True, False, True):
             v = apply(self.Op, v / (norm(v) or 1.0), adjoint=adjoint)
-            length = norm(v)
-        return length or 1.0
+        return norm(v) or 1.0, v != 0
 
-    def _denoise_with(self, level: float) -> Callable[[Array], Array]:
-        prior, size = self._prior, self.Op.shape[1]
+    def _denoiser(self, prior: Any, seen: Array) -> Callable[[Array], Array]:
+        """`prior` as a function of a flat array, at the current noise level."""
+        xp, size = self.ncp, self.Op.shape[1]
+        if isinstance(prior, Enhancer) and prior.shape[1] == size:
+            # It fills a trace of zeros much better than it mends a guess at one.
+            live = xp.any(xp.reshape(seen, prior.dims), axis=-1, keepdims=True)
+            return lambda x: xp.reshape(prior(xp.reshape(x, prior.dims) * live, self._level), (-1,))
         if isinstance(prior, Network) and prior.shape[1] == size:
-            return lambda x: prior(x, level)
+            return lambda x: prior(x, self._level)
         if callable(prior) and not hasattr(prior, "matvec"):
-            return as_function(
-                "prior", lambda x: prior(self.ncp.reshape(x, self.Op.dims), level), size
-            )
+            dims = self.Op.dims
+            return as_function("prior", lambda x: prior(xp.reshape(x, dims), self._level), size)
         return as_function("prior", prior, size)
 
-    def _denoise(self, x: Array, tau: float) -> Array:
-        return self._denoise_with(self._level)(x)
-
     def _fit(self, v: Array, tau: float) -> Array:
-        """Minimise ``tau |Op x - y|² / |Op|² + |x - v|²`` by conjugate gradients from `v`."""
-        x, r = v, self._residual(v)
-        p, last = 0.0, math.inf
+        """Minimise ``tau |Op x - y|² / |Op|² + |x - v|²`` by conjugate gradients."""
+        x = v + self._correction  # the last correction is a good guess at this one
+        r = self._residual(x)
+        p, lengths = 0.0, [math.inf]
         for _ in range(self._niter_inner):
             gradient = tau * apply(self.Op, r / self._norm, adjoint=True) / self._norm - (x - v)
-            if (length := norm(gradient)) <= self._eps * norm(x):
+            lengths.append(length := norm(gradient))
+            if length <= _INNER_TOL * lengths[1]:
                 break
-            p, last = gradient + (length / last) ** 2 * p, length
+            p = gradient + (length / lengths[-2]) ** 2 * p
             q = apply(self.Op, p)
             alpha = length**2 / (tau * (norm(q) / self._norm) ** 2 + norm(p) ** 2)
             x, r = x + alpha * p, r - alpha * q
-        self._r = r
+        self._r, self._correction = r, x - v
         return x
 
     def _advance(self, x: Array) -> Array:
@@ -135,8 +140,8 @@ def plug_and_play(
     x0: Array | None = None,
     niter: int = 20,
     noise_level: float | tuple[float, float] | None = None,
-    step: float = 4.0,
-    niter_inner: int = 3,
+    step: float = 2.0,
+    niter_inner: int = 5,
     callbacks: Sequence[Callbacks] | None = None,
     show: bool = False,
 ) -> Solution:
@@ -153,12 +158,12 @@ def plug_and_play(
         The first estimate; by default the multiple of ``Op.H @ y`` that fits the data best.
     noise_level
         The last level that the denoiser is told, or ``(first, last)``, as standard deviations in
-        the units of the model. By default they are 0.5 and 0.05 times the RMS amplitude of the
+        the units of the model. By default they are 1 and 0.05 times the RMS amplitude of the
         first estimate. For noisy data, pass the noise's deviation over the norm of `Op`.
     step
         Weight of the data. A smaller one trusts the denoiser more.
     niter_inner
-        Conjugate-gradient iterations on the data in each iteration.
+        The most conjugate-gradient iterations on the data in each iteration.
 
     Notes
     -----

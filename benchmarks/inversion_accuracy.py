@@ -1,0 +1,89 @@
+"""Networks in four inversions, against what PyLops alone achieves."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pylops
+
+import pylops_dl as pdl
+from benchmarks import inverse_problems as problems
+from benchmarks.harness import Report
+
+CROP = (128, 256)
+
+
+def score(problem: problems.Problem, run: problems.Run) -> tuple[float, int]:
+    """The S/N of one run, and how often it applied the operator or its adjoint."""
+    Op, calls = problem.Op, []
+
+    def counted(function: problems.Run, x: np.ndarray) -> np.ndarray:
+        calls.append(function)
+        return function(x)
+
+    functions = partial(counted, Op.matvec), partial(counted, Op.rmatvec)
+    spy = pylops.FunctionOperator(*functions, *Op.shape, dtype=Op.dtype)
+    spy.dims, spy.dimsd = Op.dims, Op.dimsd
+    estimate = np.real(run(spy, problem.y)).reshape(problem.truth.shape)
+    return pdl.metrics.snr(problem.truth, estimate), len(calls)
+
+
+def row(name: str, cases: list[problems.Problem]) -> list[object]:
+    """Mean scores. Each rival takes the setting that does best against the truth."""
+
+    def mean(runs: list[problems.Run]) -> tuple[float, float]:
+        return tuple(np.mean([*map(score, cases, runs)], axis=0))
+
+    def ours(problem: problems.Problem) -> list[problems.Run]:
+        E = pdl.preconditioners.Enhancer(problem.truth.shape)
+        level = problem.noise_level
+        return [
+            lambda Op, y: pdl.solvers.fcgls(Op, y, M=E).x,
+            lambda Op, y: pdl.solvers.plug_and_play(Op, y, E, noise_level=level).x,
+        ]
+
+    def cell(snr: float, calls: float) -> str:
+        return f"{snr:.1f} ({calls:.0f})"
+
+    rivals = [
+        f"{rival} {cell(*max(map(mean, zip(*(c.rivals[rival] for c in cases), strict=True))))}"
+        for rival in cases[0].rivals
+    ]
+    return [name, "; ".join(rivals), *(cell(*mean(r)) for r in zip(*map(ours, cases), strict=True))]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="a fairly clean stack, taken as the truth")
+    path, rng = parser.parse_args().data, np.random.default_rng(0)
+    if path is None:
+        crops = whole = [pdl.synthetics.stacked_section(*CROP, seed=n).clean for n in range(3)]
+        about = f"The mean of three modelled sections of {CROP[0]} × {CROP[1]}."
+    else:
+        whole = [pdl.io.read(path).data]
+        middle = (
+            slice((n - c) // 2, (n + c) // 2) for n, c in zip(whole[0].shape, CROP, strict=True)
+        )
+        crops = [whole[0][tuple(middle)]]
+        about = (
+            f"Interpolation takes the whole section, the others its central {CROP[0]} × {CROP[1]}."
+        )
+    rows = [
+        row("Interpolation", [problems.interpolation(x, rng) for x in whole]),
+        row("Deblending", [problems.deblending(x, rng) for x in crops]),
+        row("Deconvolution", [problems.deconvolution(x, rng) for x in crops]),
+    ]
+    if path is None:
+        rows.append(
+            row("Primaries", [problems.primaries(pdl.synthetics.marine_line(32, 160), rng)])
+        )
+    with Report(f"Inversions on {path.name}" if path else "Inversions on modelled data") as report:
+        report.note(about)
+        report.table(
+            ["S/N in dB (applications)", "PyLops alone", "`fcgls`", "`plug_and_play`"], rows
+        )
+
+
+if __name__ == "__main__":
+    main()
