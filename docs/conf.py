@@ -1,0 +1,36 @@
+import pylops_dl
+
+project = "pylops_dl"
+author = "The pylops_dl developers"
+copyright = "2026, the pylops_dl developers"
+release = pylops_dl.__version__
+
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.napoleon",
+    "sphinx_gallery.gen_gallery",
+]
+default_role = "literal"
+html_theme = "pydata_sphinx_theme"
+html_title = "pylops_dl"
+html_theme_options = {"navigation_with_keys": False}
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+autosummary_ignore_module_all = False
+napoleon_use_ivar = True
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "ignore_pattern": r"mpi_.*\.py",  # needs mpiexec; the tests run it
+    "within_subsection_order": "FileNameSortKey",
+    "capture_repr": (),
+    "download_all_examples": False,
+    "write_computation_times": False,
+}
