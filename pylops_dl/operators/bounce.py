@@ -9,7 +9,7 @@ from pylops_dl.backend.spectral import Spectrum, matmul
 
 WATER_VELOCITY = 1500.0
 #: Samples in a block of shots. Large lines go block by block, so that no step copies them whole.
-_BLOCK = 1 << 22
+_BLOCK = 1 << 23
 #: A negative power of the obliquity stops growing at 60 degrees.
 _LEAST_COSINE = 0.5
 

@@ -34,11 +34,13 @@ class ClosedLoop(Iterative):
     From :math:`P_0 = P`, each round takes
 
     .. math::
-        a \leftarrow \arg\min_a \|P - P_0 \, a \, P\|_1, \qquad P_0 \leftarrow P - P_0 \, a \, P,
+        a \leftarrow \arg\min_a \|W (P - P_0 \, a \, P)\|_1,
+        \qquad P_0 \leftarrow P - P_0 \, a \, P,
 
     and gets one more order of multiples right. The L1 norm is taken in time; unlike the L2 norm,
-    it does not assume that primaries and multiples are orthogonal. ``cost`` is the L1 norm of
-    the primaries over that of the data, at the start and after each round.
+    it does not assume that primaries and multiples are orthogonal. :math:`W` is one over the
+    envelope of the current primaries, so the fit is decided where they are weak. ``cost`` is the
+    L1 norm of the primaries over that of the data, at the start and after each round.
     """
 
     _arrays = 6

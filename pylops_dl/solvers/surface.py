@@ -7,6 +7,7 @@ import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, device, namespace, to_numpy
 from pylops_dl.backend.checks import check_positive
+from pylops_dl.backend.gain import moving_average, nonzero
 from pylops_dl.operators.bounce import (
     WATER_VELOCITY,
     Bounce,
@@ -23,6 +24,8 @@ from pylops_dl.solvers.results import Separation
 #: The surface operator has tens of unknowns, so it is fitted on this many shots and samples.
 _FIT_SHOTS, _FIT_SAMPLES = 16, 1 << 16
 _DAMP = 1e-5
+#: The fit is weighted by one over the primaries' envelope, down to this share of their RMS.
+_QUIET = 0.1
 #: Powers of the obliquity for data with no, one or both ghosts; the first wins a tie.
 _OBLIQUITIES = (0.0, -1.0, 1.0)
 
@@ -108,24 +111,28 @@ class SurfaceProblem:
         count = max(_FIT_SAMPLES * self._stride // nt, 128)
         traces = _spread(np.flatnonzero(useful[self._shots]), count)
         self._traces = asarray_like(traces, self.data)
+        shots = [slice(s, s + 1) for s in self._shots.tolist()]
+        self._target = (
+            self._sampled(xp.concat([self.data[s, ...] for s in shots])) / self.line.scale
+        )
+        weights = self._sampled(xp.concat([self.recorded(s) * self.guard(s) for s in shots]))
+        self._weights = weights[..., :: self._stride]
 
-        def pick(gathers: list[Array]) -> Array:
-            return xp.take(xp.reshape(xp.concat(gathers), (-1, nt)), self._traces, axis=0)[
-                None, ...
-            ]
-
-        shots = [slice(int(s), int(s) + 1) for s in self._shots]
-        self._target = pick([self.data[s, ...] for s in shots]) / self.line.scale
-        self._weights = pick([self.recorded(s) * self.guard(s) for s in shots])[
-            ..., :: self._stride
-        ]
+    def _sampled(self, gathers: Array) -> Array:
+        """The (1, trace, time) sample, out of the `gathers` of its shots."""
+        traces = self._xp.reshape(gathers, (1, -1, gathers.shape[-1]))
+        return self._xp.take(traces, self._traces, axis=1)
 
     def fit(self, primaries: Array, start: Array | None = None) -> Array:
-        """The surface operator that leaves the least L1 norm, refined from `start`."""
+        """The surface operator that leaves the least weighted L1 norm, refined from `start`."""
         return self._fit(primaries, start, 0.0)[0]
 
     def choose_obliquity(self, primaries: Array, start: Array | None = None) -> Array:
-        """Fit as `fit` does for each power of the obliquity, and from now on use the best."""
+        """Fit as `fit` does for each power of the obliquity, and from now on use the best.
+
+        That is the one that leaves the least energy. The L1 norm would favour whichever hides
+        the weak, steep artefacts from the ends of the line.
+        """
         fits = {power: self._fit(primaries, start, power) for power in _OBLIQUITIES}
         best = min(fits, key=lambda power: fits[power][1])
         self.use_obliquity(best)
@@ -137,19 +144,29 @@ class SurfaceProblem:
         self.settings["obliquity"], self.undecided = power, False
 
     def _fit(self, primaries: Array, start: Array | None, obliquity: float) -> tuple[Array, float]:
+        """The surface operator for a further `obliquity`, and the energy that it leaves."""
         xp, bounce, scale = self._xp, self.bounce, self.line.scale
         shots = asarray_like(self._shots, primaries)
-        gathers = (xp.take(x, shots, axis=0) / scale for x in (primaries, bounce.wings(primaries)))
-        delay = bounce.spectrum.delay(self.length // 2)[:, None, None] / scale
-        spectra = bounce.spectra(
-            bounce.extended(*gathers), asarray_like(delay, primaries), obliquity
+        gathers, wings = (
+            xp.take(x, shots, axis=0) / scale for x in (primaries, bounce.wings(primaries))
         )
+        delay = asarray_like(
+            bounce.spectrum.delay(self.length // 2)[:, None, None] / scale, gathers
+        )
+        spectra = bounce.spectra(bounce.extended(gathers, wings), delay, obliquity)
         spectra = xp.take(xp.reshape(spectra, (spectra.shape[0], -1)), self._traces, axis=1)
         prediction = bounce.spectrum.inverse(spectra, bounce.nt + self.length - 1)
+
+        # Multiples show best between the primaries. Unweighted, a strong primary that runs
+        # parallel to the first multiple would decide the filter, and be removed by it.
+        power = moving_average(self._sampled(gathers) ** 2, round(2 * self.line.period))
+        power = power[..., :: self._stride]
+        weights = self._weights / xp.sqrt(power / nonzero(xp.mean(power)) + _QUIET**2)
+
         matching = Matching(self._target, prediction[None, None, ...], self._stride)
         start = None if start is None else start * scale
-        surface = matching.least_absolute(self._weights, _DAMP, niter=5, start=start)
-        residual = xp.sum(self._weights * xp.abs(matching.residual(surface)))
+        surface = matching.least_absolute(weights, _DAMP, niter=5, start=start)
+        residual = xp.sum(self._weights * matching.residual(surface) ** 2)
         return xp.reshape(surface, (-1,)) / scale, float(residual)
 
     def subtract(self, primaries: Array, surface: Array) -> Array:

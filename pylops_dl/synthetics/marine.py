@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len
+from scipy.fft import next_fast_len
+from scipy.linalg import lu_factor, lu_solve
 
 from pylops_dl.backend.checks import check_count, check_positive
+from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.synthetics.wavelets import ricker_spectrum
 
 __all__ = ["MarineLine", "marine_line"]
@@ -68,15 +70,35 @@ def marine_line(
     x = dx * (np.arange(stations + 2 * _MARGIN) - (stations - 1) / 2 - _MARGIN)
 
     nfft = next_fast_len(2 * nt, real=True)
-    decay = 5 / (nfft * dt)
+    df, decay = 1 / (nfft * dt), 5 / (nfft * dt)
     f = np.fft.rfftfreq(nfft, dt)
     f = f[f < 3.3 * frequency] - 1j * decay / (2 * np.pi)
-    omega = (2 * np.pi * f[:, None, None]).astype(np.complex64)
+    wavelet = ricker_spectrum(f, frequency) * np.exp(-2j * np.pi * f / frequency)
 
+    amplitudes, times = _reflections(x, depth, nt * dt, rng)
+    events = (dx * amplitudes * np.exp(-decay * times)).astype(np.complex64)
+    turn = np.exp(-2j * np.pi * df * times).astype(np.complex64)
+    line, identity = slice(_MARGIN, _MARGIN + stations), np.eye(len(x), dtype=np.complex64)
+    spectra = np.empty((2, len(f), stations, stations), np.complex64)
+    for i in range(len(f)):
+        response = events.sum(axis=0) * complex(np.sqrt(2j * np.pi * f[i]))
+        full = lu_solve(lu_factor(identity + response), response[:, line])
+        spectra[:, i] = np.stack([full[line], response[line, line]]) * complex(wavelet[i])
+        events *= turn
+    gain = np.exp(decay * dt * np.arange(nt), dtype=np.float32)
+    data, primaries = (Spectrum(nfft, 0, len(f)).inverse(x, nt) * gain for x in spectra)
+    scale = np.abs(data).max() or 1.0
+    return MarineLine(data / scale, primaries / scale, dt, dx)
+
+
+def _reflections(
+    x: np.ndarray, depth: float, duration: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The amplitudes and times of random primaries, each (reflector, shot, receiver)."""
     floor = 2 * depth / _WATER
-    below = (np.arange(4) + rng.uniform(0.5, 1, 4)) / 4 * max(0.7 * nt * dt - floor, floor)
+    below = (np.arange(4) + rng.uniform(0.5, 1, 4)) / 4 * max(0.7 * duration - floor, floor)
     strengths = rng.uniform(0.08, 0.16, 4) * rng.choice([-1, 1], 4)
-    response = np.zeros((len(f), len(x), len(x)), np.complex64)
+    amplitudes, times = [], []
     for time, strength in zip(floor + np.r_[0, below], np.r_[0.4, strengths], strict=True):
         velocity = _WATER + 700 * (time - floor)
         middle = velocity * time / 2
@@ -84,19 +106,6 @@ def marine_line(
         height = 2 * (middle + dip * x) / np.hypot(1, dip)  # from each station to its image
         heights = np.outer(height, height)
         path = np.sqrt(np.subtract.outer(x, x) ** 2 + heights)
-        amplitude = strength * dx * np.sqrt(heights / (2 * np.pi * velocity * path**3))
-        phase = omega * (path / velocity).astype(np.float32)
-        response += amplitude.astype(np.float32) * np.exp(-1j * phase)
-    response *= np.sqrt(1j * omega)
-
-    line = slice(_MARGIN, _MARGIN + stations)
-    identity = np.eye(len(x), dtype=np.complex64)
-    full = np.linalg.solve(identity + response, response[..., line])
-    wavelet = ricker_spectrum(f, frequency) * np.exp(-2j * np.pi * f / frequency)
-    gain = np.exp(decay * dt * np.arange(nt))
-    data, primaries = (
-        irfft(np.moveaxis(spectra, 0, -1) * wavelet, nfft)[..., :nt] * gain
-        for spectra in (full[:, line], response[:, line, line])
-    )
-    scale = np.abs(data).max() or 1.0
-    return MarineLine(np.float32(data / scale), np.float32(primaries / scale), dt, dx)
+        amplitudes.append(strength * np.sqrt(heights / (2 * np.pi * velocity * path**3)))
+        times.append(path / velocity)
+    return np.array(amplitudes), np.array(times)
