@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
+from scipy.signal import fftconvolve
 
 import pylops_dl as pdl
 from benchmarks.harness import Report
@@ -11,12 +11,12 @@ from benchmarks.poststack import STRENGTHS, clean_patches, data_files, degraded,
 
 
 def streaked(clean: np.ndarray, seed: int) -> np.ndarray:
-    """Add streaks that dip at two samples a trace and are about 25 traces long, at 3 dB."""
+    """Add streaks in the band of the signal that dip at two samples a trace, at about 3 dB."""
     noise = np.random.default_rng(seed).standard_normal(clean.shape)
-    x, t = np.ogrid[-12:13, -28:29]
-    across = (t - 2 * x) / 1.5
+    x, t = np.ogrid[-12:13, -32:33]
+    across = (t - 2 * x) / 3
     kernel = (1 - across**2) * np.exp(-(across**2) / 2 - (x / 6) ** 2 / 2)
-    noise = ndimage.convolve(noise, kernel[None], mode="wrap")
+    noise = fftconvolve(noise, kernel[None], "same")
     return (clean + 0.7 * noise / noise.std()).astype(np.float32)
 
 

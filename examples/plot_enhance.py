@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 
 import pylops_dl as pdl
 
-section = pdl.synthetics.stacked_section(256, 192, seed=0)
+section = pdl.synthetics.stacked_section(256, 192, seed=14)
 noisy = pdl.training.degrade(section.clean, ["speckle", "stripes", "linear"], strength=0.3)
 
 enhanced = pdl.enhance(noisy)

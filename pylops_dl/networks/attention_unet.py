@@ -26,7 +26,7 @@ class AttentionUNet(Architecture):
     ----------
     size : {"compact", "paper"}
         ``"paper"`` has five levels of 64 to 1024 channels with batch normalisation, and 34.9
-        million parameters. ``"compact"`` has three residual levels of 32 to 64 channels that
+        million parameters. ``"compact"`` has three gated residual levels of 32 to 64 channels that
         start at half resolution, and trains on a CPU.
 
     Notes
@@ -38,7 +38,7 @@ class AttentionUNet(Architecture):
     .. math:: x + g_0\, r + g_1\,(m - x) - g_2\, s,
 
     where the network predicts the residual :math:`r` and the gates :math:`g_i \in (0, 1)`.
-    The compact network has no additive bias and its gates see normalised features. It thus
+    The compact network has biases only in its gates, which see normalised features. It thus
     commutes with scaling locally, and treats a weak zone as it treats a strong one.
     """
 
@@ -64,6 +64,7 @@ class AttentionUNet(Architecture):
         self.gates = nn.Conv2d(first, 3 * self.stride**2, 1)
         with torch.no_grad():  # start close to the identity
             self.residual.weight.mul_(0.1)
+            self.gates.weight.mul_(0.3)
             self.gates.get_parameter("bias").fill_(-3)[: self.stride**2] = 0
 
     def forward(self, x: Tensor, noise_level: Tensor | float | None = None) -> Tensor:
@@ -96,7 +97,7 @@ class AttentionUNet(Architecture):
         inputs = [unit, spikes, slow, amplitude * dead, level, amplitude * blind]
         features = self._unet(torch.cat(inputs, 1).contiguous(memory_format=torch.channels_last))
         residual = functional.pixel_shuffle(self.residual(features), self.stride)
-        gates = functional.pixel_shuffle(self.gates(pixel_norm(features)), self.stride)
+        gates = functional.pixel_shuffle(self.gates(3 * pixel_norm(features)), self.stride)
         gates = gates.contiguous().sigmoid()
         change = (gates * torch.cat([2 * residual, spikes, -slow], 1)).sum(1, keepdim=True)
         # A level that is told bounds the change, so that no noise means no change.
@@ -115,15 +116,22 @@ class AttentionUNet(Architecture):
 
 
 class _Residual(nn.Module):
-    """Two bias-free convolutions, added to their input."""
+    """A filter bank whose outputs are weighed by their relative strengths, as in a Wiener filter.
+
+    With a ReLU in the place of these gates, the deep levels die early in training.
+    """
 
     def __init__(self, width: int) -> None:
         super().__init__()
         self.first = nn.Conv2d(width, width, 3, padding=1, bias=False)
         self.second = nn.Conv2d(width, width, 3, padding=1, bias=False)
+        self.gate = nn.Conv2d(width, width, 1)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.second(self.first(x).relu_())
+        bands = self.first(x)
+        strength = bands.abs()
+        relative = strength * (3 / (strength.mean(1, keepdim=True) + _TINY**0.5)) - 3
+        return x + self.second(bands * self.gate(relative).sigmoid_())
 
 
 class _Up(nn.Module):
