@@ -67,17 +67,20 @@ def tuned(
 
 
 def table(report: Report, kinds: dict[str, np.ndarray], *, radon: Radon | None) -> None:
-    rows = []
-    for name, plain in kinds.items():
-        for label, pairs in ((name, plain), (f"{name}, AGC", with_agc(plain))):
-            columns = [tuned(fk, TAPERS, pairs)]
-            if radon:
-                columns.append(tuned(radon.least_squares, (1e-4, 1e-3, 1e-2, 1e-1), pairs))
-                columns.append(tuned(radon.sparse, (3e-4, 3e-3, 3e-2), pairs))
-            columns.append(scores(pdl.separate, pairs))
-            for i, score in enumerate(("S/N (dB)", "PSNR (dB)", "SSIM", "R²")):
-                cells = (f"{column[i]:.{1 if i < 2 else 4}f}" for column in columns)
-                rows.append([label if i == 0 else "", score, *cells])
+    sets = {}
+    for name, pairs in kinds.items():
+        sets |= {name: pairs, f"{name}, AGC": with_agc(pairs)}
+    methods = [(fk, TAPERS)]
+    if radon:
+        methods.append((radon.least_squares, (1e-5, 1e-4, 1e-3, 1e-2)))
+        methods.append((radon.sparse, (1e-4, 1e-3, 1e-2)))
+    columns = [[tuned(*method, pairs) for pairs in sets.values()] for method in methods]
+    columns.append([scores(pdl.separate, pairs) for pairs in sets.values()])
+    rows = [
+        ["" if j else label, score, *(f"{c[i][j]:.{1 if j < 2 else 4}f}" for c in columns)]
+        for i, label in enumerate(sets)
+        for j, score in enumerate(("S/N (dB)", "PSNR (dB)", "SSIM", "R²"))
+    ]
     rivals = ["f-k", "LS Radon", "Sparse Radon"] if radon else ["f-k"]
     report.table(["Up-going waves", "Score", *rivals, "`separate`"], rows)
     report.note("Each rival has the taper, damping or sparsity that scores best on that row.")

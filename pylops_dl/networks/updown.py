@@ -18,6 +18,8 @@ _SIZES = {"compact": ((32, 48, 64, 80), 1, 8), "paper": ((64, 128, 256, 384), 2,
 #: Traces and samples in a cell of the U-Net's finest level.
 _CELL = (2, 4)
 _VIEWS, _HINTS = 5, 5
+#: The correction is small. Without this, one step of the optimiser would swamp it.
+_OUTPUT_GAIN = 0.15
 
 
 class UpDownNet(Architecture):
@@ -60,8 +62,8 @@ class UpDownNet(Architecture):
         self.mix = nn.Conv2d(widths[0], filters, 1, bias=False)
         self.bank = nn.Conv2d(_VIEWS, filters, (5, 3), padding=(2, 1), bias=False)
         with torch.no_grad():  # Start near the f-k split, with the first three views in the bank.
-            self.field.weight.mul_(0.05)
-            self.mix.weight.mul_(0.05)
+            self.field.weight.mul_(0.3)
+            self.mix.weight.mul_(0.3)
             nn.init.dirac_(self.bank.weight[:3])
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
@@ -88,6 +90,7 @@ class UpDownNet(Architecture):
         for decoder, grow in zip(reversed(self.decoders), reversed(self.grow), strict=True):
             x = decoder(grow(x) + skips.pop())
 
+        x = _OUTPUT_GAIN * x
         field = self.field(x).unflatten(1, _CELL).permute(0, 3, 1, 4, 2).reshape(data.shape)
         filtered = self.bank(seen.contiguous(memory_format=torch.channels_last))
         mixed = (_enlarge(self.mix(x), _CELL) * filtered).sum(1, keepdim=True)

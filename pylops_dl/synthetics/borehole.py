@@ -85,30 +85,25 @@ def vsp(
 
 def random_vsp(rng: np.random.Generator, nx: int, nt: int, slope: float, wavelet: Floats) -> Floats:
     """Return the (up, down) pair of a random earth; `slope` is the first break's, roughly."""
-    above = int(rng.integers(1, 2 + min(60, 0.2 * nt / slope)))
-    n = above + nx + int(rng.integers(10, 20 + min(200, 0.4 * nt / slope)))
-    blocks = np.cumsum(rng.random(n) < 1 / log_uniform(rng, 1.5, 30))
-    contrast = log_uniform(rng, 0.03, 0.22)
+    split = int(rng.choice([1, 2, 3]))  # layers from one receiver to the next
+    above = split * int(rng.integers(1, 2 + int(min(40, 0.2 * nt / slope))))
+    n = above + split * (nx + int(rng.integers(10, 20 + int(min(120, 0.4 * nt / slope)))))
+    thickness = log_uniform(rng, 1, 30 * split)
+    blocks = np.cumsum(rng.random(n) < 1 / thickness)
+    contrast = log_uniform(rng, 0.03, 0.2) * min(1, thickness / 8) ** 0.5
     beds = contrast * np.clip(rng.laplace(0, 0.75, n + 1), -2.5, 2.5)[blocks]
-    if rng.random() < 0.5:
+    if rng.random() < 0.6:
         beds += log_uniform(rng, 0.005, 0.05) * smooth_noise(rng, (n,), rng.uniform(0.2, 1.5))
     trend = 1 + rng.uniform(0, 1.0) * (np.arange(n) / n - 0.4)
     velocity = trend * np.exp(beds)
     density = velocity**0.25 * np.exp(rng.uniform(0, 0.3) * rng.normal(0, contrast, n + 1)[blocks])
     quality = log_uniform(rng, 30, 300) * np.exp(rng.normal(0, 0.25, n + 1)[blocks])
     surface = rng.choice([0.0, -1.0, -rng.random()])
-    fields = layer_recursion(
-        slope / velocity,
-        velocity * density,
-        quality,
-        wavelet,
-        nt,
-        surface,
-        slice(above, above + nx),
-    )
-    # Half the records are of particle velocity, whose up-going waves have the other sign.
-    fields[0] *= rng.choice([-1, 1])
-    return fields
+    # Particle velocity obeys the recursion of pressure, with every reflection's sign reversed.
+    sign = rng.choice([-1, 1])
+    impedance, receivers = (velocity * density) ** sign, slice(above, above + split * nx, split)
+    delay = slope / (split * velocity)
+    return layer_recursion(delay, impedance, quality, wavelet, nt, sign * surface, receivers)
 
 
 def layer_recursion(
@@ -132,8 +127,9 @@ def layer_recursion(
     source = fft.rfft(wavelet * np.exp(-decay * np.arange(len(wavelet))), nfft)
     # Causal constant-Q slowness, to first order in 1/Q, about the wavelet's frequency.
     dispersion = -s * np.log(s * len(wavelet) / (16 * np.pi)) / np.pi
-    exponent = np.outer(delay, s) + np.outer(delay / quality, dispersion)
-    across = np.exp(-exponent.astype(np.complex64))
+    exponent = -np.stack([delay, delay / quality], 1) @ np.stack([s, dispersion])
+    loss, phase = exponent.real.astype(np.float32), exponent.imag.astype(np.float32)
+    across = np.exp(loss) * (np.cos(phase) + 1j * np.sin(phase))  # far quicker than a complex exp
     r = (np.diff(impedance) / (impedance[1:] + impedance[:-1])).astype(np.float32)
 
     ratio, passed = np.zeros_like(across), np.empty_like(across)

@@ -20,6 +20,7 @@ __all__ = ["train_updown"]
 
 #: Each takes the errors of a batch of patches of unit RMS. The constants keep gradients finite.
 LOSSES: dict[str, Callable[[Tensor], Tensor]] = {
+    "snr": lambda error: (error.square().mean((1, 2, 3)) + 1e-3).log().mean(),
     "sqrt-l1": lambda error: (error.abs().mean((1, 2, 3)) + 1e-4).sqrt().mean(),
     "sqrt-sample": lambda error: (error.abs() + 1e-3).sqrt().mean(),
     "l1": lambda error: error.abs().mean(),
@@ -29,11 +30,11 @@ LOSSES: dict[str, Callable[[Tensor], Tensor]] = {
 def train_updown(
     *,
     size: str = "compact",
-    niter: int = 10000,
-    lr: float = 3e-3,
+    niter: int = 6500,
+    lr: float = 1.2e-3,
     batch_size: int = 4,
-    loss: str = "sqrt-l1",
-    gathers: int = 1000,
+    loss: str = "snr",
+    gathers: int = 700,
     seed: int = 0,
     checkpoint: PathLike | None = None,
     device: str = "cpu",
@@ -53,8 +54,8 @@ def train_updown(
     batch_size
         Patches of 128 × 128 in a step; steps of narrower patches hold twice as many.
     loss
-        ``"sqrt-l1"``, the root of each patch's L1 norm; ``"sqrt-sample"``, the root of each
-        sample's error; or ``"l1"``.
+        ``"snr"``, the logarithm of each patch's squared error; the paper's ``"sqrt-l1"``, the root
+        of each patch's L1 norm; ``"sqrt-sample"``, the root of each sample's error; or ``"l1"``.
     gathers
         Gathers to model, from which patches are cut and mixed. Each takes 0.7 MB.
     seed
@@ -105,12 +106,12 @@ def fit_patches(
         patches,
         cost,
         seed=patches.seed,
-        schedule=_hold_then_fall,
-        optimizer=partial(Muon, weight_decay=0.05),
+        schedule=_rise_then_fall,
+        optimizer=partial(Muon, weight_decay=0.1),
         recipe=recipe | {"loss": loss, "batch_size": patches.batch_size},
         **options,
     )
 
 
-def _hold_then_fall(progress: float) -> float:
-    return min(0.1 + progress / 0.01, 1.0, (1 - progress) / 0.8)
+def _rise_then_fall(progress: float) -> float:
+    return min(0.1 + progress / 0.01, 1 - progress)

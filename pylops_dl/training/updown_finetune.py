@@ -36,7 +36,7 @@ def finetune_updown(
     rounds: int = 1,
     restart: bool = False,
     niter: int = 400,
-    lr: float = 5e-4,
+    lr: float = 2e-4,
     batch_size: int = 4,
     seed: int = 0,
     checkpoint: PathLike | None = None,
@@ -98,7 +98,7 @@ def finetune_updown(
         fit_patches(
             module,
             Patches(pairs, batch_size=batch_size, seed=seed + number),
-            "sqrt-l1",
+            "snr",
             recipe,
             niter=niter,
             lr=lr,

@@ -75,7 +75,7 @@ def label_updown(
     check_count("iter", iter)
     check_count("optimize", optimize, minimum=0)
     tolerance = 10 ** (-check_positive("threshold", threshold, allow_zero=True) / 10)
-    pairs = []
+    pairs: list[np.ndarray] = []
     for gather in as_gathers(data):
         flat = _shear(gather, boundary)
         pairs += _screened(flat, _predict(flat, module, iter), tolerance)
@@ -147,5 +147,5 @@ def _optimised(pairs: list[np.ndarray], niter: int, seed: int) -> list[np.ndarra
     with seeded(seed):
         module = UpDownNet()
     patches = Patches(halves, batch_size=4, seed=seed, shares=(1.0, 0.0))
-    fit_patches(module, patches, "sqrt-l1", {}, niter=niter, lr=3e-3)
+    fit_patches(module, patches, "snr", {}, niter=niter, lr=1.2e-3)
     return [_purified(pair, module, 1) for pair in pairs]

@@ -77,7 +77,7 @@ class Patches:
         return np.asarray(pair / _rms(pair.sum(0)), dtype=np.float32)
 
     def _draw(self, rng: Generator, width: int) -> Floats:
-        return _crop(rng, self.pairs[rng.integers(len(self.pairs))], width)
+        return _crop(rng, self.pairs[int(rng.integers(len(self.pairs)))], width)
 
 
 def combine(
@@ -121,7 +121,7 @@ def _crop(rng: Generator, pair: Floats, width: int) -> Floats:
     pair = pair[..., start : start + _SAMPLES]
     patch = np.zeros((2, width, _SAMPLES), np.float32)
     patch[:, : pair.shape[1], : pair.shape[2]] = pair
-    return patch * rng.choice(np.float32([-1, 1]))
+    return patch * rng.choice(np.array([-1, 1], np.float32))
 
 
 def _acquisition(rng: Generator, width: int) -> Floats:

@@ -52,7 +52,9 @@ def test_patches_are_normalised_repeatable_and_of_both_sizes():
 def test_the_losses_take_their_roots_in_different_places():
     error = torch.tensor([0.0, -4.0, 16.0, 16.0]).reshape(1, 1, 2, 2)
     values = {name: float(loss(error)) for name, loss in LOSSES.items()}
-    assert values == pytest.approx({"l1": 9, "sqrt-l1": 3, "sqrt-sample": 2.5}, abs=0.01)
+    assert values == pytest.approx(
+        {"snr": np.log(132), "l1": 9, "sqrt-l1": 3, "sqrt-sample": 2.5}, abs=0.01
+    )
 
 
 def test_an_interrupted_run_resumes_exactly(tmp_path):
