@@ -5,7 +5,7 @@ import math
 import numpy as np
 from pylops import LinearOperator
 
-from pylops_dl.backend import Array, asarray_like, namespace, pad, real_dtype
+from pylops_dl.backend import Array, asarray_like, namespace, pad, real_dtype, to_numpy
 from pylops_dl.backend.checks import check_array, check_count, check_positive
 from pylops_dl.backend.gain import nonzero, peak
 from pylops_dl.backend.spectral import Spectrum, matmul
@@ -15,7 +15,7 @@ from pylops_dl.solvers.krylov import fcgls
 
 __all__ = ["mdd"]
 
-_DAMP = 3e-3  # the default, as a share of the largest singular value
+_SAMPLED_FREQUENCIES = 16  # that the default damping is chosen on
 
 
 def mdd(
@@ -49,8 +49,8 @@ def mdd(
     twosided
         The model holds negative and positive times, with zero at its centre.
     damp
-        The damping :math:`\epsilon`, as PyLops passes it to LSQR. By default 0.003 of the
-        operator's largest singular value, which suits noise of about 1% or less.
+        The damping :math:`\epsilon`, as PyLops passes it to LSQR. By default it follows the
+        noise in `d`: the value of greatest marginal likelihood, with a margin.
     nfmax
         Use only this many of the lowest frequencies.
     add_negative
@@ -97,9 +97,9 @@ def mdd(
     size_G, size_d = nonzero(peak(G)), nonzero(peak(d))
     kernel, d = spectrum.forward(G / size_G), d / size_d
     scale = size_G * (math.sqrt(n) * check_positive("dt", dt) * check_positive("dr", dr))
-    largest = _largest_singular_value(kernel)
+    spectra = spectrum.forward(d)
     if damp is None:
-        damping = _DAMP * largest
+        damping = asarray_like(np.full((1, 1, 1), _likely_damping(kernel, spectra)), d)
     else:
         damping = check_positive("damp", damp, allow_zero=True) / scale
 
@@ -108,33 +108,45 @@ def mdd(
         Op = MDC(kernel, n, d.shape[1], twosided=twosided, prescaled=True)
         m = _solve_constrained(Op, d, damping, causal, preconditioner, niter, show)
     else:
-        floor = 2 * math.sqrt(np.finfo(real_dtype(d)).eps) * largest
-        spectra = _solve(kernel, spectrum.forward(d), xp.maximum(damping, floor))
+        spectra = _solve(kernel, spectra, damping)
         centre = spectrum.delay(n // 2 if twosided else 0)[:, None, None]
         m = spectrum.inverse(spectra * asarray_like(centre, d), n)
     return xp.reshape(m * (size_d / scale), shape)
 
 
-def _largest_singular_value(kernel: Array) -> Array:
-    """An estimate from below, by power iterations from the strongest row at each frequency."""
+def _likely_damping(kernel: Array, data: Array) -> float:
+    """The ratio of white noise to a white model under which `data` are likeliest, with a margin.
+
+    It takes singular values at a few frequencies, spread evenly through the kernel's amplitude.
+    """
     xp = namespace(kernel)
-    rows = xp.argmax(xp.sum(xp.abs(kernel), axis=2, keepdims=True), axis=1, keepdims=True)
-    v = xp.take_along_axis(kernel, xp.broadcast_to(rows, (len(rows), 1, kernel.shape[2])), axis=1)
-    for _ in range(3):
-        v = v / nonzero(xp.linalg.vector_norm(v, axis=2, keepdims=True))
-        v = matmul(matmul(v, kernel, adjoint_b=True), kernel)
-    return nonzero(xp.sqrt(peak(xp.linalg.vector_norm(v, axis=2, keepdims=True))))
+    strength = np.cumsum(to_numpy(xp.sum(xp.abs(kernel), axis=(1, 2))))
+    if not strength[-1]:
+        return 1.0
+    shares = (np.arange(_SAMPLED_FREQUENCIES) + 0.5) / _SAMPLED_FREQUENCIES
+    bins = np.unique(np.searchsorted(strength, shares * strength[-1]))
+    A, d = (to_numpy(xp.take(x, asarray_like(bins, x), axis=0)) for x in (kernel, data))
+    U, s, _ = np.linalg.svd(A)
+    energy = (np.abs(U.conj().swapaxes(1, 2) @ d) ** 2).sum(-1).ravel()
+    s = np.pad(s, [(0, 0), (0, A.shape[1] - s.shape[1])]).ravel().astype(float)
+    candidates = s.max() * np.geomspace(1e-5, 0.1, 41)
+    variance = s**2 + candidates[:, None] ** 2
+    cost = np.log((energy / variance).mean(1) + 1e-300) + np.log(variance).mean(1)
+    likeliest = candidates[cost.argmin()]
+    # Real models lie where the kernel is strong, so more is better while it spares that part.
+    return float(np.clip(0.02 * s.max(), 1.5 * likeliest, 8 * likeliest))
 
 
 def _solve(kernel: Array, data: Array, damping: Array) -> Array:
     """Damped least squares at each frequency, through the smaller of the two Gram matrices."""
     xp, (_, ns, nr) = namespace(kernel), kernel.shape
-    ridge = damping**2 * asarray_like(np.eye(min(ns, nr)), kernel)
+    gram = matmul(kernel, kernel, adjoint_a=ns >= nr, adjoint_b=ns < nr)
+    norm = nonzero(peak(xp.linalg.vector_norm(gram, axis=(1, 2), keepdims=True)))
+    ridge = xp.maximum(damping**2, 32 * float(np.finfo(real_dtype(data)).eps) * norm)
+    gram = gram + ridge * asarray_like(np.eye(min(ns, nr)), kernel)
     if ns >= nr:
-        gram = matmul(kernel, kernel, adjoint_a=True)
-        return xp.linalg.solve(gram + ridge, matmul(kernel, data, adjoint_a=True))
-    gram = matmul(kernel, kernel, adjoint_b=True)
-    return matmul(kernel, xp.linalg.solve(gram + ridge, data), adjoint_a=True)
+        return xp.linalg.solve(gram, matmul(kernel, data, adjoint_a=True))
+    return matmul(kernel, xp.linalg.solve(gram, data), adjoint_a=True)
 
 
 class _Constrained(Operator):

@@ -4,6 +4,7 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
 
 from pylops_dl.backend import to_numpy
 from pylops_dl.metrics import snr
@@ -56,6 +57,15 @@ def known(seed, ns=12, nr=4):
 def test_recovers_a_known_model_at_any_amplitude(seed, scale):
     G, d, m = known(seed)
     assert snr(m, mdd((G * scale).astype("f4"), (d * scale).astype("f4"), 1.0)) > 60
+
+
+def test_default_damping_follows_the_noise():
+    G, _, m = known(0)
+    G = gaussian_filter(G, (0, 1.5, 0))  # ill-conditioned
+    clean = convolved(G, m[..., 11:])
+    noisy = clean + 0.03 * clean.std() * random(clean.shape, seed=1)[0]
+    assert snr(m, mdd(G, clean, 1.0)) > snr(m, mdd(G, clean, 1.0, damp=0.5)) + 6
+    assert snr(m, mdd(G, noisy, 1.0)) > snr(m, mdd(G, noisy, 1.0, damp=1e-3)) + 6
 
 
 def test_reciprocity_makes_up_for_too_few_sources():
