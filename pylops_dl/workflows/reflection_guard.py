@@ -9,13 +9,15 @@ from torch import Tensor
 
 from pylops_dl.backend import asarray_like
 from pylops_dl.backend.gain import moving_average, nonzero
+from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.fk import FKFilter
 from pylops_dl.operators.spread import spacing
 from pylops_dl.synthetics.wavelets import ricker
 from pylops_dl.workflows.surface_waves import Settings
 
 _PROBE = 0.07  # 20 dB under the traces
-_STRONG = 1.3  # an amplitude that only the direct surface waves reach
+_FAST = 2.5  # reflections are this many times as fast as surface waves, or more
+_STRONG = 1.0  # an amplitude that only the direct surface waves reach
 
 
 def probe_reflections(data: Tensor, sx: np.ndarray, rx: np.ndarray, settings: Settings) -> Tensor:
@@ -32,7 +34,7 @@ def probe_reflections(data: Tensor, sx: np.ndarray, rx: np.ndarray, settings: Se
     series *= _PROBE / series.std()
     probe = torch.zeros_like(data)
     for shot, (source, receivers) in enumerate(zip(sx, np.nan_to_num(rx)[..., None], strict=True)):
-        vertical = np.sqrt(np.maximum(t**2 - ((receivers - source) / (2.5 * velocity)) ** 2, 0))
+        vertical = np.sqrt(np.maximum(t**2 - ((receivers - source) / (_FAST * velocity)) ** 2, 0))
         midpoint = (receivers + source) / 2 - sx.min()
         relief = np.sin(2 * np.pi * midpoint * frequency / (30 * velocity)) / (2 * frequency)
         stretch_mute = np.clip(4 * vertical / np.maximum(t, dt) - 1.5, 0, 1)
@@ -43,22 +45,28 @@ def probe_reflections(data: Tensor, sx: np.ndarray, rx: np.ndarray, settings: Se
 def protect_reflections(
     data: Tensor, prediction: Tensor, noise: Tensor, rx: np.ndarray, settings: Settings
 ) -> Tensor:
-    """A network's `noise`, less the reflections that it has learnt from its label.
+    """A network's `noise`, less the reflections that it was given or has learnt from its label.
 
-    Interferometry does not predict events twice as fast as the surface waves, so those that the
-    network added are taken out again, except where the surface waves are strongest. Then the noise
-    is turned down wherever subtracting it would add energy.
+    Events much faster than the surface waves are taken out, except where the prediction is
+    strongest. Then the noise is turned down at any frequency or time where it would add energy.
     """
     period = max(1, round(settings.period))
-    slope = spacing(rx) / (2 * settings.velocity * settings.dt)
+    slope = spacing(rx) / (_FAST * settings.velocity * settings.dt)
     Fan = FKFilter(data.shape[1:], (-slope, slope), method="middle", taper=slope)
+    spectrum = Spectrum.padded(2 * data.shape[-1])
 
     def one_shot(data: Tensor, prediction: Tensor, noise: Tensor) -> Tensor:
         power = moving_average(moving_average(prediction**2, period), 3, axis=0)
         quiet = 1 / (1 + (power / _STRONG**2) ** 2)
-        fast = Fan.matvec((quiet * (noise - prediction)).flatten()).reshape(data.shape)
-        noise = (noise - quiet * fast) * (noise != 0)
-        shared, own = (moving_average(x * noise, 3 * period) for x in (data, noise))
-        return noise * (2 * shared / nonzero(own)).clamp(0, 1)
+        fast = Fan.matvec((quiet * noise).flatten()).reshape(data.shape)
+        D, N = spectrum.forward(data), spectrum.forward(noise - quiet * fast)
+        N = N * _harmless(*((X * N.conj()).real.sum(1, keepdim=True) for X in (D, N)))
+        noise = spectrum.inverse(N, data.shape[-1]) * (noise != 0)
+        return noise * _harmless(*(moving_average(x * noise, 3 * period) for x in (data, noise)))
 
     return torch.stack(list(map(one_shot, data, prediction, noise)))
+
+
+def _harmless(shared: Tensor, own: Tensor) -> Tensor:
+    """The largest share of noise n that leaves data d no stronger, given d·n and n·n."""
+    return (2 * shared / nonzero(own)).clamp(0, 1)

@@ -83,14 +83,14 @@ def suppress_scattering(
         wavelength of the surface waves, and at least two gathers on each side.
     velocity
         Phase velocity of the surface waves, in m/s; by default measured on the data. Events more
-        than twice as fast count as reflections.
+        than 2.5 times as fast count as reflections.
     band
         ``(fmin, fmax)`` in Hz. Nothing is removed outside it.
     water_level
         Stabilises the deconvolution, as a share of each trace's mean power; by default 0.01.
     protect
-        Do not let the network add reflection-like events to the prediction, nor energy to the
-        record. The paper has no such step.
+        Do not let the network remove reflection-like events, nor add energy to the record. The
+        paper has no such step; without it, ``kept`` can be far too high.
     min_kept
         The fit passes over weights that keep less signal than this, and a result that keeps less
         gives a warning.
