@@ -29,7 +29,7 @@ class SRME(MultiplePrediction):
     :math:`P = P_0 + P_0 A P` at each frequency (Verschuur, Berkhout and Wapenaar, 1992). With
     :math:`P` and :math:`A` fixed this is linear in :math:`P_0`, and solving it for the recorded
     data removes the multiples. ``SRME(data, result.filter, **result.settings)`` is the operator
-    that :func:`~pylops_dl.estimate_primaries` fitted.
+    that :func:`~pylops_dl.estimate_primaries` fitted, less its mute before the first multiple.
 
     Examples
     --------

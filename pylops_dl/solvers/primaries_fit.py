@@ -14,9 +14,9 @@ from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.tiling import Tiling
 from pylops_dl.networks.twin_decoder import TwinDecoder
-from pylops_dl.networks.weights import PathLike
+from pylops_dl.networks.weights import PathLike, seeded
 from pylops_dl.operators.bounce import check_cube
-from pylops_dl.solvers.fit import NetworkFit, seeded
+from pylops_dl.solvers.fit import NetworkFit
 from pylops_dl.solvers.results import Separation
 from pylops_dl.solvers.surface import SurfaceProblem
 
@@ -54,6 +54,7 @@ class PrimariesFit(NetworkFit):
     """
 
     _arrays = 8
+    module: TwinDecoder
 
     def __init__(self, callbacks: Sequence[Callbacks] | None = None) -> None:
         super().__init__(None, callbacks)
@@ -126,7 +127,7 @@ class PrimariesFit(NetworkFit):
     def _network(self, shots: slice) -> tuple[Tensor, Tensor]:
         """The network's primaries for `shots`, and the surface operator that goes with them."""
         data, multiple = self._problem.filled[shots], self.module.multiple
-        widths = [(0, -n % multiple) for n in data.shape]  # type: ignore[operator]
+        widths = [(0, -n % multiple) for n in data.shape]
         if data.shape[-1] <= multiple:  # batch normalisation needs two values at the deepest level
             widths[-1] = (0, 2 * multiple - data.shape[-1])
         x = pad(data / self._scale, widths).float()[None, None]

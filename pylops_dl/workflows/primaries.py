@@ -59,7 +59,7 @@ def estimate_primaries(
         with a filter for each shot (``"global-ls"``) or each window of a shot (``"local-ls"``).
     length
         Lags of the surface operator or matching filters, an odd number. By default three
-        dominant periods each way, and fewer in shallow water.
+        dominant periods each way (two for least squares), and fewer in shallow water.
     band
         ``(fmin, fmax)`` in Hz, in which multiples are predicted; by default that of the data.
     obliquity
@@ -110,24 +110,26 @@ def estimate_primaries(
     shared: dict[str, Any] = {"length": length, "band": band, "obliquity": obliquity}
     shared |= {"velocity": velocity, "aperture": aperture}
     if method.endswith("-ls"):
-        return _subtract_once(SurfaceProblem(data, dt, dx, **shared), method, options)
+        return _subtract_once(SurfaceProblem(data, dt, dx, **shared), method, length, options)
     solver = ClosedLoop(callbacks) if method == "closed-loop" else PrimariesFit(callbacks)
     return solver.solve(data, dt, dx, show=show, **shared, **options)
 
 
-def _subtract_once(problem: SurfaceProblem, method: str, options: dict[str, Any]) -> Separation:
+def _subtract_once(
+    problem: SurfaceProblem, method: str, length: int | None, options: dict[str, Any]
+) -> Separation:
     """Conventional SRME: predict from the data alone, and match shot by shot."""
     data, line = problem.filled, problem.line
     if problem.undecided:
         problem.choose_obliquity(data)
     prediction = problem.bounce.forward(data, asarray_like([1 / line.scale], data))
+    if length is None:  # one shot supports fewer lags than the whole line
+        length = min(problem.length, 2 * round(2 * line.period) + 1)
     if method == "local-ls":
         # Smaller or less damped windows match the primaries too.
         window = max(5 * line.fresnel, 8), round(16 * line.period)
         options = {"window": window, "damp": 1e-2} | options
     guard = problem.guard()
-    matched = adaptive_subtract(
-        problem.data, prediction, length=problem.length, weights=guard, **options
-    )
+    matched = adaptive_subtract(problem.data, prediction, length=length, weights=guard, **options)
     noise = matched.noise * guard
     return replace(matched, signal=problem.data - noise, noise=noise, settings=problem.settings)
