@@ -1,5 +1,6 @@
 """The post-stack enhancer as a PyLops operator."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -33,7 +34,7 @@ class Enhancer(Network):
         The shipped network (``None``), a weights file, or a module. A module of your own is
         called as ``module(x)``, or as ``module(x, levels)`` when a level is given.
     tile
-        Traces and samples in a tile.
+        The most traces and samples in a tile.
     overlap
         Samples that neighbouring tiles share. By default an eighth of a tile for the taper, and
         two thirds for the median, which needs three values to reject one.
@@ -90,6 +91,7 @@ class Enhancer(Network):
         )
         # Tiles are padded in `_averaged`: zeros would hide a constant trace or make an edge.
         self._mirror_to, self._multiple = self._multiple, 1
+        self._tile = tuple(map(_snug, self.dims[-2:], self._tile, self._overlap))
 
     def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
         if noise_level is None:
@@ -126,6 +128,14 @@ class Enhancer(Network):
             muted.gather(2, i.clamp(0, x.shape[1] - 1).expand_as(muted)) for i in (before, after)
         )
         return ~((left & right) | (after - before - 1 > self._max_gap))[:, 0]
+
+
+def _snug(length: int, tile: int, overlap: int) -> int:
+    """The smallest tile of which just as many cover `length`, so that no overlap is wasted."""
+    if tile >= length:
+        return tile
+    count = math.ceil((length - overlap) / (tile - overlap))
+    return overlap + math.ceil((length - overlap) / count)
 
 
 def _mirror(x: Tensor, axis: int, multiple: int) -> Tensor:

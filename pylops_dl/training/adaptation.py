@@ -140,7 +140,7 @@ def transfer_noise(
     rng, shape = np.random.default_rng(seed), (_PATCH, _PATCH)
     noisy = np.stack([field(shape, rng) for _ in range(patches)])
     candidates = np.stack([draw(shape, rng) for _ in range(_CANDIDATES * patches)])
-    likeness = np.tensordot(np.sqrt(_power(noisy)), np.sqrt(_power(candidates)), [(1, 2)] * 2)
+    likeness = np.einsum("ikf,jkf->ij", np.sqrt(_power(noisy)), np.sqrt(_power(candidates)))
     clean = candidates[likeness.argmax(1)]
     # L-BFGS cannot grow what is not there at all, so it starts a little off the clean patch.
     start = clean + 0.05 * rng.standard_normal(clean.shape, dtype=np.float32)

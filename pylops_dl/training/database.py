@@ -105,7 +105,7 @@ class Database:
             noisy = apply_degradations(clean, functions, 0.6 * strength, rng, headroom)
             return _drop_traces(noisy, 0.3, rng) if rng.random() < 0.15 else noisy, BLIND
         if self.noises and rng.random() < self.share:
-            own = self.noises[rng.integers(len(self.noises))]
+            own = self.noises[int(rng.integers(len(self.noises)))]
             return apply_degradations(clean, [own], strength, rng, headroom), BLIND
         draw = rng.random()
         if draw < _CLEAN:

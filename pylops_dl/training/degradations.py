@@ -151,7 +151,7 @@ def stripes(image: np.ndarray, strength: float, rng: Rng, wide: bool = False) ->
     cycles = log_uniform(5, 50, rng) if wide and rng.random() < 0.4 else rng.uniform(10, 19)
     phase = 2 * np.pi * (cycles * np.arange(len(image))[:, None] / _PATCH + rng.random())
     pattern = _white(phase.shape, rng) if wide and rng.random() < 0.15 else np.sin(phase)
-    carrier = image
+    carrier: np.ndarray | float = image
     if wide:  # or an offset, or a footprint on the amplitudes alone
         carrier = (image, 0.5, 1.5 * (image - image.mean()))[rng.choice(3, p=[0.45, 0.4, 0.15])]
     return image + 0.3 * strength * carrier * pattern

@@ -122,7 +122,7 @@ def train_enhancer(
         "batch_size": batches.batch_size,
     }
     return train(
-        module.to(memory_format=torch.channels_last),
+        module.to(memory_format=torch.channels_last),  # type: ignore[call-overload]
         batches,
         enhancement_loss,
         niter=niter,

@@ -47,7 +47,7 @@ def module_fingerprint(module: nn.Module) -> str:
 
 
 class Crops:
-    """Random patches of a user's sections or cubes, clear of mutes and dead traces."""
+    """Random patches of a user's sections or cubes, at least nine tenths live."""
 
     def __init__(self, sections: Array | Sequence[Array], patch: int, name: str) -> None:
         listed = sections if isinstance(sections, list | tuple) else [sections]
