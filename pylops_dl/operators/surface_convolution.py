@@ -28,7 +28,7 @@ class SurfaceConvolution(Operator):
     -----
     The product :math:`P_0 P` is formed once and held as spectra. It is not cut at the end of
     the record, because the negative lags of :math:`a` bring later samples into it. So
-    ``SurfaceConvolution(p0, p, len(a)) @ a`` equals ``MultiplePrediction(p, a) @ p0``.
+    ``SurfaceConvolution(p0, p, len(a)) @ a`` is ``MultiplePrediction(p, a) @ p0``, flattened.
     """
 
     def __init__(
@@ -45,7 +45,9 @@ class SurfaceConvolution(Operator):
         centre = asarray_like(spectrum.delay(-(length // 2))[:, None, None], data)
         product = bounce.spectra(bounce.extended(primaries, bounce.wings(primaries)), centre)
         self._product = Constant(namespace(data).reshape(product, (spectrum.count, 1, -1)))
-        super().__init__(dtype=real_dtype(data), dims=(length,), dimsd=shape, name=name)
+        super().__init__(
+            dtype=real_dtype(data), dims=(length,), dimsd=shape, forceflat=True, name=name
+        )
 
     def _forward(self, x: Array) -> Array:
         return convolve(self._product.like(x), x[None, None, :], self._spectrum, self.dimsd[-1])
