@@ -13,9 +13,9 @@ from pylops_dl.backend.checks import check_array, check_count, check_positive
 from pylops_dl.backend.gain import nonzero
 from pylops_dl.backend.tiling import per_axis
 from pylops_dl.networks.autoencoder import RSCAE, lsc_loss, roughness
-from pylops_dl.networks.weights import PathLike
+from pylops_dl.networks.weights import PathLike, seeded
 from pylops_dl.preconditioners.network import Network
-from pylops_dl.solvers.fit import NetworkFit, seeded
+from pylops_dl.solvers.fit import NetworkFit
 from pylops_dl.solvers.muon import Muon
 from pylops_dl.solvers.results import Separation
 from pylops_dl.solvers.shot_patches import ShotPatches, Standardised, live_samples
@@ -83,7 +83,7 @@ class ScatteringFit(NetworkFit):
 
     _arrays = 6
 
-    def setup(  # type: ignore[override]
+    def setup(
         self,
         y: Array,
         prediction: Array,
@@ -221,7 +221,7 @@ class ScatteringFit(NetworkFit):
             self._check(self.iiter)
         step = self.validation[self._chosen(), 0]
         self.module.load_state_dict(self._best)
-        self.module.recipe = self._recipe | {"step": int(step)}  # type: ignore[assignment]
+        self.module.recipe = self._recipe | {"step": int(step)}
         super().finalize(show=show)
 
     def _result(self, x: Array) -> Separation:

@@ -58,7 +58,7 @@ class ShotPatches:
             raise ValueError(f"a fit needs two live shots with a prediction, got {len(shots)}")
         x, y = Standardised.of(prediction, live), Standardised.of(data, live)
         signal, leak = probe or (0, 0)
-        fields = [x.values, y.values, 1, signal / nonzero(y.scale), leak / nonzero(x.scale)]
+        fields = [x.values, y.values, live, signal / nonzero(y.scale), leak / nonzero(x.scale)]
         stack = torch.stack([(field * live).float() for field in fields], dim=1)
         #: The range of the input.
         self.range = float(x.values.max() - x.values.min()) or 1.0

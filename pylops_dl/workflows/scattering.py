@@ -14,7 +14,6 @@ from pylops_dl.backend.gain import nonzero
 from pylops_dl.networks import weights
 from pylops_dl.networks.autoencoder import CAE, RSCAE, Autoencoder
 from pylops_dl.operators.spread import positions
-from pylops_dl.solvers.fit import seeded
 from pylops_dl.solvers.results import Separation
 from pylops_dl.solvers.scattering import ScatteringFit, kept, match
 from pylops_dl.solvers.subtract import adaptive_subtract
@@ -133,7 +132,7 @@ def suppress_scattering(
     if model is not None and method != "network":
         raise ValueError(f"model needs method='network', got method={method!r}")
     module = None if model is None else weights.load(model, expect=Autoencoder)
-    known = getattr(module, "recipe", {}) | {
+    known: dict[str, Any] = getattr(module, "recipe", {}) | {
         name: value
         for name, value in [
             ("between", between),
@@ -171,7 +170,7 @@ def suppress_scattering(
 
     history = None
     if method == "network" and module is None:
-        with seeded(seed):
+        with weights.seeded(seed):
             module = build(size)
         fit = ScatteringFit(callbacks=callbacks)
         fit.setup(
