@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
@@ -160,8 +159,6 @@ def read(path: PathLike) -> tuple[dict[str, Any], dict[str, torch.Tensor], dict[
 def _build(path: PathLike) -> Architecture:
     metadata, tensors, _ = read(path)
     name = metadata.get("architecture")
-    if name not in Architecture._known:
-        getattr(import_module("pylops_dl.networks"), str(name), None)  # DEV
     if name not in Architecture._known:
         raise ValueError(f"{path} holds a network that this release does not know: {name!r}")
     try:

@@ -45,8 +45,8 @@ def scenes() -> Iterator[Scene]:
     primaries = estimate_primaries(sea.data, sea.dt, sea.dx).signal
     yield Scene("Free-surface multiples", sea.primaries, sea.data, primaries, sea.dt, sea.dx)
 
-    land = land_line(16, 48, 192)
-    signal = suppress_scattering(land.data, land.dt, land.sx, land.rx, niter=200).signal
+    land = land_line(24, 48, 160)
+    signal = suppress_scattering(land.data, land.dt, land.sx, land.rx, niter=100).signal
     spacing = float(land.rx[1] - land.rx[0])
     yield Scene("Scattered waves", land.reflections, land.data, signal, land.dt, spacing)
 

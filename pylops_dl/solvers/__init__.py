@@ -1,0 +1,29 @@
+"""PyLops solvers: inversions that take a network, subtraction, and self-supervised fits."""
+
+from pylops_dl.solvers.closed_loop import ClosedLoop
+from pylops_dl.solvers.deconvolution import mdd
+from pylops_dl.solvers.krylov import FCGLS, FGMRES, fcgls, fgmres
+from pylops_dl.solvers.latent import LatentInversion, latent_inversion
+from pylops_dl.solvers.pnp import PlugAndPlay, plug_and_play
+from pylops_dl.solvers.primaries_fit import PrimariesFit
+from pylops_dl.solvers.results import Separation, Solution
+from pylops_dl.solvers.scattering import ScatteringFit
+from pylops_dl.solvers.subtract import adaptive_subtract
+
+__all__ = [
+    "FCGLS",
+    "FGMRES",
+    "ClosedLoop",
+    "LatentInversion",
+    "PlugAndPlay",
+    "PrimariesFit",
+    "ScatteringFit",
+    "Separation",
+    "Solution",
+    "adaptive_subtract",
+    "fcgls",
+    "fgmres",
+    "latent_inversion",
+    "mdd",
+    "plug_and_play",
+]

@@ -1,0 +1,20 @@
+"""Small modelled data sets whose answers are known."""
+
+from pylops_dl.synthetics.borehole import Wavefields, vsp
+from pylops_dl.synthetics.land import LandLine, land_line
+from pylops_dl.synthetics.marine import MarineLine, marine_line
+from pylops_dl.synthetics.sections import StackedSection, stacked_section
+from pylops_dl.synthetics.velocity_cases import VelocityCase, velocity_case
+
+__all__ = [
+    "LandLine",
+    "MarineLine",
+    "StackedSection",
+    "VelocityCase",
+    "Wavefields",
+    "land_line",
+    "marine_line",
+    "stacked_section",
+    "velocity_case",
+    "vsp",
+]
