@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import pylops_dl as pdl
 from benchmarks.harness import Report
-from pylops_dl.solvers.fit import seeded
+from pylops_dl.networks.weights import seeded
 from pylops_dl.training.sources import patch_source
 
 COUNT, SIZE = 400, 64

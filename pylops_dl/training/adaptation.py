@@ -12,8 +12,7 @@ from pylops_dl.backend import Array, to_numpy
 from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.networks.attention_unet import AttentionUNet
 from pylops_dl.networks.style_features import RandomFeatures, VGGFeatures
-from pylops_dl.networks.weights import Model, PathLike, load
-from pylops_dl.solvers.fit import seeded
+from pylops_dl.networks.weights import Model, PathLike, load, seeded
 from pylops_dl.training.degradations import Degradation
 from pylops_dl.training.enhancer import train_enhancer
 from pylops_dl.training.sources import Crops, Source, fingerprint, patch_source

@@ -11,8 +11,7 @@ from torch import Tensor, nn
 from pylops_dl.backend.checks import check_count
 from pylops_dl.networks.attention_unet import AttentionUNet
 from pylops_dl.networks.losses import ssim
-from pylops_dl.networks.weights import Model, PathLike, load
-from pylops_dl.solvers.fit import seeded
+from pylops_dl.networks.weights import Model, PathLike, load, seeded
 from pylops_dl.solvers.muon import Muon
 from pylops_dl.training.database import Batches, Database
 from pylops_dl.training.degradations import Degradation, find_degradation

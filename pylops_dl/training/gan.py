@@ -11,8 +11,8 @@ from torch import Tensor
 
 from pylops_dl.backend.checks import check_count
 from pylops_dl.networks.progressive_gan import Critic, PatchGenerator, at_level
-from pylops_dl.networks.weights import Architecture, PathLike
-from pylops_dl.solvers.fit import constant, seeded
+from pylops_dl.networks.weights import Architecture, PathLike, seeded
+from pylops_dl.solvers.fit import constant
 from pylops_dl.training.loop import train
 from pylops_dl.training.sources import Source, patch_source
 

@@ -9,8 +9,7 @@ from pylops_dl.networks.progressive_gan import (
     at_level,
     minibatch_deviation,
 )
-from pylops_dl.networks.weights import load
-from pylops_dl.solvers.fit import seeded
+from pylops_dl.networks.weights import load, seeded
 from pylops_dl.training.gan import gradient_penalty, growth, train_gan
 
 
