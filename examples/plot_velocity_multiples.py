@@ -3,7 +3,8 @@ Multiples in a CDP gather
 =========================
 
 After NMO the primaries are flat and the multiples dip. The rival is PyLops' least-squares
-parabolic Radon transform, muted between the two.
+parabolic Radon transform, muted between the two. These multiples are exact parabolas, which
+Radon assumes and the network does not, and here Radon does better.
 """
 
 import matplotlib.pyplot as plt

@@ -10,8 +10,7 @@ from torch import Tensor, nn
 
 from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.networks.updown import UpDownNet
-from pylops_dl.networks.weights import PathLike
-from pylops_dl.solvers.fit import seeded
+from pylops_dl.networks.weights import PathLike, seeded
 from pylops_dl.solvers.muon import Muon
 from pylops_dl.training.loop import train
 from pylops_dl.training.updown_patches import Patches, modelled_pairs

@@ -12,8 +12,7 @@ from pylops.optimization.callback import Callbacks
 from pylops_dl.backend import Array, to_numpy
 from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.networks.updown import UpDownNet
-from pylops_dl.networks.weights import Model, PathLike, load
-from pylops_dl.solvers.fit import seeded
+from pylops_dl.networks.weights import Model, PathLike, load, seeded
 from pylops_dl.training.updown import fit_patches
 from pylops_dl.training.updown_labels import as_gathers, label_updown
 from pylops_dl.training.updown_patches import Patches, modelled_pairs

@@ -11,9 +11,8 @@ from pylops_dl.backend.checks import check_array, check_count, check_positive
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.tiling import Tiling
 from pylops_dl.networks.updown import UpDownNet
-from pylops_dl.networks.weights import Model, load
+from pylops_dl.networks.weights import Model, load, seeded
 from pylops_dl.operators.lmo import LMO
-from pylops_dl.solvers.fit import seeded
 from pylops_dl.training.updown import fit_patches
 from pylops_dl.training.updown_patches import Patches
 from pylops_dl.workflows.separate import separate

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from pylops_dl.networks.updown import UpDownNet, views
-from pylops_dl.solvers.fit import seeded
+from pylops_dl.networks.weights import seeded
 
 
 @pytest.fixture(scope="module")

@@ -63,7 +63,7 @@ def test_picks_flatten_the_das_wavefields():
     case = velocity_case("das-vsp")
     for name in ("down P", "down S"):
         flat = LMO(case.data.shape, case.picks[name]) @ case.parts[name]
-        assert np.corrcoef(flat[0], flat[80])[0, 1] > 0.8
+        assert np.correlate(flat[0], flat[-1], "full").argmax() == flat.shape[1] - 1
 
 
 def test_bad_input_is_named():

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 import torch
+from scipy.signal import convolve2d
 
 import pylops_dl as pdl
 from pylops_dl.backend import to_numpy
@@ -45,7 +46,6 @@ def test_one_direction_comes_back_whole(vsp):
         ({"boundary": 1.3, "method": "down"}, STEEP_DOWN),
         ({"boundary": 2, "time_interp": 2, "method": "down"}, STEEP_DOWN),
         ({"boundary": (1, -1), "method": "middle"}, FLAT),
-        ({"boundary": (1, -1), "method": "middle", "agc": 41}, FLAT),
         ({"boundary": (-2, 2), "sampling_x": 2, "method": "outside"}, STEEP_UP + STEEP_DOWN),
         ({"boundary": (2.0 * X, 1, -1), "method": "median"}, STEEP_DOWN),
     ],
@@ -68,6 +68,14 @@ def test_it_is_the_product_of_its_operators(rng):
     L = pdl.operators.LMO(data.shape, boundary=1, time_interp=2)
     chain = L.H @ pdl.preconditioners.Upgoing(L.dimsd) @ L
     np.testing.assert_allclose(pdl.separate(data, None, 1, 2), chain @ data, atol=1e-4)
+
+
+def test_agc_is_applied_and_undone(vsp):
+    power = vsp.data**2
+    window = np.ones((1, 51))
+    mean = convolve2d(power, window, "same") / convolve2d(np.ones_like(power), window, "same")
+    gain = np.float32((mean + 1e-4 * power.mean()) ** -0.5)
+    assert snr(pdl.separate(gain * vsp.data) / gain, pdl.separate(vsp.data, agc=51)) > 80
 
 
 def test_a_velocity_makes_one_fan_of_a_split_spread():
