@@ -86,8 +86,10 @@ def fidelity(path: Path | None) -> dict[str, float | str]:
     rough = degraded(faulted, "gaussian", [0.4])
 
     def jump_kept(estimate: np.ndarray) -> str:
-        jumps = (each[:, middle] - each[:, middle - 1] for each in (faulted, estimate))
-        return f"{kept(*jumps):.0%}"
+        def share(n: int) -> float:
+            return kept(*(x[:, middle + n] - x[:, middle - 1 - n] for x in (faulted, estimate)))
+
+        return f"{share(0):.0%} / {share(1):.0%}"
 
     live = np.random.default_rng(0).random(whole.shape[1]) < 0.5
     traces = np.arange(live.size)
@@ -98,7 +100,9 @@ def fidelity(path: Path | None) -> dict[str, float | str]:
         "White noise, enhancer with `views=4` (dB)": mean_snr(clean, pdl.enhance(noisy, views=4)),
         "White noise, enhancer told the level (dB)": mean_snr(clean, np.stack(told)),
         "Clean input (dB)": mean_snr(whole, pdl.enhance(whole)),
-        "Jump across a 5-sample fault kept, clean input": jump_kept(pdl.enhance(faulted)),
+        "Jump kept over 1 / 3 traces of a vertical fault, clean input": jump_kept(
+            pdl.enhance(faulted)
+        ),
         "The same in white noise, enhancer": jump_kept(pdl.enhance(rough)),
         "The same in white noise, BM3D": jump_kept(bm3d_each(faulted, rough)),
         "Half the traces dead, linear interpolation (dB)": mean_snr(whole, linear),

@@ -44,6 +44,7 @@ def run_training(
         raise ValueError(f"--device must be one that torch can use here, got {device!r}") from error
     checkpoint = out.with_name(f"{out.name}.checkpoint")
     save(train(device=device, checkpoint=checkpoint, show=not quiet and sys.stderr.isatty()), out)
-    checkpoint.unlink(missing_ok=True)
+    for stage in "", ".polish":
+        Path(f"{checkpoint}{stage}").unlink(missing_ok=True)
     if not quiet:
         print(f"wrote {out}", file=sys.stderr)

@@ -6,9 +6,9 @@ from torch import Tensor
 from pylops_dl.backend.tiling import Tiling
 
 _ROUNDING = 1e-4  # of a trace's peak: samples closer than this count as equal
-_WINDOW = (24, 32)  # traces and samples over which the spectrum is taken as stationary
+_WINDOW = (48, 32)  # traces and samples over which the spectrum is taken as stationary
 _NUGGET = 1e-3  # the share of the power that is assumed to be uncorrelated between traces
-_LAG = 12  # traces beyond which the measured correlation is distrusted
+_LAG = 24  # traces beyond which the measured correlation is distrusted
 _PASSES = 2
 
 

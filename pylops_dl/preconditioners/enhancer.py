@@ -89,9 +89,10 @@ class Enhancer(Network):
             dtype=dtype,
             name=name,
         )
-        # Tiles are padded in `_averaged`: zeros would hide a constant trace or make an edge.
-        self._mirror_to, self._multiple = self._multiple, 1
-        self._tile = tuple(map(_snug, self.dims[-2:], self._tile, self._overlap))
+        # Tiles are padded in `_averaged`: zeros in time would make a step in data with an offset.
+        self._pad_to, self._multiple = self._multiple, 1
+        axes = zip(self.dims[-2:], self._tile, self._overlap, strict=True)
+        self._tile = tuple(_snug(*axis, self._pad_to) for axis in axes)
 
     def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
         if noise_level is None:
@@ -110,8 +111,7 @@ class Enhancer(Network):
     def _averaged(self, module: nn.Module, x: Tensor, levels: list[Tensor]) -> Tensor:
         """The module's mean output over the views."""
         nx, nt = x.shape[2:]
-        for axis in (2, 3):
-            x = _mirror(x, axis, self._mirror_to)
+        x = _pad(x, self._pad_to)
         views = [(1, ()), (-1, ()), (1, (2,)), (-1, (2,))][: self._views]
         outputs = [sign * module(sign * x.flip(flip), *levels).flip(flip) for sign, flip in views]
         return torch.stack(outputs).mean(0)[..., :nx, :nt]
@@ -130,19 +130,18 @@ class Enhancer(Network):
         return ~((left & right) | (after - before - 1 > self._max_gap))[:, 0]
 
 
-def _snug(length: int, tile: int, overlap: int) -> int:
+def _snug(length: int, tile: int, overlap: int, multiple: int) -> int:
     """The smallest tile of which just as many cover `length`, so that no overlap is wasted."""
     if tile >= length:
         return tile
     count = math.ceil((length - overlap) / (tile - overlap))
-    return overlap + math.ceil((length - overlap) / count)
+    size = overlap + math.ceil((length - overlap) / count)
+    return min(tile, size + -size % multiple)
 
 
-def _mirror(x: Tensor, axis: int, multiple: int) -> Tensor:
-    """Extend an axis by reflection, to a multiple of `multiple`."""
-    n = x.shape[axis]
-    if n % multiple == 0:
-        return x
-    period = max(2 * n - 2, 1)
-    index = torch.arange(n + -n % multiple, device=x.device) % period
-    return x.index_select(axis, index.minimum(period - index))
+def _pad(x: Tensor, multiple: int) -> Tensor:
+    """Extend tiles to a multiple: in time with each trace's median, and with dead traces."""
+    traces, samples = (-n % multiple for n in x.shape[2:])
+    if samples:
+        x = torch.cat([x, x.median(3, keepdim=True).values.expand(-1, -1, -1, samples)], 3)
+    return functional.pad(x, (0, 0, 0, traces))

@@ -31,7 +31,7 @@ def test_kriging_follows_a_steep_plane_wave(rng):
 
 
 def test_kriging_has_two_derivatives(rng):
-    x = torch.tensor(rng.normal(size=(26, 6)), requires_grad=True)
-    bad = torch.arange(26) % 5 == 1
+    x = torch.tensor(rng.normal(size=(50, 6)), requires_grad=True)
+    bad = torch.arange(50) % 5 == 1
     assert torch.autograd.gradcheck(lambda x: krige(x, bad), x, fast_mode=True)
     assert torch.autograd.gradgradcheck(lambda x: krige(x, bad), x, fast_mode=True)
