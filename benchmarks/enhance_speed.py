@@ -16,7 +16,7 @@ def main() -> None:
     n = parser.parse_args().size
     section = pdl.synthetics.stacked_section(n, n).data
     with Report("Post-stack enhancement: speed") as report:
-        rival = best_time(partial(bm3d, section, 0.5), repeat=2, warm_up=False)
+        rival = best_time(partial(bm3d, section, 0.5), repeat=1, warm_up=False)
         rows = [["BM3D", f"{rival:.2f}", 1.0]]
         for label, options in {
             "`enhance`": {},
@@ -28,10 +28,13 @@ def main() -> None:
         report.table([f"{n} × {n}", "Seconds", "Times as fast as BM3D"], rows)
 
         rows = []
-        for factor in (2, 20):
+        for factor in (1, 10):
             large = np.tile(section, (factor, 2))
             job = partial(pdl.enhance, large)
-            seconds, extra = best_time(job, repeat=2), peak_memory(job) - large.nbytes
+            seconds, extra = (
+                best_time(job, repeat=2, warm_up=False),
+                peak_memory(job) - large.nbytes,
+            )
             rows.append(
                 ["{} × {}".format(*large.shape), f"{seconds:.2f}", large.nbytes / 1e6, extra / 1e6]
             )
