@@ -17,7 +17,7 @@ def main() -> None:
     pairs = [p for p in modelled_pairs(40, seed=1, shape=(128, 256)) if p.any(axis=(1, 2)).all()]
     rows = []
     for loss in LOSSES:
-        model = pdl.training.train_updown(loss=loss, niter=STEPS, gathers=100)
+        model = pdl.training.train_updown(loss=loss, niter=STEPS, gathers=100, polish=False)
         rows.append([f"`{loss}`", scores(partial(pdl.separate, model=model), np.stack(pairs))[0]])
     with Report("Velocity filter: training") as report:
         report.note(

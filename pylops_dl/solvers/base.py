@@ -14,6 +14,11 @@ from pylops_dl.backend.checks import check_choice, check_count
 _UNITS = {"B": 1, "KB": 2**10, "MB": 2**20, "GB": 2**30}
 
 
+def stopped(callbacks: Sequence[Callbacks] | None) -> bool:
+    """Whether one of the callbacks asks for the run to end."""
+    return any(getattr(callback, "stop", False) for callback in callbacks or ())
+
+
 class Iterative(Solver):
     """A PyLops solver that steps until it converges, runs out or a callback stops it.
 
@@ -63,7 +68,7 @@ class Iterative(Solver):
                 self.callback(x)
                 bar.set_postfix_str(f"cost {self.cost[-1]:.4g}", refresh=False)
                 bar.update()
-                if any(getattr(callback, "stop", False) for callback in self.callbacks):
+                if stopped(self.callbacks):
                     break
         return x
 

@@ -13,7 +13,6 @@ from torch import Tensor, nn
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.networks import weights
-from pylops_dl.networks.weights import seeded  # noqa: F401
 from pylops_dl.solvers.base import Iterative
 
 #: The factor on the learning rate, given the share of the run that is done.

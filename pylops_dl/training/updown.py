@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.networks.updown import UpDownNet
 from pylops_dl.networks.weights import PathLike, seeded
+from pylops_dl.solvers.base import stopped
 from pylops_dl.solvers.muon import Muon
 from pylops_dl.training.loop import train
 from pylops_dl.training.updown_patches import Patches, modelled_pairs
@@ -24,6 +25,10 @@ LOSSES: dict[str, Callable[[Tensor], Tensor]] = {
     "sqrt-sample": lambda error: (error.abs() + 1e-3).sqrt().mean(),
     "l1": lambda error: error.abs().mean(),
 }
+# Most of the error that the paper's recipe leaves is where one wavefield turns into the other,
+# which only matched pairs show. The second stage draws more of those, and more VSPs, and
+# magnifies errors so that those under a strong first break rise above the losses' constants.
+_POLISH_SHARES, _POLISH_VSP_WEIGHT, _POLISH_MAGNIFY = (0.8, 0.13), 2.0, 3.0
 
 
 def train_updown(
@@ -34,6 +39,7 @@ def train_updown(
     batch_size: int = 4,
     loss: str = "snr",
     gathers: int = 700,
+    polish: bool = True,
     seed: int = 0,
     checkpoint: PathLike | None = None,
     device: str = "cpu",
@@ -47,7 +53,7 @@ def train_updown(
     size
         ``"compact"`` or ``"paper"``.
     niter
-        Training steps.
+        Training steps in each stage.
     lr
         Peak learning rate.
     batch_size
@@ -57,10 +63,13 @@ def train_updown(
         of each patch's L1 norm; ``"sqrt-sample"``, the root of each sample's error; or ``"l1"``.
     gathers
         Gathers to model, from which patches are cut and mixed. Each takes 0.7 MB.
+    polish
+        Follow the paper's recipe with a second stage on new gathers, mostly matched VSP pairs.
     seed
         Seed of the data and of the first weights.
     checkpoint
-        A file that is written as training goes, and resumed from if it exists.
+        A file that is written as training goes, and resumed from if it exists. The second stage
+        adds ``.polish`` to its name.
     device
         The torch device to train on.
     show
@@ -77,28 +86,41 @@ def train_updown(
     check_count("batch_size", batch_size)
     with seeded(seed):
         module = UpDownNet(size)
-    pairs = modelled_pairs(check_count("gathers", gathers), seed)
-    return fit_patches(
-        module,
-        Patches(pairs, batch_size=batch_size, seed=seed),
+    recipe = {"data": "modelled", "gathers": check_count("gathers", gathers)}
+    fit = partial(fit_patches, module, niter=niter, device=device, show=show, callbacks=callbacks)
+    patches = Patches(modelled_pairs(gathers, seed), batch_size=batch_size, seed=seed)
+    fit(patches, loss, recipe, lr=lr, checkpoint=checkpoint)
+    if not polish or stopped(callbacks):
+        return module
+    del patches  # one pool of gathers at a time
+    pairs = modelled_pairs(gathers, seed + 1, vsp_weight=_POLISH_VSP_WEIGHT)
+    first = module.recipe
+    fit(
+        Patches(pairs, batch_size=batch_size, seed=seed + 1, shares=_POLISH_SHARES),
         loss,
-        {"data": "modelled", "gathers": gathers},
-        niter=niter,
-        lr=lr,
-        checkpoint=checkpoint,
-        device=device,
-        show=show,
-        callbacks=callbacks,
+        recipe | {"polishes": first},
+        magnify=_POLISH_MAGNIFY,
+        lr=0.75 * lr,
+        checkpoint=None if checkpoint is None else f"{checkpoint}.polish",
     )
+    module.recipe = first | {"polish": True}
+    return module
 
 
 def fit_patches(
-    module: nn.Module, patches: Patches, loss: str, recipe: dict[str, Any], **options: Any
+    module: nn.Module,
+    patches: Patches,
+    loss: str,
+    recipe: dict[str, Any],
+    *,
+    magnify: float = 1.0,
+    **options: Any,
 ) -> Any:
-    """Train `module` in place to turn `patches` into their labels."""
+    """Train `module` in place to turn `patches` into their labels; errors count `magnify`-fold."""
 
     def cost(module: nn.Module, data: Tensor, up: Tensor) -> Tensor:
-        return LOSSES[loss](torch.where(data != 0, module(data) - up, 0))  # mutes are kept anyway
+        error = torch.where(data != 0, module(data) - up, 0)  # mutes are kept anyway
+        return LOSSES[loss](magnify * error)
 
     return train(
         module,

@@ -8,9 +8,7 @@ from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 
 from pylops_dl.synthetics.arrivals import Floats, log_uniform, smooth_noise
-from pylops_dl.synthetics.updown import KINDS, random_noise
-
-__all__: list[str] = []
+from pylops_dl.synthetics.updown import KINDS, random_noise, zero_offset_vsp
 
 _SAMPLES = 128
 #: Patch widths and their shares of the steps: the paper's two, and narrower ones.
@@ -22,9 +20,12 @@ _MAX_RATIO_DB = 40.0
 _FLIPS, _FLIPPED = ((-1, 1), (1, -1), (-1, -1)), 0.375
 
 
-def modelled_pairs(count: int, seed: int, shape: tuple[int, int] = (160, 512)) -> list[Floats]:
-    """Model `count` (up, down) pairs, of every kind in its share."""
-    kinds, shares = list(KINDS), list(KINDS.values())
+def modelled_pairs(
+    count: int, seed: int, shape: tuple[int, int] = (160, 512), vsp_weight: float = 1.0
+) -> list[Floats]:
+    """Model `count` (up, down) pairs, of every kind in its share; VSPs' times `vsp_weight`."""
+    weights = KINDS | {zero_offset_vsp: vsp_weight * KINDS[zero_offset_vsp]}
+    kinds, shares = list(weights), np.array([*weights.values()]) / sum(weights.values())
     generators = (np.random.default_rng([seed, 0, index]) for index in range(count))
     return [kinds[rng.choice(len(kinds), p=shares)](rng, *shape) for rng in generators]
 
