@@ -80,7 +80,7 @@ def panels(
     for axes in grid.flat[len(images) :]:
         axes.set_axis_off()
     figure.colorbar(image, ax=grid, label="Amplitude", shrink=0.8, pad=0.02)
-    return figure.get_figure(root=True)  # type: ignore[return-value]
+    return figure.get_figure(root=True)
 
 
 def compare(

@@ -79,6 +79,7 @@ class Enhancer(Network):
             overlap = [2 * n // 3 if merge == "median" else n // 8 for n in sizes]
         self._views = check_choice("views", check_count("views", views), (1, 2, 4))
         self._max_gap = check_count("max_gap", max_gap, minimum=0)
+        self._mute_reach = self._max_gap + 3
         super().__init__(
             module,
             dims,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import product
 from typing import Any
 
 import torch
@@ -25,6 +26,7 @@ from pylops_dl.preconditioners.base import Nonlinear
 __all__ = ["Network"]
 
 _BYTES_PER_SAMPLE = 1024  # assumed for the activations of a module that does not state its own
+_MASK_SAMPLES = 2**19
 _MUTE = 4  # this many zeros in a row are a mute, not a zero crossing
 
 
@@ -67,6 +69,9 @@ class Network(Nonlinear):
     name
         Name in :func:`pylops.utils.describe.describe`.
     """
+
+    #: Traces on either side that `_live` looks at.
+    _mute_reach = 0
 
     def __init__(
         self,
@@ -115,7 +120,18 @@ class Network(Nonlinear):
     def _apply(self, x: Tensor, noise_level: float | None = None) -> Tensor:
         x = x.reshape(-1, *self.dims[-self._ndim :])
         y = self._transform(x, noise_level)
-        return (y * self._live(x) if self._keep_mutes else y).reshape(self.dimsd)
+        return (self._muted(y, x) if self._keep_mutes else y).reshape(self.dimsd)
+
+    def _muted(self, y: Tensor, x: Tensor) -> Tensor:
+        """Zero `y` in the mutes of `x`, some traces at a time so that the masks stay small."""
+        x, y = (a.reshape(-1, *a.shape[-2:]) for a in (x, y))
+        traces = max(1, _MASK_SAMPLES // x.shape[2])
+        gathers = max(1, traces // x.shape[1])
+        for g, start in product(range(0, len(x), gathers), range(0, x.shape[1], traces)):
+            first = max(0, start - self._mute_reach)
+            live = self._live(x[g : g + gathers, first : start + traces + self._mute_reach])
+            y[g : g + gathers, start : start + traces] *= live[:, start - first :][:, :traces]
+        return y
 
     def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
         """What the operator does to whole gathers, (batch, trace, time)."""
@@ -154,7 +170,7 @@ class Network(Nonlinear):
                 f"module must return shape {expected}, got {tuple(out.shape)}; "
                 "if it needs sizes that divide by some number, pass that as multiple"
             )
-        return out[(..., *map(slice, sizes))] * scale
+        return out[(slice(None), slice(None), *map(slice, sizes))] * scale
 
     def _scale(self, tiles: Tensor) -> Tensor:
         """The amplitude of each tile: the RMS of the non-zero samples of its first channel."""

@@ -5,8 +5,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
-__all__: list[str] = []
-
 Floats = NDArray[np.floating]
 
 _OVERSAMPLING = 4

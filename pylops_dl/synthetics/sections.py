@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from pylops_dl.backend.checks import check_count, check_positive
+from pylops_dl.synthetics.arrivals import log_uniform
 
 __all__ = ["StackedSection", "stacked_section"]
 
@@ -85,7 +86,7 @@ def random_section(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarr
     if rng.random() < 0.08:
         layers, chaos = _salt(x, t, layers, chaos, rng)
     textured = rng.random() < 0.85  # the rest are as smooth as a modelled section
-    level = log_uniform(0.05, 0.7, rng) if textured else 0.0
+    level = log_uniform(rng, 0.05, 0.7) if textured else 0.0
     scatter = level + rng.uniform(0.3, 1.2) * chaos
     reflectivity = layers * (1 - chaos) + scatter * _texture((nx, nt), dip, rng)
     if textured and rng.random() < 0.3:  # residual statics and gains, trace by trace
@@ -97,11 +98,6 @@ def random_section(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarr
     section = _image(reflectivity * _amplitudes((nx, nt), rng), rng)
     section = section[_MARGIN[0] :, _MARGIN[1] :][: shape[0], : shape[1]]
     return _unit(section).astype(np.float32)
-
-
-def log_uniform(low: float, high: float, rng: np.random.Generator) -> float:
-    """Draw a number whose logarithm is uniform."""
-    return float(low * (high / low) ** rng.random())
 
 
 def smooth_field(
@@ -124,9 +120,9 @@ def random_band(f: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         ratio = (f / (0.025 + 0.225 * rng.random() ** 1.3)) ** 2
         return ratio * np.exp(1 - np.minimum(ratio, 50))
     high = rng.uniform(0.17, 0.45) if rng.random() < 0.8 else rng.uniform(0.05, 0.17)
-    low = min(log_uniform(0.012, 0.08, rng), high / 3)
+    low = min(log_uniform(rng, 0.012, 0.08), high / 3)
     low_cut = (f / low) ** 2 / np.sqrt(1 + (f / low) ** 4)
-    high_cut = 1 / np.sqrt(1 + (f / high) ** log_uniform(6, 40, rng))
+    high_cut = 1 / np.sqrt(1 + (f / high) ** log_uniform(rng, 6, 40))
     return low_cut * high_cut * np.exp(-rng.uniform(-0.5, 2) * f / high)
 
 
@@ -157,18 +153,18 @@ def _stratigraphic_time(
 ) -> np.ndarray:
     """Return the time each sample had before it was tilted, folded and faulted."""
     shape = nx, nt = x.size, t.size
-    length = log_uniform(15, 120, rng)
-    fold = length * log_uniform(0.02, 0.35, rng)
+    length = log_uniform(rng, 15, 120)
+    fold = length * log_uniform(rng, 0.02, 0.35)
     age = t - dip * x + fold * smooth_field(shape, (length, max(70, 6 * fold)), rng)
     if rng.random() < 0.6:  # rugose horizons
-        length = log_uniform(3, 16, rng)
-        age += length * log_uniform(0.01, 0.15, rng) * smooth_field(shape, (length, 16), rng)
+        length = log_uniform(rng, 3, 16)
+        age += length * log_uniform(rng, 0.01, 0.15) * smooth_field(shape, (length, 16), rng)
     for _ in range(_count(rng.choice([0, 1.5, 6], p=[0.5, 0.4, 0.1]), nx, rng)):
         depth = t - rng.uniform(0, nt)
         distance = x - rng.uniform(0, nx) - rng.normal(0, 0.5) * depth
-        throw = rng.choice([-1, 1]) * log_uniform(1, 12, rng)
-        throw = throw * np.exp(-((depth / log_uniform(25, 300, rng)) ** 2))
-        age += throw * np.clip(distance / log_uniform(0.5, 4, rng), -0.5, 0.5)
+        throw = rng.choice([-1, 1]) * log_uniform(rng, 1, 12)
+        throw = throw * np.exp(-((depth / log_uniform(rng, 25, 300)) ** 2))
+        age += throw * np.clip(distance / log_uniform(rng, 0.5, 4), -0.5, 0.5)
     return age
 
 
@@ -183,7 +179,7 @@ def _layers(age: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     index = np.floor(position).astype(int)
     fraction = (position - index).astype(np.float32)
     index %= series.shape[1] - 1
-    variation = log_uniform(0.05, 0.8, rng)
+    variation = log_uniform(rng, 0.05, 0.8)
     layers = np.zeros(age.shape)
     for trace, length in zip(series, (0, 45, 18, 7), strict=True):
         values = trace[index] + np.diff(trace)[index] * fraction
@@ -233,7 +229,7 @@ def _texture(shape: tuple[int, int], dip: float, rng: np.random.Generator) -> np
     """Return small-scale heterogeneity: a power law in wavenumber about the regional dip."""
     k = fft.fftfreq(shape[0]).astype(np.float32)[:, None]
     f = fft.rfftfreq(shape[1]).astype(np.float32)
-    corner = log_uniform(0.02, 0.12, rng) * (1 + rng.uniform(0, 4) * f)
+    corner = log_uniform(rng, 0.02, 0.12) * (1 + rng.uniform(0, 4) * f)
     amplitude = (1 + ((k + float(dip) * f) / corner) ** 2) ** -rng.uniform(0.7, 2.5)
     white = rng.standard_normal(shape, dtype=np.float32)
     return _unit(fft.irfft2(fft.rfft2(white) * amplitude, shape))
@@ -241,7 +237,7 @@ def _texture(shape: tuple[int, int], dip: float, rng: np.random.Generator) -> np
 
 def _amplitudes(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
     """Return a gain of up to tens of decibels: bright packages, dim zones, decay with time."""
-    lengths = log_uniform(30, 200, rng), log_uniform(8, 50, rng)
+    lengths = log_uniform(rng, 30, 200), log_uniform(rng, 8, 50)
     return np.exp(rng.uniform(0, 0.9) * smooth_field(shape, lengths, rng))
 
 
@@ -251,6 +247,6 @@ def _image(reflectivity: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     f = fft.rfftfreq(reflectivity.shape[1])
     response = random_band(f, rng) * np.exp(1j * rng.normal(0, 0.8))
     if rng.random() < 0.6:
-        cutoff = log_uniform(0.1, 0.5, rng) * (0.6 + rng.uniform(0, 3) * f)
+        cutoff = log_uniform(rng, 0.1, 0.5) * (0.6 + rng.uniform(0, 3) * f)
         response = response / np.sqrt(1 + np.abs(k / cutoff) ** rng.uniform(3, 10))
     return fft.irfft2(fft.rfft2(reflectivity) * response, reflectivity.shape)

@@ -21,8 +21,6 @@ from pylops_dl.synthetics.arrivals import (
 )
 from pylops_dl.synthetics.borehole import random_vsp
 
-__all__: list[str] = []
-
 
 def zero_offset_vsp(rng: Generator, nx: int, nt: int) -> Floats:
     """Layer recursion, with Q and internal multiples."""

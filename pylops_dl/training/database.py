@@ -7,7 +7,8 @@ import numpy as np
 import torch
 from torch.utils.data import DataLoader
 
-from pylops_dl.synthetics.sections import log_uniform, random_section
+from pylops_dl.synthetics.arrivals import log_uniform
+from pylops_dl.synthetics.sections import random_section
 from pylops_dl.training.degradations import (
     Degradation,
     Rng,
@@ -97,7 +98,7 @@ class Database:
         return noisy * live if rng.random() < 0.5 else noisy, clean, level
 
     def _degrade(self, clean: np.ndarray, rng: Rng, mixture: bool) -> tuple[np.ndarray, float]:
-        strength = rng.uniform(0.25, 1.1) if rng.random() < 0.7 else log_uniform(0.08, 0.5, rng)
+        strength = rng.uniform(0.25, 1.1) if rng.random() < 0.7 else log_uniform(rng, 0.08, 0.5)
         # A section's extremes lie beyond those of most of its patches.
         headroom = rng.exponential(0.15)
         if mixture:
@@ -167,7 +168,7 @@ class Batches:
 
 def _add_white(clean: np.ndarray, highest: float, rng: Rng) -> tuple[np.ndarray, float]:
     level = (
-        log_uniform(0.02, highest, rng) if rng.random() < 0.6 else rng.uniform(0.02, highest / 2)
+        log_uniform(rng, 0.02, highest) if rng.random() < 0.6 else rng.uniform(0.02, highest / 2)
     )
     return clean + level * rng.standard_normal(clean.shape, dtype=np.float32), level
 

@@ -13,7 +13,8 @@ from scipy import fft, ndimage
 
 from pylops_dl.backend import Array, asarray_like, to_numpy
 from pylops_dl.backend.checks import check_array, check_choice, check_count, check_positive
-from pylops_dl.synthetics.sections import log_uniform, random_band, smooth_field
+from pylops_dl.synthetics.arrivals import log_uniform
+from pylops_dl.synthetics.sections import random_band, smooth_field
 
 __all__ = ["DEGRADATIONS", "degrade"]
 
@@ -142,13 +143,13 @@ def linear(image: np.ndarray, strength: float, rng: Rng, wide: bool = False) -> 
     elif kind == 3:
         noisy[hit] = image[np.maximum(hit - 1, 0)]
     else:  # noisy channels
-        noisy[hit] += log_uniform(0.05, 0.3, rng) * _band_limited(image.shape, rng)[hit]
+        noisy[hit] += log_uniform(rng, 0.05, 0.3) * _band_limited(image.shape, rng)[hit]
     return noisy
 
 
 def stripes(image: np.ndarray, strength: float, rng: Rng, wide: bool = False) -> np.ndarray:
     """Modulate the traces by a sine of 10 to 19 cycles in 128 traces, of depth 0.3 × strength."""
-    cycles = log_uniform(5, 50, rng) if wide and rng.random() < 0.4 else rng.uniform(10, 19)
+    cycles = log_uniform(rng, 5, 50) if wide and rng.random() < 0.4 else rng.uniform(10, 19)
     phase = 2 * np.pi * (cycles * np.arange(len(image))[:, None] / _PATCH + rng.random())
     pattern = _white(phase.shape, rng) if wide and rng.random() < 0.15 else np.sin(phase)
     carrier: np.ndarray | float = image
@@ -169,10 +170,10 @@ def waves(image: np.ndarray, strength: float, rng: Rng, wide: bool = False) -> n
     pattern = np.zeros(image.shape)
     count = rng.integers(1, 3) if wide else 1
     for _ in range(count):
-        apex, r, omega = nx / 2, log_uniform(0.003, 0.7, rng), 1.0
+        apex, r, omega = nx / 2, log_uniform(rng, 0.003, 0.7), 1.0
         if wide:
-            apex, r = apex + rng.normal(0, 50), rng.choice([-1, 1]) * log_uniform(0.002, 1.7, rng)
-            omega = log_uniform(0.5, 1.8, rng) if rng.random() < 0.35 else 1.0
+            apex, r = apex + rng.normal(0, 50), rng.choice([-1, 1]) * log_uniform(rng, 0.002, 1.7)
+            omega = log_uniform(rng, 0.5, 1.8) if rng.random() < 0.35 else 1.0
         delay = r * (np.arange(nx)[:, None] - apex) ** 2 + rng.uniform(0, 2 * np.pi)
         pattern += np.sin(omega * np.arange(nt) + delay) / np.sqrt(count)
     carrier = 0.5 if wide and rng.random() < 0.5 else image
@@ -183,7 +184,7 @@ def g1(image: np.ndarray, strength: float, rng: Rng, wide: bool = False) -> np.n
     """Add noise smoothed over ±16 traces and 2 samples, of deviation 0.08 × strength."""
     traces, samples = 16.0, 2
     if wide and rng.random() < 0.4:
-        traces, samples = log_uniform(5, 24, rng), int(rng.integers(1, 3))
+        traces, samples = log_uniform(rng, 5, 24), int(rng.integers(1, 3))
     kernel = np.maximum(traces - np.abs(np.arange(-24, 25)), 0)[:, None] * np.ones(samples)
     if wide and rng.random() < 0.2:
         kernel = kernel.T
@@ -194,9 +195,9 @@ def g2(image: np.ndarray, strength: float, rng: Rng, wide: bool = False) -> np.n
     """Add noise filtered by cos(radius), of standard deviation 0.08 × strength."""
     lags = np.arange(-_PATCH // 2, _PATCH // 2, dtype=np.float32)
     radius = np.hypot(lags[:, None], lags)
-    kernel = np.cos(radius * (log_uniform(0.6, 2, rng) if wide and rng.random() < 0.3 else 1))
+    kernel = np.cos(radius * (log_uniform(rng, 0.6, 2) if wide and rng.random() < 0.3 else 1))
     if wide and rng.random() < 0.5:
-        kernel *= np.exp(-np.minimum((radius / log_uniform(8, 50, rng)) ** 2, 30))
+        kernel *= np.exp(-np.minimum((radius / log_uniform(rng, 8, 50)) ** 2, 30))
     return _inject(image, 0.08 * strength * _correlated(image.shape, kernel, rng), rng, wide)
 
 

@@ -8,7 +8,7 @@ from scipy.ndimage import correlate
 from torch import nn
 
 from pylops_dl.backend import to_numpy
-from pylops_dl.preconditioners.network import Network
+from pylops_dl.preconditioners import Enhancer, Network
 from tests import arrays
 
 
@@ -91,3 +91,13 @@ def test_bad_input(module):
         Network(nn.Conv2d(1, 2, 1), (4, 4)) @ np.ones((4, 4))
     with pytest.raises(ValueError, match="dims must hold at least 2"):
         Network(module, 16)
+
+
+def test_mutes_do_not_depend_on_the_blocks_they_are_found_in(rng, monkeypatch):
+    x = rng.standard_normal((2, 64, 24)).astype("float32")
+    x[:, 5:30] = x[:, 40:44] = x[0, 35:, :6] = 0
+    E = Enhancer(x.shape)
+    whole = E @ x
+    monkeypatch.setattr("pylops_dl.preconditioners.network._MASK_SAMPLES", 7 * 24)
+    np.testing.assert_array_equal(E @ x, whole)
+    assert not whole[:, 5:30].any() and whole[1, 40:44].all()
