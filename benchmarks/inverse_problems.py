@@ -9,11 +9,19 @@ import pylops
 from pylops import LinearOperator
 from pylops.optimization.basic import cgls
 from pylops.optimization.sparsity import fista
-from pylops.signalprocessing import FFT2D, Convolve1D, Patch2D, patch2d_design
+from pylops.signalprocessing import (
+    FFTND,
+    Convolve1D,
+    Patch2D,
+    Patch3D,
+    patch2d_design,
+    patch3d_design,
+)
 
 import pylops_dl as pdl
 from pylops_dl.synthetics.wavelets import ricker
 
+CROP = (128, 256)
 #: A method with its settings fixed: from the operator and the data to the estimate.
 Run = Callable[[LinearOperator, np.ndarray], np.ndarray]
 
@@ -28,18 +36,30 @@ class Problem(NamedTuple):
     noise_level: float | None = None
 
 
+def centre(section: np.ndarray) -> np.ndarray:
+    """The middle of a section, at most `CROP` in size."""
+    x, t = (max(0, n - size) // 2 for n, size in zip(section.shape, CROP, strict=True))
+    return section[x : x + CROP[0], t : t + CROP[1]]
+
+
 def fk_fista(
-    Op: LinearOperator, y: np.ndarray, dims: tuple[int, ...], eps: float, patch: int
+    Op: LinearOperator,
+    y: np.ndarray,
+    dims: tuple[int, ...],
+    eps: float,
+    patch: int,
+    niter: int = 80,
 ) -> np.ndarray:
     """FISTA on overlapping f-k patches, with a threshold that falls to `eps` of the peak."""
-    window, overlap = (patch, patch), (patch // 2, patch // 2)
-    padded = tuple(max(patch, n + -n % (patch // 2)) for n in dims)
-    F = FFT2D(window, real=True, engine="scipy", dtype="float32")
-    _, shape, *_ = patch2d_design(padded, window, overlap, F.dimsd)
-    patches = Patch2D(F.H, shape, padded, window, overlap, F.dimsd, tapertype="hanning")
+    window, overlap = (patch,) * len(dims), (patch // 2,) * len(dims)
+    padded = tuple(max(3 * patch // 2, n + -n % (patch // 2)) for n in dims)  # two patches or more
+    F = FFTND(window, axes=tuple(range(len(dims))), real=True, engine="scipy", dtype="float32")
+    design, Patches = (patch2d_design, Patch2D) if len(dims) == 2 else (patch3d_design, Patch3D)
+    shape = design(padded, window, overlap, F.dimsd)[1]
+    patches = Patches(F.H, shape, padded, window, overlap, F.dimsd, tapertype="hanning")
     S = pylops.Pad(dims, [(0, p - n) for p, n in zip(padded, dims, strict=True)]).H @ patches
     S = pylops.FunctionOperator(lambda c, S=S: S.matvec(c).real, S.rmatvec, *S.shape, dtype="c8")
-    A, niter = Op @ S, 80
+    A = Op @ S
     v = A.rmatvec(y.ravel())
     peak = np.abs(v).max()
     for _ in range(8):
@@ -68,8 +88,15 @@ def interpolation(section: np.ndarray, rng: np.random.Generator) -> Problem:
     def linear(Op: LinearOperator, y: np.ndarray) -> np.ndarray:
         return np.stack([np.interp(traces, live, samples) for samples in y.T], axis=1)
 
-    rivals = {"Linear interpolation": [linear], "f-k FISTA": _sparse(R.dims, 3e-4, 3e-3)}
-    return Problem(R, R @ section, section, rivals)
+    sparse = _sparse(R.dims, 3e-4, 3e-3)
+    if (part := centre(section)).shape != section.shape:  # tuning on the whole takes too long
+        small = interpolation(part, np.random.default_rng(1))
+        errors = [
+            np.linalg.norm(run(small.Op, small.y) - part.ravel())
+            for run in small.rivals["f-k FISTA"]
+        ]
+        sparse = [sparse[int(np.argmin(errors))]]
+    return Problem(R, R @ section, section, {"Linear interpolation": [linear], "f-k FISTA": sparse})
 
 
 def deblending(section: np.ndarray, rng: np.random.Generator) -> Problem:
@@ -90,7 +117,7 @@ def deconvolution(section: np.ndarray, rng: np.random.Generator) -> Problem:
     y = C @ section
     level = 0.2 * float(y.std())
     y += level * rng.standard_normal(y.shape, dtype="float32")
-    smooth = [partial(_smooth, damp=d, smooth=s) for d in (0.02, 0.06) for s in (0.1, 0.2, 0.4)]
+    smooth = [partial(_smooth, damp=d, smooth=s) for d in (0.02, 0.06) for s in (0.2, 0.4, 0.8)]
     rivals = {"Smoothed least squares": smooth, "f-k FISTA": _sparse(C.dims, 1e-3, 3e-3, 1e-2)}
     return Problem(C, y, section, rivals, level)
 
@@ -101,5 +128,9 @@ def primaries(line: pdl.synthetics.MarineLine, rng: np.random.Generator) -> Prob
     y = line.data + level * rng.standard_normal(line.data.shape, dtype="float32")
     fit = pdl.estimate_primaries(y, line.dt, line.dx)
     S = pdl.operators.SRME(y, fit.filter, **fit.settings)
-    smooth = [partial(_smooth, damp=d, smooth=s) for d in (0.0, 0.2) for s in (0.5, 1.0, 2.0)]
-    return Problem(S, y, line.primaries, {"Smoothed least squares": smooth}, level)
+    smooth = [partial(_smooth, damp=0.1, smooth=s) for s in (0.5, 1.0, 2.0)]
+    rivals: dict[str, list[Run]] = {"Smoothed least squares": smooth}
+    for name, niter in ("3-D f-k FISTA", 80), ("the same, short", 40):
+        sparse = partial(fk_fista, dims=S.dims, patch=16, niter=niter)
+        rivals[name] = [partial(sparse, eps=eps) for eps in (0.008, 0.015, 0.03)]
+    return Problem(S, y, line.primaries, rivals, level)

@@ -10,8 +10,7 @@ import pylops
 import pylops_dl as pdl
 from benchmarks import inverse_problems as problems
 from benchmarks.harness import Report
-
-CROP = (128, 256)
+from benchmarks.inverse_problems import CROP
 
 
 def score(problem: problems.Problem, run: problems.Run) -> tuple[float, int]:
@@ -37,10 +36,11 @@ def row(name: str, cases: list[problems.Problem]) -> list[object]:
 
     def ours(problem: problems.Problem) -> list[problems.Run]:
         E = pdl.preconditioners.Enhancer(problem.truth.shape)
-        level = problem.noise_level
+        pnp = partial(pdl.solvers.plug_and_play, prior=E, noise_level=problem.noise_level)
         return [
             lambda Op, y: pdl.solvers.fcgls(Op, y, M=E).x,
-            lambda Op, y: pdl.solvers.plug_and_play(Op, y, E, noise_level=level).x,
+            lambda Op, y: pnp(Op, y).x,
+            lambda Op, y: pnp(Op, y, niter=8, niter_inner=2).x,
         ]
 
     def cell(snr: float, calls: float) -> str:
@@ -58,16 +58,14 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="a fairly clean stack, taken as the truth")
     path, rng = parser.parse_args().data, np.random.default_rng(0)
     if path is None:
-        crops = whole = [pdl.synthetics.stacked_section(*CROP, seed=n).clean for n in range(3)]
-        about = f"The mean of three modelled sections of {CROP[0]} × {CROP[1]}."
+        crops = whole = [pdl.synthetics.stacked_section(*CROP, seed=n).clean for n in range(2)]
+        about = f"The mean of two modelled sections of {CROP[0]} × {CROP[1]}."
     else:
         whole = [pdl.io.read(path).data]
-        middle = (
-            slice((n - c) // 2, (n + c) // 2) for n, c in zip(whole[0].shape, CROP, strict=True)
-        )
-        crops = [whole[0][tuple(middle)]]
+        crops = [problems.centre(whole[0])]
         about = (
-            f"Interpolation takes the whole section, the others its central {CROP[0]} × {CROP[1]}."
+            f"Interpolation takes the whole section, with FISTA tuned on its central {CROP[0]} × "
+            f"{CROP[1]} samples. The others take that centre."
         )
     rows = [
         row("Interpolation", [problems.interpolation(x, rng) for x in whole]),
@@ -81,7 +79,14 @@ def main() -> None:
     with Report(f"Inversions on {path.name}" if path else "Inversions on modelled data") as report:
         report.note(about)
         report.table(
-            ["S/N in dB (applications)", "PyLops alone", "`fcgls`", "`plug_and_play`"], rows
+            [
+                "S/N in dB (applications)",
+                "PyLops alone",
+                "`fcgls`",
+                "`plug_and_play`",
+                "The same, short",
+            ],
+            rows,
         )
 
 

@@ -15,7 +15,7 @@ import pylops_dl as pdl
 ns, nt, dt = 96, 192, 0.004
 truth = pdl.synthetics.stacked_section(ns, nt, seed=2).clean
 starts = np.arange(ns) * nt // 2 + np.random.default_rng(0).integers(0, nt // 2, ns)
-B = pylops.waveeqprocessing.BlendingContinuous(nt, 1, ns, dt, starts * dt, dtype="float32")
+B = pylops.waveeqprocessing.BlendingContinuous(nt, 1, ns, 1, starts, dtype="float32")  # in samples
 y = B @ truth.ravel()
 
 # %%

@@ -50,6 +50,8 @@ def as_function(name: str, M: Any, size: int) -> Callable[[Array], Array]:
 class Inversion(Iterative):
     """A solver of ``Op x = y``. Estimates are flat until the end, as in PyLops."""
 
+    Op: Any
+
     def _begin(self, y: Array, x0: Array | None, niter: int, dims: Any = None) -> Array | None:
         """Check and store the problem; return a flat copy of `x0`, which has shape `dims`."""
         if not hasattr(self.Op, "matvec"):

@@ -42,7 +42,8 @@ class LatentInversion(Inversion):
         self._z_unit = float(rms(z)[0]) or 1.0
         self._y_unit = float(rms(self.y)[0]) or 1.0
         self._z = to_torch(z / self._z_unit).detach().clone()
-        self._origin, self._seen = self._z.clone(), None
+        self._origin = self._z.clone()
+        self._seen: torch.Tensor | None = None
         self._arrays = 2 * check_count("memory", memory) + 6
         self._optimizer = torch.optim.LBFGS(
             [self._z], max_iter=1, max_eval=25, history_size=memory, line_search_fn="strong_wolfe"

@@ -22,8 +22,11 @@ from pylops_dl.solvers.results import Solution
 __all__ = ["PlugAndPlay", "plug_and_play"]
 
 #: The first and last noise level, as shares of the first estimate's RMS amplitude.
-_LEVELS = (1.0, 0.05)
-_INNER_TOL = 1e-2
+_LEVELS, _GAPS = (1.0, 0.1), (1e-3, 1e-3)
+#: The weight of data that are taken to be exact.
+_EXACT_STEP = 6.0
+#: Relative changes at which the inner iterations stop, and the outer ones at their last level.
+_INNER_TOL, _TOL = 1e-2, 1e-3
 
 
 class _Prox(pyproximal.ProxOperator):
@@ -50,7 +53,7 @@ class PlugAndPlay(Inversion):
         x0: Array | None = None,
         niter: int = 20,
         noise_level: float | tuple[float, float] | None = None,
-        step: float = 2.0,
+        step: float | None = None,
         niter_inner: int = 5,
     ) -> Array:
         """Take the arguments of :func:`plug_and_play`, and return the first estimate."""
@@ -60,9 +63,15 @@ class PlugAndPlay(Inversion):
         denoise = self._denoiser(prior, seen)
         x = self._backprojection() if x is None else x
         self._r, self._correction = self._residual(x), 0.0
+        if step is None:
+            step = _EXACT_STEP if noise_level is None else 1.0
         self._step = check_positive("step", step)
         amplitude = float(rms(x)[0]) or float(rms(self._backprojection())[0])
-        self._levels = _levels(noise_level, amplitude or 1.0, niter)
+        # If the data fix every sample that they see, there are gaps to fill and no crosstalk.
+        count = int(self.ncp.count_nonzero(seen))
+        only_gaps = noise_level is None and count <= self.Op.shape[0] and count < self.Op.shape[1]
+        first, last = (share * (amplitude or 1.0) for share in (_GAPS if only_gaps else _LEVELS))
+        self._levels = _levels(noise_level, first, last, niter)
         self._admm = ADMM()
         # PyProximal would make its dual variable on the host; a zero serves any library.
         proxes = _Prox(self._fit), _Prox(lambda x, tau: denoise(x))
@@ -114,22 +123,22 @@ class PlugAndPlay(Inversion):
     def _advance(self, x: Array) -> Array:
         self._level = self._levels[min(self.iiter, len(self._levels) - 1)]
         self._admm.tau = self._step * (self._level / self._levels[-1]) ** 2
-        x, _ = self._admm.step(x, x)
+        before, (x, _) = x, self._admm.step(x, x)
+        self.converged = self._level <= self._levels[-1] and norm(x - before) <= _TOL * norm(x)
         if not math.isfinite(cost := norm(self._r)):
             raise FloatingPointError(f"the estimate is not finite at iteration {self.iiter + 1}")
         self.cost.append(cost)
         return x
 
 
-def _levels(noise_level: Any, amplitude: float, niter: int) -> list[float]:
-    """The noise level of each iteration, falling geometrically."""
-    first, last = (share * amplitude for share in _LEVELS)
+def _levels(noise_level: Any, first: float, last: float, niter: int) -> list[float]:
+    """The level of each iteration, falling geometrically; `noise_level` overrules the defaults."""
     if np.shape(noise_level) == (2,):
         first, last = (check_positive("noise_level", level) for level in noise_level)
     elif noise_level is not None:
         last = check_positive("noise_level", noise_level)
         first = max(first, last)
-    return np.geomspace(last, first, max(niter, 1))[::-1].tolist()
+    return (last * np.geomspace(1, first / last, max(niter, 1))[::-1]).tolist()
 
 
 def plug_and_play(
@@ -140,7 +149,7 @@ def plug_and_play(
     x0: Array | None = None,
     niter: int = 20,
     noise_level: float | tuple[float, float] | None = None,
-    step: float = 2.0,
+    step: float | None = None,
     niter_inner: int = 5,
     callbacks: Sequence[Callbacks] | None = None,
     show: bool = False,
@@ -158,10 +167,12 @@ def plug_and_play(
         The first estimate; by default the multiple of ``Op.H @ y`` that fits the data best.
     noise_level
         The last level that the denoiser is told, or ``(first, last)``, as standard deviations in
-        the units of the model. By default they are 1 and 0.05 times the RMS amplitude of the
-        first estimate. For noisy data, pass the noise's deviation over the norm of `Op`.
+        the units of the model. By default they are 1 and 0.1 times the RMS amplitude of the
+        first estimate, or next to zero if `Op` only leaves out samples. For noisy data, pass the
+        noise's deviation over the norm of `Op`.
     step
-        Weight of the data. A smaller one trusts the denoiser more.
+        Weight of the data. A smaller one trusts the denoiser more. By default 1 if `noise_level`
+        is given, and otherwise 6.
     niter_inner
         The most conjugate-gradient iterations on the data in each iteration.
 
