@@ -18,7 +18,8 @@ lint: $(VENV)/.with-lint $(VENV)/.with-test  ## check style, types and the layer
 	$(BIN)/lint-imports --no-cache
 
 docs: $(VENV)/.with-docs $(VENV)/.with-test  ## run the examples and build the manual in build/html
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/sphinx-build -W --keep-going docs build/html
+	$(BIN)/pytest -m manual tests/test_docs.py
+	$(BIN)/sphinx-build -W --keep-going docs build/html
 
 bench: $(VENV)/.with-bench  ## measure again what docs/benchmarks.md shows
 	$(BIN)/python -m benchmarks
@@ -28,7 +29,7 @@ gpu: $(VENV)/.with-test  ## run the tests and timings that need a GPU
 	$(BIN)/pytest -m gpu
 
 clean:
-	rm -rf build dist docs/gallery docs/generated demo.png
+	rm -rf build dist docs/gallery demo.png
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -27,9 +27,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--collect", action="store_true", help="run nothing")
     if not parser.parse_args().collect:
-        for name in SECTION.findall(PAGE.read_text()):
-            if name.isidentifier():  # other names end in that of a data file
-                subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
+        for section in SECTION.finditer(PAGE.read_text()):
+            if section[1].isidentifier():  # other names end in that of a data file
+                command = re.findall(r"`python (-m benchmarks[^`]*)`", section[0])
+                words = command[0].split() if command else ["-m", f"benchmarks.{section[1]}"]
+                subprocess.run([sys.executable, *words], check=True)
     PAGE.write_text(SECTION.sub(refreshed, PAGE.read_text()))
 
 

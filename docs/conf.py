@@ -8,21 +8,21 @@ release = pylops_dl.__version__
 extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
-    "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
     "sphinx_gallery.gen_gallery",
 ]
 default_role = "literal"
 html_theme = "pydata_sphinx_theme"
 html_title = "pylops_dl"
-html_theme_options = {"navigation_with_keys": False}
+html_theme_options = {"navbar_center": [], "navigation_with_keys": False}
+html_sidebars = {"**": ["contents.html"]}
+templates_path = ["templates"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-autosummary_ignore_module_all = False
 napoleon_use_ivar = True
 
 sphinx_gallery_conf = {

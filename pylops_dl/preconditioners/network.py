@@ -124,6 +124,7 @@ class Network(Nonlinear):
 
     def _muted(self, y: Tensor, x: Tensor) -> Tensor:
         """Zero `y` in the mutes of `x`, some traces at a time so that the masks stay small."""
+        y = y.clone() if y.requires_grad else y  # autograd forbids writing to some views
         x, y = (a.reshape(-1, *a.shape[-2:]) for a in (x, y))
         traces = max(1, _MASK_SAMPLES // x.shape[2])
         gathers = max(1, traces // x.shape[1])

@@ -76,7 +76,7 @@ def test_the_command_defaults_to_the_shipped_recipe(tmp_path, monkeypatch):
     )
     assert main(["train", "updown", str(tmp_path / "new.safetensors")]) == 0
     recipe = load("updown").recipe
-    for key in ("niter", "lr", "batch_size", "loss", "gathers", "seed"):
+    for key in ("niter", "lr", "batch_size", "loss", "gathers", "polish", "seed"):
         assert given[key] == recipe[key] == train_updown.__kwdefaults__[key]
 
 
