@@ -25,14 +25,17 @@ def main() -> None:
         rows = []
         for nv in (N, 1):
             x = rng.standard_normal(NT * N * nv, dtype="float32")
-            ours = None
-            for name, build in builders.items():
-                Op = build(G, NT, nv, twosided=False)
-                jobs = partial(Op.matvec, x), partial(Op.rmatvec, x)
-                times = [best_time(job, repeat=7 if nv > 1 else 50) for job in jobs]
-                ours = ours or times
-                cells = [f"{1e3 * t:.1f} ({t / o:.1f}×)" for t, o in zip(times, ours, strict=True)]
-                memory = max(map(peak_memory, jobs)) / x.nbytes if nv > 1 else ""
+            Ops = [build(G, NT, nv, twosided=False) for build in builders.values()]
+            jobs = [(partial(Op.matvec, x), partial(Op.rmatvec, x)) for Op in Ops]
+            # In turns, so that a slow spell of the machine falls on all alike.
+            repeat = 1 if nv > 1 else 20
+            turns = [[[best_time(j, repeat) for j in pair] for pair in jobs] for _ in range(5)]
+            times = np.min(turns, axis=0)
+            for name, pair, own in zip(builders, jobs, times, strict=True):
+                cells = [
+                    f"{1e3 * t:.1f} ({t / o:.2f}×)" for t, o in zip(own, times[0], strict=True)
+                ]
+                memory = max(map(peak_memory, pair)) / x.nbytes if nv > 1 else ""
                 rows.append([name, nv, *cells, memory])
         report.note(
             f"float32, {NT} samples, {NF} frequencies, {N} sources and receivers. PyLops' best "

@@ -26,7 +26,7 @@ smooth = pylops.optimization.leastsquares.regularized_inversion(
 
 # %%
 # With the network.
-learned = pdl.solvers.plug_and_play(R, y, pdl.preconditioners.Enhancer(truth.shape), niter=8).x
+learned = pdl.solvers.plug_and_play(R, y, pdl.preconditioners.Enhancer(truth.shape)).x
 
 results = {"Input": R.H @ y, "Smooth": smooth, "Network": learned}
 panels = {f"{name}, {pdl.metrics.snr(truth, x):.1f} dB": x for name, x in results.items()}

@@ -70,7 +70,9 @@ def check_choice(name: str, value: T, choices: Collection[T]) -> T:
 def check_dims(name: str, dims: Any, *, min_ndim: int = 1) -> tuple[int, ...]:
     """`dims` as a tuple of at least `min_ndim` positive sizes."""
     sizes = tuple(dims) if isinstance(dims, Collection) else (dims,)
-    if len(sizes) < min_ndim or not all(isinstance(n, numbers.Integral) and int(n) > 0 for n in sizes):
+    if len(sizes) < min_ndim or not all(
+        isinstance(n, numbers.Integral) and int(n) > 0 for n in sizes
+    ):
         raise ValueError(f"{name} must hold at least {min_ndim} positive integers, got {dims!r}")
     return tuple(int(n) for n in sizes)
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 from threadpoolctl import ThreadpoolController
 
-_BLOCK_BYTES = 1 << 18  # a block of traces and its spectrum stay in the L2 cache
+_BLOCK_BYTES = 1 << 19  # a block of traces and its spectrum stay in the L2 cache
 _THREADED_BYTES = 1 << 22  # below this, starting threads costs more than it saves
 _pool_in_use = threading.Lock()
 
@@ -101,6 +101,8 @@ def matmul(a: np.ndarray, b: np.ndarray, conj_a: bool, conj_b: bool) -> np.ndarr
         if flip:
             np.conjugate(out[block], out=out[block])
 
-    # Large matrices fill the cache alone; four at a time keep the calls few.
-    _for_blocks(work, len(out), (a.nbytes + b.nbytes) // (4 * len(out)))
+    if 1 in out.shape[1:]:  # bound by memory: nothing to gain from blocks
+        work(slice(None))
+    else:  # large matrices fill the cache alone; four at a time keep the calls few
+        _for_blocks(work, len(out), (a.nbytes + b.nbytes) // (4 * len(out)))
     return out

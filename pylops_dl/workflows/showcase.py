@@ -57,7 +57,7 @@ def scenes() -> Iterator[Scene]:
     live = np.sort(np.random.default_rng(0).choice(160, 80, replace=False))
     R = pylops.Restriction(stack.clean.shape, live, axis=0, dtype="float32")
     y = R @ stack.clean
-    filled = plug_and_play(R, y, Enhancer(R.dims), niter=4).x
+    filled = plug_and_play(R, y, Enhancer(R.dims)).x
     yield Scene("Interpolation by inversion", stack.clean, R.H @ y, filled, stack.dt, stack.dx)
 
 
