@@ -75,6 +75,7 @@ def panels(
             data.T, cmap, aspect="auto", vmin=-limit, vmax=limit, extent=(left, right, bottom, top)
         )
         axes.set(title=title, xlabel=xlabel or ("Trace" if dx is None else "Distance (m)"))
+        axes.locator_params("x", nbins=5)
     for axes in grid[:, 0]:
         axes.set_ylabel("Sample" if dt is None else "Time (s)")
     for axes in grid.flat[len(images) :]:

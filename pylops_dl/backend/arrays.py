@@ -1,6 +1,7 @@
 """Arrays of any library: their namespace, precision, and passage from one library to another."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import array_api_compat as compat
@@ -123,6 +124,15 @@ def asarray_like(a: Any, like: Array) -> Array:
     return compat.to_device(a, device(like))
 
 
+def lasting(x: Array) -> AbstractContextManager[Any]:
+    """A block for making what is cached for `x`, which inference mode would bar from autograd."""
+    if not is_torch(x):
+        return nullcontext()
+    import torch
+
+    return torch.inference_mode(False)
+
+
 class Constant:
     """An array that an operator stores, and that follows its operand to any library or device.
 
@@ -140,7 +150,8 @@ class Constant:
         key = (type(x), str(device(x)), real_dtype(x))
         last = self._last
         if last[0] != key:
-            last = self._last = (key, asarray_like(self.value, x))
+            with lasting(x):
+                last = self._last = (key, asarray_like(self.value, x))
         return last[1]
 
     def __reduce__(self) -> tuple[type, tuple[Array]]:

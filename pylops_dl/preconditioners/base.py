@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from pylops_dl.backend import Array, asarray_like, is_complex, to_torch
+from pylops_dl.backend.arrays import lasting
 from pylops_dl.backend.checks import check_array
 from pylops_dl.operators.base import Operator
 
@@ -41,7 +42,8 @@ class Nonlinear(Operator):
         if key not in self._placed:
             tensors = [*self.module.parameters(), *self.module.buffers()]
             fits = all((t.device, t.dtype) == key for t in tensors if t.is_floating_point())
-            self._placed[key] = self.module if fits else copy.deepcopy(self.module).to(*key)
+            with lasting(x):
+                self._placed[key] = self.module if fits else copy.deepcopy(self.module).to(*key)
         return self._placed[key]
 
     def _apply(self, x: Tensor) -> Tensor:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pylops
 
-from pylops_dl.backend import Array, asarray_like, device, is_complex, namespace, real_dtype
+from pylops_dl.backend import Array, asarray_like, is_complex, namespace, real_dtype
 from pylops_dl.backend.checks import check_vector
 from pylops_dl.backend.gain import rms
 from pylops_dl.operators.algebra import apply
@@ -67,10 +67,6 @@ class Inversion(Iterative):
         if x0 is None:
             return None
         return asarray_like(check_vector("x0", x0, dims or self.Op.dims), y) * 1
-
-    def _zeros(self) -> Array:
-        dtype = self.y.dtype if self.Op.clinear else getattr(self.ncp, real_dtype(self.y).name)
-        return self.ncp.zeros(self.Op.shape[1], dtype=dtype, device=device(self.y))
 
     def _residual(self, x: Array) -> Array:
         return self.y - apply(self.Op, x)

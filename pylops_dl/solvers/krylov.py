@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from pylops import LinearOperator
 from pylops.optimization.callback import Callbacks
 
-from pylops_dl.backend import Array
+from pylops_dl.backend import Array, device, is_complex
 from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.operators.algebra import apply
 from pylops_dl.solvers.inversion import Inversion, as_function, inner, norm
@@ -44,7 +44,9 @@ class _Flexible(Inversion):
         self._goal = max(check_positive("tol", tol, allow_zero=True), self._eps) * norm(self.y)
         self.cost.append(norm(self.r))
         self.converged = self.cost[0] <= self._goal
-        return self._zeros() if x is None else x
+        self._from_zero = x is None
+        zeros = self.ncp.zeros(self.Op.shape[1], dtype=self.y.dtype, device=device(self.y))
+        return zeros if x is None else x
 
     def _plain(self) -> Array:
         """The direction that the solver takes without a preconditioner."""
@@ -83,7 +85,10 @@ class _Flexible(Inversion):
         return proposed if self._gain(proposed) > _USELESS * self._plain_gain else fallback
 
     def _advance(self, x: Array) -> Array:
-        direction = self._choose(self._plain()) if self.cost[-1] > 0 else None
+        plain = self._plain()
+        if self._from_zero and is_complex(x) and not is_complex(plain):
+            x = self.ncp.real(x)  # the data are complex, but the operator's model is real
+        direction = self._choose(plain) if self.cost[-1] > 0 else None
         if direction is None:
             self.converged = not self._directions  # otherwise try again with none remembered
             self._directions.clear()

@@ -88,6 +88,8 @@ def test_extreme_amplitudes(case, scale):
 )
 def test_autograd_is_the_adjoint(Op, wrap):
     x, y = vectors(Op)
+    with torch.inference_mode():  # what this leaves cached must not get in the way
+        Op @ torch.tensor(x)
     tensor = torch.tensor(x, requires_grad=True)
     wrap(Op)(tensor).backward(torch.tensor(y))
     assert_close(tensor.grad, Op.H @ y)

@@ -80,9 +80,11 @@ def test_iterating_past_the_solution_does_no_harm(rng, shape, dtype):
     np.testing.assert_allclose(fcgls(Op, y, niter=200).x, np.linalg.pinv(Op.A) @ y, atol=1e-4)
 
 
-def test_a_real_model_stays_real_under_a_real_fft(rng):
+@pytest.mark.parametrize("real", [True, False])
+def test_a_real_model_stays_real_under_an_fft(rng, real):
     x = rng.standard_normal(16)
-    F = pylops.signalprocessing.FFT(16, real=True, dtype="float64")
+    F = pylops.signalprocessing.FFT(16, real=real, engine="scipy", dtype="complex128")
+    F = F if real else F.toreal(forw=False)
     result = fcgls(F, F @ x).x
     assert result.dtype == "float64"
     np.testing.assert_allclose(result, x)
