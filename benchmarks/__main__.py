@@ -28,7 +28,7 @@ def main() -> None:
     parser.add_argument("--collect", action="store_true", help="run nothing")
     if not parser.parse_args().collect:
         for section in SECTION.finditer(PAGE.read_text()):
-            if section[1].isidentifier():  # other names end in that of a data file
+            if "-" not in section[1]:  # other names end in that of a data file
                 command = re.findall(r"`python (-m benchmarks[^`]*)`", section[0])
                 words = command[0].split() if command else ["-m", f"benchmarks.{section[1]}"]
                 subprocess.run([sys.executable, *words], check=True)

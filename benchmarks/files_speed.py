@@ -11,7 +11,7 @@ from benchmarks.harness import Report, _status_bytes, best_time, peak_memory
 from pylops_dl import io
 from pylops_dl.networks.weights import load
 from pylops_dl.survey import GatherJob, SeparateJob
-from pylops_dl.workflows.separate import separate
+from pylops_dl.workflows.velocity.separate import separate
 
 NX, NT = 120, 1000
 

@@ -54,7 +54,9 @@ class Report:
     """
 
     def __init__(self, title: str) -> None:
-        module = Path(sys.argv[0]).stem
+        module = ".".join(
+            Path(sys.argv[0]).with_suffix("").relative_to(Path(__file__).parent).parts
+        )
         files = [Path(word) for word in sys.argv[1:] if Path(word).is_file()]
         words = [Path(word).name if Path(word) in files else word for word in sys.argv[1:]]
         self._name = "-".join([module, *(file.stem for file in files)])

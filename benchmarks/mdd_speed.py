@@ -9,7 +9,7 @@ import pylops
 from benchmarks.harness import Report, best_time
 from pylops_dl.metrics import snr
 from pylops_dl.operators.mdc import MDC
-from pylops_dl.solvers.deconvolution import mdd
+from pylops_dl.solvers.mdd import mdd
 from pylops_dl.synthetics.wavelets import ricker
 
 DT, DX = 0.004, 10.0

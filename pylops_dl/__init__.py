@@ -17,11 +17,11 @@ if TYPE_CHECKING:
         training,
     )
     from pylops_dl.solvers.results import Separation
-    from pylops_dl.workflows.enhance import enhance
-    from pylops_dl.workflows.primaries import estimate_primaries
-    from pylops_dl.workflows.scattering import suppress_scattering
-    from pylops_dl.workflows.separate import separate
-    from pylops_dl.workflows.streamer import estimate_line_primaries
+    from pylops_dl.workflows.multiples.primaries import estimate_primaries
+    from pylops_dl.workflows.multiples.streamer import estimate_line_primaries
+    from pylops_dl.workflows.poststack.enhance import enhance
+    from pylops_dl.workflows.scattering.suppress import suppress_scattering
+    from pylops_dl.workflows.velocity.separate import separate
 
 __version__ = "0.1.0"
 
@@ -46,11 +46,11 @@ __all__ = [
 
 _HOMES = {
     "Separation": "solvers.results",
-    "enhance": "workflows.enhance",
-    "estimate_line_primaries": "workflows.streamer",
-    "estimate_primaries": "workflows.primaries",
-    "separate": "workflows.separate",
-    "suppress_scattering": "workflows.scattering",
+    "enhance": "workflows.poststack.enhance",
+    "estimate_line_primaries": "workflows.multiples.streamer",
+    "estimate_primaries": "workflows.multiples.primaries",
+    "separate": "workflows.velocity.separate",
+    "suppress_scattering": "workflows.scattering.suppress",
 }
 
 

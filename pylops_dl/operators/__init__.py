@@ -1,15 +1,15 @@
 """Linear operators for NumPy, CuPy and torch arrays, each with an exact adjoint."""
 
 from pylops_dl.operators.fk import FKFilter
-from pylops_dl.operators.interferometry import (
+from pylops_dl.operators.mdc import MDC
+from pylops_dl.operators.multiples.prediction import MultiplePrediction
+from pylops_dl.operators.multiples.srme import SRME
+from pylops_dl.operators.multiples.surface_convolution import SurfaceConvolution
+from pylops_dl.operators.scattering.interferometry import (
     InterferometricDeconvolution,
     SourceReceiverInterferometry,
 )
-from pylops_dl.operators.lmo import LMO, velocity_boundary
-from pylops_dl.operators.mdc import MDC
-from pylops_dl.operators.multiple_prediction import MultiplePrediction
-from pylops_dl.operators.srme import SRME
-from pylops_dl.operators.surface_convolution import SurfaceConvolution
+from pylops_dl.operators.velocity import LMO, velocity_boundary
 
 __all__ = [
     "LMO",

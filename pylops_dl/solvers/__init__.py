@@ -1,14 +1,14 @@
 """PyLops solvers: inversions that take a network, subtraction, and self-supervised fits."""
 
-from pylops_dl.solvers.closed_loop import ClosedLoop
-from pylops_dl.solvers.deconvolution import mdd
-from pylops_dl.solvers.krylov import FCGLS, FGMRES, fcgls, fgmres
-from pylops_dl.solvers.latent import LatentInversion, latent_inversion
-from pylops_dl.solvers.pnp import PlugAndPlay, plug_and_play
-from pylops_dl.solvers.primaries_fit import PrimariesFit
+from pylops_dl.solvers.inversion.krylov import FCGLS, FGMRES, fcgls, fgmres
+from pylops_dl.solvers.inversion.latent import LatentInversion, latent_inversion
+from pylops_dl.solvers.inversion.pnp import PlugAndPlay, plug_and_play
+from pylops_dl.solvers.mdd import mdd
+from pylops_dl.solvers.multiples.closed_loop import ClosedLoop
+from pylops_dl.solvers.multiples.primaries_fit import PrimariesFit
 from pylops_dl.solvers.results import Separation, Solution
-from pylops_dl.solvers.scattering import ScatteringFit
-from pylops_dl.solvers.subtract import adaptive_subtract
+from pylops_dl.solvers.scattering.fit import ScatteringFit
+from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 
 __all__ = [
     "FCGLS",

@@ -1,10 +1,10 @@
 """Run a workflow over a whole file with bounded memory, in this process or on Dask."""
 
-from pylops_dl.survey.enhancement import EnhanceJob
 from pylops_dl.survey.job import GatherJob, Job, Outcome
 from pylops_dl.survey.multiples import DemultipleJob
+from pylops_dl.survey.poststack import EnhanceJob
 from pylops_dl.survey.scattering import DescatterJob
-from pylops_dl.survey.separation import SeparateJob
+from pylops_dl.survey.velocity import SeparateJob
 
 __all__ = [
     "DemultipleJob",

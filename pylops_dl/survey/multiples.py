@@ -82,7 +82,7 @@ class DemultipleJob(Job):
 
     @cached_property
     def _plan(self) -> list[Any]:
-        from pylops_dl.workflows.pieces import plan_line
+        from pylops_dl.workflows.multiples.pieces import plan_line
 
         assert self._positions is not None
         return plan_line(*self._positions, dx=self._dx, piece=self._length)
@@ -105,8 +105,8 @@ class DemultipleJob(Job):
         self._checkpoints = folder if fits else None
 
     def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:
-        from pylops_dl.workflows.primaries import estimate_primaries
-        from pylops_dl.workflows.streamer import estimate_piece_primaries
+        from pylops_dl.workflows.multiples.primaries import estimate_primaries
+        from pylops_dl.workflows.multiples.streamer import estimate_piece_primaries
 
         options: dict[str, Any] = {"show": self._show} | self._options
         if self._checkpoints is not None:

@@ -105,7 +105,7 @@ class DescatterJob(Job):
 
     def _suppress(self, data: NDArray[Any], index: int, **options: Any) -> tuple[Any, Any]:
         """The result for a piece's shots, padded to one size, and where in it the traces are."""
-        from pylops_dl.workflows.scattering import suppress_scattering
+        from pylops_dl.workflows.scattering.suppress import suppress_scattering
 
         first, last = self._span(index)
         sizes = np.diff(self._starts[first : last + 1])
@@ -125,7 +125,7 @@ class DescatterJob(Job):
         return 40 * shots * self._channels * self._trace_bytes + NETWORK_BYTES
 
     def _load(self) -> None:
-        from pylops_dl.networks.autoencoder import Autoencoder
+        from pylops_dl.networks.scattering import Autoencoder
         from pylops_dl.networks.weights import load
 
         if self._model is not None:

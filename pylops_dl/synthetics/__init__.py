@@ -1,10 +1,10 @@
 """Small modelled data sets whose answers are known."""
 
 from pylops_dl.synthetics.borehole import Wavefields, vsp
-from pylops_dl.synthetics.land import LandLine, land_line
-from pylops_dl.synthetics.marine import MarineLine, marine_line
+from pylops_dl.synthetics.multiples import MarineLine, marine_line
+from pylops_dl.synthetics.scattering import LandLine, land_line
 from pylops_dl.synthetics.sections import StackedSection, stacked_section
-from pylops_dl.synthetics.velocity_cases import VelocityCase, velocity_case
+from pylops_dl.synthetics.velocity.cases import VelocityCase, velocity_case
 
 __all__ = [
     "LandLine",

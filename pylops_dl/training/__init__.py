@@ -1,12 +1,12 @@
 """Training the shipped networks, and tuning them to your data."""
 
-from pylops_dl.training.adaptation import adapt_enhancer, transfer_noise
-from pylops_dl.training.degradations import DEGRADATIONS, degrade
-from pylops_dl.training.enhancer import train_enhancer
-from pylops_dl.training.gan import train_gan
-from pylops_dl.training.updown import train_updown
-from pylops_dl.training.updown_finetune import finetune_updown
-from pylops_dl.training.updown_labels import label_updown
+from pylops_dl.training.poststack.adaptation import adapt_enhancer, transfer_noise
+from pylops_dl.training.poststack.degradations import DEGRADATIONS, degrade
+from pylops_dl.training.poststack.enhancer import train_enhancer
+from pylops_dl.training.poststack.gan import train_gan
+from pylops_dl.training.velocity.finetune import finetune_updown
+from pylops_dl.training.velocity.labels import label_updown
+from pylops_dl.training.velocity.updown import train_updown
 
 __all__ = [
     "DEGRADATIONS",

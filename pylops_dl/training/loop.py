@@ -11,7 +11,7 @@ from torch.utils.data import DataLoader, Dataset
 from pylops_dl.backend import Array, to_torch
 from pylops_dl.backend.checks import check_count
 from pylops_dl.networks.weights import Architecture
-from pylops_dl.solvers.fit import NetworkFit
+from pylops_dl.solvers.fitting.loop import NetworkFit
 
 #: The arrays of one step. It depends on nothing but the step, so that a run can resume.
 Batches = Callable[[int], Sequence[Array]]

@@ -9,16 +9,16 @@ import pylops
 from matplotlib.figure import Figure
 
 from pylops_dl import metrics, plotting
-from pylops_dl.preconditioners.enhancer import Enhancer
-from pylops_dl.solvers.pnp import plug_and_play
+from pylops_dl.preconditioners.poststack.enhancer import Enhancer
+from pylops_dl.solvers.inversion.pnp import plug_and_play
 from pylops_dl.synthetics.borehole import vsp
-from pylops_dl.synthetics.land import land_line
-from pylops_dl.synthetics.marine import marine_line
+from pylops_dl.synthetics.multiples import marine_line
+from pylops_dl.synthetics.scattering import land_line
 from pylops_dl.synthetics.sections import stacked_section
-from pylops_dl.workflows.enhance import enhance
-from pylops_dl.workflows.primaries import estimate_primaries
-from pylops_dl.workflows.scattering import suppress_scattering
-from pylops_dl.workflows.separate import separate
+from pylops_dl.workflows.multiples.primaries import estimate_primaries
+from pylops_dl.workflows.poststack.enhance import enhance
+from pylops_dl.workflows.scattering.suppress import suppress_scattering
+from pylops_dl.workflows.velocity.separate import separate
 
 
 class Scene(NamedTuple):

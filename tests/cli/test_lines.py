@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pylops_dl as pdl
 from pylops_dl.survey import DescatterJob, scattering
-from pylops_dl.synthetics.land import land_line
-from pylops_dl.synthetics.marine import marine_line
+from pylops_dl.synthetics.multiples import marine_line
+from pylops_dl.synthetics.scattering import land_line
 from tests.io.files import header_bytes, make_rsf, make_segy, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:only about")

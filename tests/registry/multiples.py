@@ -1,8 +1,8 @@
 import numpy as np
 
-from pylops_dl.operators.multiple_prediction import MultiplePrediction
-from pylops_dl.operators.srme import SRME
-from pylops_dl.operators.surface_convolution import SurfaceConvolution
+from pylops_dl.operators.multiples.prediction import MultiplePrediction
+from pylops_dl.operators.multiples.srme import SRME
+from pylops_dl.operators.multiples.surface_convolution import SurfaceConvolution
 from tests.registry import Case
 
 SURFACE = [0.01, -0.03, 0.02]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pylops_dl.operators.interferometry import (
+from pylops_dl.operators.scattering.interferometry import (
     InterferometricDeconvolution,
     SourceReceiverInterferometry,
 )

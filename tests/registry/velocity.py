@@ -1,7 +1,7 @@
 from functools import partial
 
 from pylops_dl.operators.fk import FKFilter
-from pylops_dl.operators.lmo import LMO
+from pylops_dl.operators.velocity import LMO
 from tests.registry import Case
 
 _CURVE = [3.2, 1.1, 0.0, 0.7, 2.9]

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pylops.optimization.basic import cgls
 from scipy.sparse.linalg import gmres
 
-from pylops_dl.solvers.krylov import FCGLS, FGMRES, fcgls, fgmres
+from pylops_dl.solvers.inversion.krylov import FCGLS, FGMRES, fcgls, fgmres
 
 
 def problem(rng, rows, columns, dtype="float64", shift=0):

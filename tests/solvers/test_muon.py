@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from pylops_dl.solvers.muon import Muon, orthogonalise
+from pylops_dl.solvers.fitting.muon import Muon, orthogonalise
 
 
 @pytest.mark.parametrize("shape", [(6, 20), (20, 6), (6, 6), (6, 1)])

@@ -7,8 +7,8 @@ from scipy.signal import convolve
 
 from pylops_dl.backend import to_numpy
 from pylops_dl.metrics import snr
-from pylops_dl.solvers import matching
-from pylops_dl.solvers.subtract import adaptive_subtract
+from pylops_dl.solvers.subtraction import matching
+from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 from tests import arrays
 
 TAPS = np.array([0.2, -0.5, 1.0, 0.4, -0.1])
@@ -78,7 +78,7 @@ def test_block_size_does_not_matter(rng, monkeypatch, norm):
     options = {"length": 5, "traces": 3, "window": (6, 20), "norm": norm}
     expected = adaptive_subtract(data, prediction, **options).noise
     monkeypatch.setattr(matching, "BLOCK", 500)
-    monkeypatch.setattr("pylops_dl.solvers.subtract.BLOCK", 500)
+    monkeypatch.setattr("pylops_dl.solvers.subtraction.subtract.BLOCK", 500)
     np.testing.assert_allclose(adaptive_subtract(data, prediction, **options).noise, expected)
 
 

@@ -9,8 +9,8 @@ import pylops_mpi
 from mpi4py import MPI
 from numpy.testing import assert_allclose
 
-from pylops_dl.operators.lmo import LMO
 from pylops_dl.operators.mdc import MDC
+from pylops_dl.operators.velocity import LMO
 
 rng = np.random.default_rng(0)
 blocks = [

@@ -5,12 +5,12 @@ import torch
 from pylops_dl.backend import to_numpy
 from pylops_dl.metrics import kept, scale_free_snr, snr
 from pylops_dl.networks import weights
-from pylops_dl.networks.autoencoder import RSCAE
-from pylops_dl.synthetics.land import land_line
+from pylops_dl.networks.scattering import RSCAE
+from pylops_dl.synthetics.scattering import land_line
 from pylops_dl.synthetics.wavelets import ricker
-from pylops_dl.workflows import surface_waves
-from pylops_dl.workflows.reflection_guard import protect_reflections
-from pylops_dl.workflows.scattering import METHODS, suppress_scattering
+from pylops_dl.workflows.scattering import surface_waves
+from pylops_dl.workflows.scattering.reflection_guard import protect_reflections
+from pylops_dl.workflows.scattering.suppress import METHODS, suppress_scattering
 from tests import arrays
 
 LINE = land_line(16, 32, 128)

@@ -1,0 +1,123 @@
+"""The enhancer against a median filter, BM3D and static training, on the twelve noises."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+import pylops_dl as pdl
+from benchmarks.harness import SECTIONS, Report
+from benchmarks.poststack.rivals import (
+    PATCH,
+    STRENGTHS,
+    bm3d,
+    clean_patches,
+    data_files,
+    degraded,
+    mean_snr,
+)
+from pylops_dl.metrics import kept, psnr, snr, ssim
+
+MEDIANS = [(3, 1), (5, 1), (9, 1), (3, 3), (5, 3), (5, 5)]
+METHODS = ["Input", "Median", "BM3D", "Static, short", "Dynamic, short", "Shipped"]
+
+
+def short_run(static: bool) -> pdl.networks.AttentionUNet:
+    """The paper's 15 cycles of several epochs, scaled down; kept as a checkpoint for next time."""
+    SECTIONS.mkdir(parents=True, exist_ok=True)
+    checkpoint = SECTIONS / f"enhancer-{'static' if static else 'dynamic'}.checkpoint"
+    return pdl.training.train_enhancer(
+        static=static, patches=16, copies=4, epochs=4, niter=480, checkpoint=checkpoint
+    )
+
+
+def bm3d_each(clean: np.ndarray, noisy: np.ndarray) -> np.ndarray:
+    return np.stack([bm3d(y, np.std(y - x)) for x, y in zip(clean, noisy, strict=True)])
+
+
+def twelve_noises(report: Report, paths: list[Path | None], names: list[str]) -> None:
+    models = [short_run(static=True), short_run(static=False), None]
+    noises = list(pdl.training.DEGRADATIONS)
+    each = max(1, 2 // len(paths))
+    # Axes: noise, strength, method, patch, score.
+    scores = np.zeros((len(noises), len(STRENGTHS), len(METHODS), each * len(paths), 3))
+    for i, j in np.ndindex(scores.shape[:2]):
+        clean = np.concatenate([clean_patches(path, each, 3 * i + j) for path in paths])
+        noisy = degraded(clean, noises[i], [STRENGTHS[j]])
+        medians = [median_filter(noisy, (1, *size)) for size in MEDIANS]
+        median = max(medians, key=lambda estimate: mean_snr(clean, estimate))
+        outputs = [noisy, median, bm3d_each(clean, noisy), *(pdl.enhance(noisy, m) for m in models)]
+        for k, output in enumerate(outputs):
+            pairs = zip(clean, output, strict=True)
+            scores[i, j, k] = [(psnr(*pair), ssim(*pair), snr(*pair)) for pair in pairs]
+
+    def cells(values: np.ndarray) -> list[str]:
+        return ["{:.1f} / {:.2f} / {:.1f}".format(*method) for method in values]
+
+    report.note(
+        f"PSNR (dB) / SSIM / S/N (dB) on patches of {PATCH} × {PATCH} from {' and '.join(names)}, "
+        f"{scores.shape[3]} new ones a row. The median filter has the best of {len(MEDIANS)} "
+        "windows for each row, and BM3D is told the true noise level; the networks are told "
+        "nothing. The static and dynamic networks are two equal short runs of 480 steps: on one "
+        "database of 64 pairs, and on 15 such in turn."
+    )
+    means = scores.mean(3)
+    rows = [[noises[i], STRENGTHS[j], *cells(means[i, j])] for i, j in np.ndindex(means.shape[:2])]
+    report.table(
+        ["Noise", "Strength", *METHODS], [*rows, ["**mean**", "", *cells(means.mean((0, 1)))]]
+    )
+
+    by_source = scores[..., 2].mean(1).reshape(len(noises), len(METHODS), len(paths), each).mean(-1)
+    margins = by_source[:, -1] - by_source[:, 1:3].max(1)
+    report.note("S/N of the shipped network above the better of median and BM3D, in dB:")
+    rows = [[noise, *margin] for noise, margin in zip(noises, margins, strict=True)]
+    report.table(["Noise", *names], [*rows, ["**mean**", *margins.mean(0)]])
+
+
+def fidelity(path: Path | None) -> dict[str, float | str]:
+    """White noise on more patches; clean input; a fault; and missing traces."""
+    clean = clean_patches(path, 9, 100)
+    noisy = degraded(clean, "gaussian", STRENGTHS)
+    told = [pdl.enhance(y, noise_level=np.std(y - x)) for x, y in zip(clean, noisy, strict=True)]
+    whole = clean_patches(None, 24, 101) if path is None else pdl.io.read(path).data[None]
+
+    middle = PATCH // 2
+    faulted = np.concatenate([clean[:3, :middle, 5:], clean[:3, middle:, :-5]], axis=1)
+    rough = degraded(faulted, "gaussian", [0.4])
+
+    def jump_kept(estimate: np.ndarray) -> str:
+        def share(n: int) -> float:
+            return kept(*(x[:, middle + n] - x[:, middle - 1 - n] for x in (faulted, estimate)))
+
+        return f"{share(0):.0%} / {share(1):.0%}"
+
+    live = np.random.default_rng(0).random(whole.shape[1]) < 0.5
+    traces = np.arange(live.size)
+    linear = np.apply_along_axis(lambda row: np.interp(traces, traces[live], row[live]), 1, whole)
+    return {
+        "White noise, BM3D told the level (dB)": mean_snr(clean, bm3d_each(clean, noisy)),
+        "White noise, enhancer (dB)": mean_snr(clean, pdl.enhance(noisy)),
+        "White noise, enhancer with `views=4` (dB)": mean_snr(clean, pdl.enhance(noisy, views=4)),
+        "White noise, enhancer told the level (dB)": mean_snr(clean, np.stack(told)),
+        "Clean input (dB)": mean_snr(whole, pdl.enhance(whole)),
+        "Jump kept over 1 / 3 traces of a vertical fault, clean input": jump_kept(
+            pdl.enhance(faulted)
+        ),
+        "The same in white noise, enhancer": jump_kept(pdl.enhance(rough)),
+        "The same in white noise, BM3D": jump_kept(bm3d_each(faulted, rough)),
+        "Half the traces dead, linear interpolation (dB)": mean_snr(whole, linear),
+        "Half the traces dead, enhancer (dB)": mean_snr(whole, pdl.enhance(whole * live[:, None])),
+    }
+
+
+def main() -> None:
+    paths: list[Path | None] = [*data_files(__doc__)] or [None]
+    names = [path.name if path else "modelled sections" for path in paths]
+    with Report(f"Post-stack enhancement: {' and '.join(names)}") as report:
+        twelve_noises(report, paths, names)
+        columns = [fidelity(path) for path in paths]
+        report.table(["", *names], [[key, *(c[key] for c in columns)] for key in columns[0]])
+
+
+if __name__ == "__main__":
+    main()

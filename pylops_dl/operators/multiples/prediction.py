@@ -1,0 +1,98 @@
+"""Prediction of free-surface multiples from primaries."""
+
+import numpy as np
+
+from pylops_dl.backend import Array, Constant, real_dtype
+from pylops_dl.backend.checks import check_array
+from pylops_dl.operators.base import Operator
+from pylops_dl.operators.multiples.bounce import WATER_VELOCITY, Bounce, check_cube
+
+__all__ = ["MultiplePrediction"]
+
+
+class MultiplePrediction(Operator):
+    r"""Free-surface multiples from primaries: :math:`P_0 \mapsto P_0 A P`.
+
+    Parameters
+    ----------
+    data
+        The recorded wavefield, ``(shot, receiver, time)``, with a shot at every receiver.
+    surface
+        The surface operator: an odd number of lags, with lag zero at the centre. Without it the
+        result is :math:`P_0 P`, which has the wavelet twice and must be matched to the data.
+    dt
+        Sampling interval in seconds; needed for `band` and `obliquity`.
+    dx
+        Station spacing in metres; needed for `obliquity` and `aperture`.
+    band
+        ``(fmin, fmax)`` in Hz. Other frequencies are neither stored nor predicted.
+    obliquity
+        The power of :math:`\cos\theta` that weights a bounce at angle :math:`\theta`: 1 for
+        deghosted pressure from a point source, -1 if both ghosts are still in the data.
+    velocity
+        Velocity of the water in m/s.
+    aperture
+        The largest distance in metres from a bounce point to the receiver. The outer quarter
+        is tapered.
+    taper
+        Stations at each end of the line over which the sum fades out. An abrupt end diffracts.
+    extend
+        Put that taper beyond the ends, on copies of the nearest traces of equal offset, so that
+        the end shots keep their bounce points.
+    name
+        Name of the operator in :func:`pylops.utils.describe.describe`.
+
+    Notes
+    -----
+    At each frequency, with shots along the rows,
+
+    .. math::
+        M(s, r) = a \sum_x P_0(s, x) \, \big[ \cos^q\!\theta \; w P \big](x, r),
+        \qquad \cos\theta = \sqrt{1 - (c k_x / \omega)^2},
+
+    where :math:`w` holds the tapers and :math:`q` is `obliquity`. A negative power is held
+    constant beyond 60 degrees. The sum has no factor ``dt`` or ``dx``: they are part of :math:`a`.
+    The transform is padded, so that late multiples do not wrap round.
+    """
+
+    def __init__(
+        self,
+        data: Array,
+        surface: Array | None = None,
+        *,
+        dt: float | None = None,
+        dx: float | None = None,
+        band: tuple[float, float] | None = None,
+        obliquity: float = 0.0,
+        velocity: float = WATER_VELOCITY,
+        aperture: float | None = None,
+        taper: int = 0,
+        extend: bool = False,
+        name: str = "M",
+    ) -> None:
+        data = check_cube("data", data)
+        surface = np.ones(1, real_dtype(data)) if surface is None else surface
+        surface = check_array("surface", surface, ndim=1, axes="(lag)")
+        if surface.shape[0] % 2 == 0:
+            raise ValueError(f"surface must have an odd number of lags, got {surface.shape[0]}")
+        self._surface = Constant(surface)
+        self._bounce = Bounce(
+            data,
+            surface.shape[0],
+            dt=dt,
+            dx=dx,
+            band=band,
+            obliquity=obliquity,
+            velocity=velocity,
+            aperture=aperture,
+            taper=taper,
+            extend=extend,
+        )
+        shape = tuple(data.shape)
+        super().__init__(dtype=real_dtype(data), dims=shape, dimsd=shape, name=name)
+
+    def _forward(self, x: Array) -> Array:
+        return self._bounce.forward(x, self._surface.like(x))
+
+    def _backward(self, y: Array) -> Array:
+        return self._bounce.adjoint(y, self._surface.like(y))

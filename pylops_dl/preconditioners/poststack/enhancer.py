@@ -1,0 +1,148 @@
+"""The post-stack enhancer as a PyLops operator."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pylops_dl.backend.arrays import has_values
+from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.backend.tiling import per_axis
+from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces, live_neighbours
+from pylops_dl.networks.weights import Model, load
+from pylops_dl.preconditioners.network import Network
+from pylops_dl.preconditioners.poststack.bad_traces import krige, overwritten_traces
+
+__all__ = ["Enhancer"]
+
+
+class Enhancer(Network):
+    """Denoise post-stack sections and fill their dead traces.
+
+    ``Enhancer(dims) @ x`` judges the noise for itself. ``Enhancer(dims)(x, noise_level)``
+    removes white noise of that standard deviation, as plug-and-play solvers ask, and changes
+    live traces less and less as the level falls to zero.
+
+    Parameters
+    ----------
+    dims
+        Shape of the data, (..., trace, time). A cube is enhanced line by line.
+    model
+        The shipped network (``None``), a weights file, or a module. A module of your own is
+        called as ``module(x)``, or as ``module(x, levels)`` when a level is given.
+    tile
+        The most traces and samples in a tile.
+    overlap
+        Samples that neighbouring tiles share. By default an eighth of a tile for the taper, and
+        two thirds for the median, which needs three values to reject one.
+    merge
+        ``"taper"``, or the paper's ``"median"``, which is several times slower.
+    views
+        Average over 1, 2 or 4 views of the data: as they are, with polarity reversed, and both
+        mirrored. Each costs one pass. From 2 on, reversing the input's polarity exactly
+        reverses the output's.
+    max_gap
+        The longest run of all-zero traces that is filled. Longer runs stay zero, as mutes do.
+    dtype
+        The type that PyLops' solvers give their work arrays.
+    name
+        Name in :func:`pylops.utils.describe.describe`.
+
+    Notes
+    -----
+    Constant traces count as dead, and so do exact copies of one trace scattered over a tile. The
+    network's estimate of them is sharpened by f-x kriging, which takes longer than the network.
+
+    The values of a dead trace come from its neighbours alone, so the operator jumps where a
+    trace becomes exactly constant, and its derivative with respect to such a trace is zero.
+    """
+
+    def __init__(
+        self,
+        dims: Sequence[int],
+        model: Model = None,
+        *,
+        tile: int | Sequence[int] = 256,
+        overlap: int | Sequence[int] | None = None,
+        merge: str = "taper",
+        views: int = 1,
+        max_gap: int = 16,
+        dtype: Any = "float32",
+        name: str = "E",
+    ) -> None:
+        module = load(model, expect=AttentionUNet, default="enhancer")
+        sizes = per_axis("tile", tile, 2, minimum=1)
+        if overlap is None:
+            overlap = [2 * n // 3 if merge == "median" else n // 8 for n in sizes]
+        self._views = check_choice("views", check_count("views", views), (1, 2, 4))
+        self._max_gap = check_count("max_gap", max_gap, minimum=0)
+        self._mute_reach = self._max_gap + 3
+        super().__init__(
+            module,
+            dims,
+            tile=sizes,
+            overlap=overlap,
+            merge=merge,
+            max_memory=2**26,
+            dtype=dtype,
+            name=name,
+        )
+        # Tiles are padded in `_averaged`: zeros in time would make a step in data with an offset.
+        self._pad_to, self._multiple = self._multiple, 1
+        axes = zip(self.dims[-2:], self._tile, self._overlap, strict=True)
+        self._tile = tuple(_snug(*axis, self._pad_to) for axis in axes)
+
+    def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
+        if noise_level is None:
+            return self._tiled(x)
+        return self._tiled(x, x.new_tensor(noise_level).expand_as(x))  # scaled with each tile
+
+    def _predict(self, module: nn.Module, tiles: Tensor) -> Tensor:
+        x, levels = tiles[:, :1], [tiles[:, 1, 0, 0]] if tiles.shape[1] > 1 else []
+        if not isinstance(module, AttentionUNet) or not has_values(x):
+            return self._averaged(module, x, levels)
+        if not levels:
+            x = x * ~overwritten_traces(x[:, 0])[:, None, :, None]
+        estimates = self._averaged(module, x, levels)[:, 0]
+        return torch.stack([*map(krige, estimates, dead_traces(x[:, 0]))])[:, None]
+
+    def _averaged(self, module: nn.Module, x: Tensor, levels: list[Tensor]) -> Tensor:
+        """The module's mean output over the views."""
+        nx, nt = x.shape[2:]
+        x = _pad(x, self._pad_to)
+        views = [(1, ()), (-1, ()), (1, (2,)), (-1, (2,))][: self._views]
+        outputs = [sign * module(sign * x.flip(flip), *levels).flip(flip) for sign, flip in views]
+        return torch.stack(outputs).mean(0)[..., :nx, :nt]
+
+    def _live(self, x: Tensor) -> Tensor:
+        """False in mutes, which carry on through dead traces, and in wide gaps."""
+        muted = ~super()._live(x)[:, None]
+        around = functional.pad(muted, (1, 1, 1, 1))
+        across = around[..., :-2, 1:-1] | around[..., 2:, 1:-1]
+        muted = muted & (across | around[..., 1:-1, :-2] | around[..., 1:-1, 2:])  # not one zero
+        dead = (x == 0).all(-1)[:, None, :, None]
+        before, after = live_neighbours(dead)
+        left, right = (
+            muted.gather(2, i.clamp(0, x.shape[1] - 1).expand_as(muted)) for i in (before, after)
+        )
+        return ~((left & right) | (after - before - 1 > self._max_gap))[:, 0]
+
+
+def _snug(length: int, tile: int, overlap: int, multiple: int) -> int:
+    """The smallest tile of which just as many cover `length`, so that no overlap is wasted."""
+    if tile >= length:
+        return tile
+    count = math.ceil((length - overlap) / (tile - overlap))
+    size = overlap + math.ceil((length - overlap) / count)
+    return min(tile, size + -size % multiple)
+
+
+def _pad(x: Tensor, multiple: int) -> Tensor:
+    """Extend tiles to a multiple: in time with each trace's median, and with dead traces."""
+    traces, samples = (-n % multiple for n in x.shape[2:])
+    if samples:
+        x = torch.cat([x, x.median(3, keepdim=True).values.expand(-1, -1, -1, samples)], 3)
+    return functional.pad(x, (0, 0, 0, traces))

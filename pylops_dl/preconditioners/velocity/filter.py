@@ -1,0 +1,139 @@
+"""Velocity filtering at any boundary, from LMO and one up/down network."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from pylops_dl.backend import to_numpy
+from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.backend.gain import agc_gain
+from pylops_dl.backend.tiling import Tiling
+from pylops_dl.networks.weights import Model
+from pylops_dl.operators.velocity import LMO, boundary_times
+from pylops_dl.preconditioners.velocity.despike import despike as remove_spikes
+from pylops_dl.preconditioners.velocity.upgoing import Upgoing, even_size
+
+__all__ = ["VelocityFilter"]
+
+#: The methods, and the number of boundaries that each takes.
+METHODS = {"up": 1, "down": 1, "middle": 2, "outside": 2, "median": 3}
+_AGC_WINDOW = 201
+_SHORTEST_SEGMENT = 256
+
+
+class VelocityFilter(Upgoing):
+    r""":func:`pylops_dl.separate` as an operator, for gathers of one shape.
+
+    Parameters
+    ----------
+    dims
+        Shape of the data, (..., trace, time). Leading axes are a batch.
+    model, boundary, time_interp, sampling_x, segment_x, segment_overlap, iter, method
+        As in :func:`pylops_dl.separate`.
+    agc, despike
+        As in :func:`pylops_dl.separate`.
+    dtype
+        The type that PyLops' solvers give their work arrays.
+    name
+        Name in :func:`pylops.utils.describe.describe`.
+
+    Notes
+    -----
+    The part of the data below a boundary :math:`b` is :math:`U_b = L_b^H \, Up \, L_b`, with
+    :math:`L_b` an :class:`~pylops_dl.operators.LMO`. ``"middle"`` is :math:`(1 - U_a) U_b` for
+    :math:`a < b`. Each segment is sheared by itself, so the padding does not grow with the gather.
+    """
+
+    def __init__(
+        self,
+        dims: Sequence[int],
+        model: Model = None,
+        boundary: Any = 0,
+        time_interp: int = 1,
+        sampling_x: int = 1,
+        segment_x: int = 1024,
+        segment_overlap: int = 50,
+        iter: int = 1,
+        method: str = "up",
+        *,
+        agc: bool | int | None = None,
+        despike: bool = False,
+        dtype: Any = "float32",
+        name: str = "V",
+    ) -> None:
+        super().__init__(
+            dims,
+            model,
+            segment_x=segment_x,
+            segment_overlap=segment_overlap,
+            dtype=dtype,
+            name=name,
+        )
+        nx, nt = self.dims[-2:]
+        self._keep_mutes = False  # they are kept segment by segment, to save memory
+        self._interp = check_count("time_interp", time_interp)
+        self._subsets = check_count("sampling_x", sampling_x)
+        if self._subsets > nx:
+            raise ValueError(f"sampling_x must be at most the {nx} traces, got {sampling_x}")
+        self._passes = check_count("iter", iter)
+        self._method = check_choice("method", method, METHODS)
+        self._curves = fan(boundary, method, (nx, nt), self._interp * self._subsets)
+        self._agc = _AGC_WINDOW if agc is True else agc and check_count("agc", agc, minimum=3)
+        self._despike = despike
+
+        # Under a steep boundary a long segment would be mostly padding.
+        slope = self._subsets * np.abs(np.diff(self._curves)).sum(axis=1).max() / nx
+        useful = max(_SHORTEST_SEGMENT, 4 * segment_overlap, int(nt / max(slope, 1e-9)))
+        most, overlap = self._subsets * min(segment_x, useful), self._subsets * segment_overlap
+        self._segments = (1, even_size(nx, most, overlap), nt), (0, overlap, 0)
+
+    def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
+        tiling = Tiling(x.shape, *self._segments)
+        return tiling.merge(self._filter(x[where], where[1]) for where in tiling.slices)
+
+    def _filter(self, x: Tensor, traces: slice) -> Tensor:
+        """Filter one segment, (1, trace, time), which lies at these `traces` of its gather."""
+        if self._despike:
+            x = remove_spikes(x)
+        gain = agc_gain(x, self._agc) if self._agc else 1
+        live, curves = self._live(x), self._curves[:, traces]
+        kept = self._below(x * gain, curves[0]) * live
+        if len(curves) == 2:
+            kept = kept - self._below(kept, curves[1]) * live
+        return x - kept / gain if self._method in ("down", "outside") else kept / gain
+
+    def _below(self, x: Tensor, curve: np.ndarray) -> Tensor:
+        """The events in `x` whose slope is less than the curve's."""
+        precision = str(x.dtype).removeprefix("torch.")
+        shear = LMO(x.shape, curve, self._interp, self._subsets, dtype=precision)
+        y = shear.matvec(x.reshape(-1)).reshape(-1, *shear.dimsd[-2:])
+        for _ in range(self._passes):
+            y = self._tiled(y) * self._live(y)
+        return shear.rmatvec(y.reshape(-1)).reshape(x.shape)
+
+
+def fan(boundary: Any, method: str, shape: Sequence[int], resampling: int) -> np.ndarray:
+    """The curves that bound what `method` keeps, one to a row: the upper, then any lower."""
+    count = METHODS[method]
+    if count == 1:
+        if isinstance(boundary, tuple | list) and len(boundary) == 1:
+            boundary = boundary[0]
+        elif isinstance(boundary, tuple | list) and len(boundary) in {2, 3} - {shape[0]}:
+            raise ValueError(
+                f"boundary must be one slope or curve for method {method!r}, got {len(boundary)}; "
+                "'middle' and 'outside' take two, and 'median' three"
+            )
+        return boundary_times(boundary, shape, resampling)[None]
+    parts = boundary if isinstance(boundary, tuple | list) else np.atleast_1d(to_numpy(boundary))
+    if len(parts) != count:
+        raise ValueError(
+            f"boundary must hold {count} slopes or curves for method {method!r}, got {len(parts)}"
+        )
+    *flatten, first, second = (boundary_times(part, shape, resampling) for part in parts)
+    if len(first) > 1 and np.ptp(first - second) < 1e-9:
+        raise ValueError("boundary must hold two that differ in slope, got parallel ones")
+    # Ordering the slopes trace by trace makes one fan of a split spread's two sides.
+    slopes = np.sort(np.diff([first, second]), axis=0)[::-1]
+    return np.cumsum(np.pad(slopes, [(0, 0), (1, 0)]), axis=1) + sum(flatten)

@@ -1,0 +1,1 @@
+"""Inversions that take a network."""

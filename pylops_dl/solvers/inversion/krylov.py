@@ -1,0 +1,240 @@
+"""Flexible Krylov solvers, whose preconditioner may be nonlinear and may change between steps."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from pylops import LinearOperator
+from pylops.optimization.callback import Callbacks
+
+from pylops_dl.backend import Array, device, is_complex
+from pylops_dl.backend.checks import check_count, check_positive
+from pylops_dl.operators.algebra import apply
+from pylops_dl.solvers.inversion.base import Inversion, as_function, inner, norm
+from pylops_dl.solvers.results import Solution
+
+__all__ = ["FCGLS", "FGMRES", "fcgls", "fgmres"]
+
+#: A preconditioned direction is useless if it gains less than this share of the plain one's gain.
+_USELESS = 0.5
+
+
+class _Direction(NamedTuple):
+    p: Array  # in the model space
+    q: Array  # Op p: of unit norm, and orthogonal to those remembered
+    step: complex  # the multiple that leaves the least residual
+
+
+class _Flexible(Inversion):
+    """Minimise the residual along one new direction a step, conjugate to those remembered.
+
+    The step length is exact, so the residual cannot rise wherever the direction came from.
+    """
+
+    def _setup(
+        self, y: Array, M: Any, x0: Array | None, niter: int, tol: float, memory: int
+    ) -> Array:
+        x = self._begin(y, x0, niter)
+        self._M = None if M is None else as_function("M", M, self.Op.shape[1])
+        self._directions: deque[_Direction] = deque(maxlen=memory)
+        self._arrays = 2 * memory + 6
+        self._plain_gain = math.inf
+        self.r = self.y if x is None else self._residual(x)
+        self._goal = max(check_positive("tol", tol, allow_zero=True), self._eps) * norm(self.y)
+        self.cost.append(norm(self.r))
+        self.converged = self.cost[0] <= self._goal
+        self._from_zero = x is None
+        zeros = self.ncp.zeros(self.Op.shape[1], dtype=self.y.dtype, device=device(self.y))
+        return zeros if x is None else x
+
+    def _plain(self) -> Array:
+        """The direction that the solver takes without a preconditioner."""
+        raise NotImplementedError
+
+    def _inner(self, a: Array, b: Array) -> complex:
+        return inner(a, b)
+
+    def _conjugate(self, p: Array) -> _Direction | None:
+        """The part of direction `p` that is new, or None if rounding would swamp it."""
+        if not 0 < (length := norm(p)) < math.inf:
+            return None
+        p = p / length
+        q = apply(self.Op, p)
+        before = norm(q)
+        if not math.isfinite(before):
+            raise FloatingPointError("Op gave NaN or infinite values for a finite input")
+        for old in self._directions:
+            overlap = self._inner(old.q, q)
+            p, q = p - overlap * old.p, q - overlap * old.q
+        if (length := norm(q)) <= before * math.sqrt(self._eps):
+            return None
+        q = q / length
+        return _Direction(p / length, q, self._inner(q, self.r))
+
+    def _gain(self, direction: _Direction | None) -> float:
+        return 0.0 if direction is None else abs(direction.step) / self.cost[-1]
+
+    def _choose(self, plain: Array) -> _Direction | None:
+        proposed = None if self._M is None else self._conjugate(self._M(plain))
+        # The plain direction costs an application, so it is tried only when there is doubt.
+        if self._gain(proposed) > _USELESS * self._plain_gain:
+            return proposed
+        fallback = self._conjugate(plain)
+        self._plain_gain = self._gain(fallback)
+        return proposed if self._gain(proposed) > _USELESS * self._plain_gain else fallback
+
+    def _advance(self, x: Array) -> Array:
+        plain = self._plain()
+        if self._from_zero and is_complex(x) and not is_complex(plain):
+            x = self.ncp.real(x)  # the data are complex, but the operator's model is real
+        direction = self._choose(plain) if self.cost[-1] > 0 else None
+        if direction is None:
+            self.converged = not self._directions  # otherwise try again with none remembered
+            self._directions.clear()
+            self.cost.append(self.cost[-1])
+            return x
+        self._directions.append(direction)
+        self.r = self.r - direction.step * direction.q
+        self.cost.append(min(norm(self.r), self.cost[-1]))  # a zero step can round upwards
+        self.converged = self.cost[-1] <= self._goal
+        return x + direction.step * direction.p
+
+
+class FCGLS(_Flexible):
+    """Flexible conjugate gradients for least squares, step by step. See :func:`fcgls`."""
+
+    def setup(
+        self,
+        y: Array,
+        *,
+        M: Any = None,
+        x0: Array | None = None,
+        niter: int = 20,
+        tol: float = 0.0,
+        memory: int = 10,
+    ) -> Array:
+        """Take the arguments of :func:`fcgls`, and return the first estimate."""
+        return self._setup(y, M, x0, niter, tol, check_count("memory", memory))
+
+    def _plain(self) -> Array:
+        return apply(self.Op, self.r, adjoint=True)
+
+    def _inner(self, a: Array, b: Array) -> float:
+        return inner(a, b).real  # real steps keep a real model real under a complex operator
+
+    def _choose(self, plain: Array) -> _Direction | None:
+        direction = super()._choose(plain)
+        # At the least-squares solution the gradient is rounding noise.
+        return direction if self._gain(direction) > self._eps else None
+
+
+class FGMRES(_Flexible):
+    """Flexible GMRES for square systems, step by step. See :func:`fgmres`."""
+
+    def setup(
+        self,
+        y: Array,
+        *,
+        M: Any = None,
+        x0: Array | None = None,
+        niter: int = 20,
+        tol: float = 0.0,
+        restart: int = 20,
+    ) -> Array:
+        """Take the arguments of :func:`fgmres`, and return the first estimate."""
+        x = self._setup(y, M, x0, niter, tol, check_count("restart", restart))
+        if self.Op.shape[0] != self.Op.shape[1]:
+            raise ValueError(f"Op must be square, got shape {self.Op.shape}; use fcgls")
+        return x
+
+    def _plain(self) -> Array:
+        if len(self._directions) == self._directions.maxlen:
+            self._directions.clear()
+        # The residual and the last image extend the Krylov space alike, but a residual that has
+        # hardly changed holds too little that is new.
+        stalled = self._directions and self.cost[-1] > 0.9 * self.cost[-2]
+        return self._directions[-1].q * self.cost[-1] if stalled else self.r
+
+
+def fcgls(
+    Op: LinearOperator,
+    y: Array,
+    *,
+    M: Any = None,
+    x0: Array | None = None,
+    niter: int = 20,
+    tol: float = 0.0,
+    memory: int = 10,
+    callbacks: Sequence[Callbacks] | None = None,
+    show: bool = False,
+) -> Solution:
+    r"""Minimise :math:`\|y - Op\,x\|` by conjugate gradients, with any preconditioner.
+
+    Parameters
+    ----------
+    Op
+        A linear operator, real or complex.
+    y
+        The data, flat or of shape ``Op.dimsd``. The result has its library and precision.
+    M
+        Turns each gradient into a search direction: a network, an operator, or a function of a
+        flat array. With ``None`` the iterates are those of CGLS.
+    x0
+        The first estimate; by default zero. The result has shape ``Op.dims`` unless `x0` is flat.
+    niter
+        The most iterations.
+    tol
+        Stop when the residual's norm falls to this share of the data's.
+    memory
+        Earlier directions that each new one is made conjugate to. Each takes two arrays.
+    callbacks
+        PyLops callbacks.
+    show
+        Show a progress bar.
+
+    Notes
+    -----
+    The direction :math:`M(Op^H r)` is made conjugate to the last `memory` directions, and the step
+    along it minimises the residual :math:`r`, which therefore never rises. A direction that is not
+    finite, or takes out less than half as much of :math:`r` as the gradient, gives way to the
+    gradient.
+    """
+    solver = FCGLS(Op, callbacks)
+    return solver.solve(y, M=M, x0=x0, niter=niter, tol=tol, memory=memory, show=show)
+
+
+def fgmres(
+    Op: LinearOperator,
+    y: Array,
+    *,
+    M: Any = None,
+    x0: Array | None = None,
+    niter: int = 20,
+    tol: float = 0.0,
+    restart: int = 20,
+    callbacks: Sequence[Callbacks] | None = None,
+    show: bool = False,
+) -> Solution:
+    r"""Solve the square system :math:`Op\,x = y` by GMRES, with any preconditioner.
+
+    It needs no adjoint. The arguments not listed here are those of :func:`fcgls`.
+
+    Parameters
+    ----------
+    M
+        An approximate inverse of `Op`, applied on the right: a network, an operator, or a function
+        of a flat array. With ``None`` the iterates are those of GMRES.
+    niter
+        The most iterations, counted across restarts.
+    restart
+        Iterations between restarts. Each takes two arrays.
+
+    Notes
+    -----
+    This is the conjugate-residual form of the method, which has an estimate and its residual at
+    every step. The residual never rises. A useless direction gives way to the one that GMRES takes
+    without a preconditioner.
+    """
+    solver = FGMRES(Op, callbacks)
+    return solver.solve(y, M=M, x0=x0, niter=niter, tol=tol, restart=restart, show=show)

@@ -1,0 +1,135 @@
+"""Inversion for the input of a network instead of the model."""
+
+from collections.abc import Sequence
+
+import torch
+from pylops import LinearOperator
+from pylops.optimization.callback import Callbacks
+
+from pylops_dl.backend import Array, asarray_like, is_complex, to_torch
+from pylops_dl.backend.checks import check_count, check_positive
+from pylops_dl.backend.gain import rms
+from pylops_dl.operators.algebra import apply
+from pylops_dl.preconditioners.jacobian import expand
+from pylops_dl.solvers.inversion.base import Inversion, norm
+from pylops_dl.solvers.results import Solution
+
+__all__ = ["LatentInversion", "latent_inversion"]
+
+
+class LatentInversion(Inversion):
+    """L-BFGS over the input of a network, step by step. See :func:`latent_inversion`."""
+
+    def setup(
+        self,
+        y: Array,
+        M: LinearOperator,
+        *,
+        x0: Array | None = None,
+        niter: int = 50,
+        damp: float = 0.0,
+        memory: int = 10,
+    ) -> Array:
+        """Take the arguments of :func:`latent_inversion`, and return the first estimate."""
+        if not isinstance(M, LinearOperator) or M.shape[0] != self.Op.shape[1]:
+            raise ValueError(
+                f"M must be an operator that gives {self.Op.shape[1]} samples, got {M}"
+            )
+        z = self._begin(y, x0, niter, M.dims)
+        self._M, self._damp = M, check_positive("damp", damp, allow_zero=True)
+        z = self._first_latent() if z is None else z
+        # L-BFGS has absolute thresholds: give it unknowns and data of unit amplitude.
+        self._z_unit = float(rms(z)[0]) or 1.0
+        self._y_unit = float(rms(self.y)[0]) or 1.0
+        self._z = to_torch(z / self._z_unit).detach().clone()
+        self._origin = self._z.clone()
+        self._seen: torch.Tensor | None = None
+        self._arrays = 2 * check_count("memory", memory) + 6
+        self._optimizer = torch.optim.LBFGS(
+            [self._z], max_iter=1, max_eval=25, history_size=memory, line_search_fn="strong_wolfe"
+        )
+        return self._record()
+
+    @property
+    def z(self) -> Array:
+        """The current input of the network, flat."""
+        return asarray_like(self._z * self._z_unit, self.y)
+
+    def _first_latent(self) -> Array:
+        if hasattr(self._M, "_start"):
+            return self.ncp.reshape(asarray_like(self._M._start(), self.y), (-1,))
+        if self._M.shape[0] != self._M.shape[1]:
+            return asarray_like(torch.zeros(self._M.shape[1]), self.y)
+        x = self._backprojection()
+        # One pass first, so that the gaps which a network fills are no longer exact zeros.
+        return apply(self._M, self.ncp.real(x) if is_complex(x) else x)
+
+    def _objective(self) -> float:
+        """The scaled objective at the current point, with its gradient left in ``grad``."""
+        if self._seen is None or not torch.equal(self._seen, self._z):
+            J, self._x = expand(self._M, self.z)
+            residual = self._residual(self._x) / self._y_unit
+            back = apply(self.Op, residual, adjoint=True) * (self._z_unit / self._y_unit)
+            descent = to_torch(apply(J, back, adjoint=True))
+            drift = self._damp * (self._z - self._origin)
+            descent = descent if self._z.is_complex() else descent.real
+            self._z.grad = self._damp * drift - descent
+            self._misfit = norm(residual)
+            self._value = (self._misfit**2 + norm(drift) ** 2) / 2
+            self._seen = self._z.clone()
+        return self._value
+
+    def _record(self) -> Array:
+        self._objective()
+        self.cost.append(self._misfit * self._y_unit)
+        return self._x
+
+    def _first_rate(self) -> float:
+        """The rate that makes the first trial Polyak's step. Torch's own is far too short."""
+        gradient = self._z.grad
+        assert gradient is not None
+        return self._value / (norm(gradient) or 1.0) ** 2 * max(1.0, float(gradient.abs().sum()))
+
+    def _advance(self, x: Array) -> Array:
+        before = self._z.clone()
+        self._optimizer.param_groups[0]["lr"] = 1.0 if self.iiter else self._first_rate()
+        self._optimizer.step(self._objective)
+        self.converged = torch.equal(before, self._z)
+        return self._record()
+
+
+def latent_inversion(
+    Op: LinearOperator,
+    y: Array,
+    M: LinearOperator,
+    *,
+    x0: Array | None = None,
+    niter: int = 50,
+    damp: float = 0.0,
+    memory: int = 10,
+    callbacks: Sequence[Callbacks] | None = None,
+    show: bool = False,
+) -> Solution:
+    r"""Minimise :math:`\|y - Op\,M(z)\|` over :math:`z` by L-BFGS, and return :math:`x = M(z)`.
+
+    The arguments not listed here are those of :func:`fcgls`. For :math:`z` itself, use
+    :class:`LatentInversion`.
+
+    Parameters
+    ----------
+    M
+        Any operator that :func:`~pylops_dl.preconditioners.linearize` takes, such as an
+        :class:`~pylops_dl.preconditioners.Enhancer`, a :class:`~pylops_dl.preconditioners.Decoder`
+        or an :class:`~pylops_dl.preconditioners.ImagePrior`.
+    x0
+        The first :math:`z`, of shape ``M.dims``. By default a decoder starts from a seeded draw, an
+        image prior from its weights, another square `M` from its output for the back-projected
+        data, and anything else from zero.
+    damp
+        Weight of the distance from the first :math:`z`, with data and :math:`z` each in units of
+        its RMS amplitude.
+    memory
+        Steps that L-BFGS remembers.
+    """
+    solver = LatentInversion(Op, callbacks)
+    return solver.solve(y, M, x0=x0, niter=niter, damp=damp, memory=memory, show=show)

@@ -1,0 +1,107 @@
+"""Closed-loop estimation of primaries."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pylops.optimization.callback import Callbacks
+
+from pylops_dl.backend import Array, asarray_like
+from pylops_dl.backend.checks import check_positive
+from pylops_dl.operators.multiples.bounce import blocks
+from pylops_dl.solvers.base import Iterative
+from pylops_dl.solvers.multiples.surface import SurfaceProblem
+from pylops_dl.solvers.results import Separation
+
+__all__ = ["ClosedLoop"]
+
+#: Rounds before the obliquity is chosen. Sooner, errors in the higher orders would decide it.
+_SETTLE = 2
+
+
+class ClosedLoop(Iterative):
+    r"""Estimate primaries and one surface operator, each in turn.
+
+    :func:`~pylops_dl.estimate_primaries` runs this solver by default.
+
+    Parameters
+    ----------
+    callbacks
+        PyLops callbacks, which see the primaries after each round.
+
+    Notes
+    -----
+    From :math:`P_0 = P`, each round takes
+
+    .. math::
+        a \leftarrow \arg\min_a \|W (P - P_0 \, a \, P)\|_1,
+        \qquad P_0 \leftarrow P - P_0 \, a \, P,
+
+    and gets one more order of multiples right. The L1 norm is taken in time; unlike the L2 norm,
+    it does not assume that primaries and multiples are orthogonal. :math:`W` is one over the
+    envelope of the current primaries, so the fit is decided where they are weak. ``cost`` is the
+    L1 norm of the primaries over that of the data, at the start and after each round.
+    """
+
+    _arrays = 6
+
+    def __init__(self, callbacks: Sequence[Callbacks] | None = None) -> None:
+        super().__init__(None, callbacks)
+
+    def setup(
+        self,
+        y: Array,
+        dt: float,
+        dx: float | None = None,
+        *,
+        niter: int = 10,
+        tol: float = 0.01,
+        **options: Any,
+    ) -> Array:
+        """Prepare the line, and return the first estimate of the primaries.
+
+        Parameters
+        ----------
+        y
+            The data, ``(shot, receiver, time)``.
+        dt, dx
+            Sampling in seconds and metres.
+        niter
+            The most rounds to run.
+        tol
+            Stop when a round changes the primaries by less than this share of their L1 norm.
+        **options
+            ``length``, ``band``, ``obliquity``, ``velocity`` and ``aperture``, as in
+            :func:`~pylops_dl.estimate_primaries`.
+        """
+        self._tol = check_positive("tol", tol, allow_zero=True)
+        self._problem = problem = SurfaceProblem(y, dt, dx, **options)
+        self._start(problem.data, niter)
+        #: The surface operator, with lag zero at its centre.
+        self.surface = asarray_like(np.zeros(problem.length), self.y)
+        self._alive = asarray_like(problem.alive.astype(float), self.y)
+        self._total = self._norm(self.y) or 1.0
+        self.cost.append(1.0)
+        return problem.filled
+
+    def _norm(self, x: Array, other: Array | None = None) -> float:
+        """The L1 norm of `x`, or of its difference from `other`, in the recorded traces."""
+        xp, total = self.ncp, 0.0
+        for block in blocks(x):
+            part = x[block, ...] if other is None else x[block, ...] - other[block, ...]
+            total += float(xp.sum(xp.sum(xp.abs(part), axis=-1) * self._alive[block, ...]))
+        return total
+
+    def _advance(self, x: Array) -> Array:
+        problem = self._problem
+        choose = problem.undecided and self.iiter >= _SETTLE
+        fit = problem.choose_obliquity if choose else problem.fit
+        self.surface = fit(x, self.surface if self.iiter else None)
+        primaries = problem.subtract(x, self.surface)
+        self.cost.append(self._norm(primaries) / self._total)
+        change = self._norm(primaries, x) / self._total
+        self.converged = change <= self._tol * self.cost[-1] and not problem.undecided
+        return primaries
+
+    def _result(self, x: Array) -> Separation:
+        return self._problem.separation(x, filter=self.surface, history=np.array(self.cost))

@@ -1,0 +1,1 @@
+"""Matching filters and adaptive subtraction."""

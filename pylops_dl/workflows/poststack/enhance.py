@@ -1,0 +1,60 @@
+"""Post-stack enhancement in one call."""
+
+from collections.abc import Sequence
+
+from pylops_dl.backend import Array
+from pylops_dl.backend.checks import check_array
+from pylops_dl.networks.weights import Model
+from pylops_dl.preconditioners.poststack.enhancer import Enhancer
+
+__all__ = ["enhance"]
+
+
+def enhance(
+    section: Array,
+    model: Model = None,
+    *,
+    noise_level: float | None = None,
+    merge: str = "taper",
+    tile: int | Sequence[int] = 256,
+    overlap: int | Sequence[int] | None = None,
+    views: int = 1,
+    max_gap: int = 16,
+) -> Array:
+    """Clean a post-stack section or cube of any size and amplitude.
+
+    Random noise, spikes, stripes, footprint and smiles are removed without being named, and bad
+    or dead traces are rebuilt. Amplitudes, polarity and mutes are kept.
+
+    Parameters
+    ----------
+    section
+        The data, (..., trace, time). A cube is enhanced line by line.
+    model
+        The shipped network (``None``), a weights file, or a module.
+    noise_level
+        If given, remove only white noise of this standard deviation, in the units of `section`.
+    merge
+        How overlapping tiles are joined: ``"taper"``, or the paper's ``"median"``.
+    tile, overlap
+        Size of the tiles and of their overlaps, as in `~pylops_dl.preconditioners.Enhancer`.
+    views
+        Average over 1, 2 or 4 reversed and mirrored views, each at the cost of one pass.
+    max_gap
+        The longest run of all-zero traces that is filled; 0 leaves every dead trace dead.
+
+    Returns
+    -------
+    array
+        The enhanced data, with the shape, type, device and precision of `section`.
+
+    References
+    ----------
+    Torres-Quintero, Goyes-Peñafiel, Mantilla-Dulcey, Rodríguez-López, Sanabria-Gómez and
+    Arguello, "Poststack seismic data preconditioning via dynamic guided learning".
+    """
+    section = check_array("section", section, min_ndim=2, axes="(..., trace, time)")
+    enhancer = Enhancer(
+        section.shape, model, tile=tile, overlap=overlap, merge=merge, views=views, max_gap=max_gap
+    )
+    return enhancer(section, noise_level)

@@ -1,0 +1,43 @@
+import pytest
+import torch
+
+from pylops_dl.networks.velocity import UpDownNet, views
+from pylops_dl.networks.weights import seeded
+
+
+@pytest.fixture(scope="module")
+def network():
+    with seeded(0):
+        return UpDownNet().eval().double().requires_grad_(False)
+
+
+@pytest.fixture
+def data(rng):
+    return torch.from_numpy(rng.standard_normal((2, 1, 13, 37)))
+
+
+def test_reversing_the_traces_swaps_up_and_down(network, data):
+    torch.testing.assert_close(network(data.flip(2)).flip(2), data - network(data))
+
+
+@pytest.mark.parametrize("scale", [0, 1e-12, 1e12])
+def test_the_output_scales_with_the_input(network, data, scale):
+    torch.testing.assert_close(network(scale * data), scale * network(data), rtol=1e-7, atol=0)
+
+
+@pytest.mark.parametrize("slope", [-1.5, 0.8])
+def test_both_splits_give_up_less_down_for_a_plane_wave(slope):
+    phase = (torch.arange(128.0) - 64 - slope * (torch.arange(48.0)[:, None] - 24)) / 14
+    wave = torch.cos(2 * torch.pi * phase) * torch.exp(-(phase**2))
+    for view in views(wave[None, None])[0, 1:3]:
+        assert (view + wave * slope / abs(slope))[12:36].abs().max() < 0.15
+
+
+def test_the_gradient_matches_finite_differences(network, data):
+    assert torch.autograd.gradcheck(network, data[:1].requires_grad_(), fast_mode=True)
+
+
+def test_the_paper_size_is_larger_and_runs(network):
+    paper = UpDownNet("paper").to("meta")
+    assert paper(torch.empty(1, 1, 48, 128, device="meta")).shape == (1, 1, 48, 128)
+    assert paper.stem.weight.numel() > network.stem.weight.numel()

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from pylops.optimization.callback import Callbacks
+
+from pylops_dl.metrics import snr
+from pylops_dl.operators.multiples.srme import SRME
+from pylops_dl.solvers.multiples.closed_loop import ClosedLoop
+from tests.multiples import small_line, tiny_line
+
+
+def test_result_solves_the_srme_equation():
+    line = small_line()
+    result = ClosedLoop().solve(line.data, line.dt, line.dx)
+    assert snr(line.data, SRME(line.data, result.filter, **result.settings) @ result.signal) > 40
+    assert result.history[0] == 1 and result.history[-1] < result.history[1] < 0.9
+    assert len(result.history) < 10
+
+
+def test_surface_operator_is_minus_the_inverse_wavelet():
+    line = small_line()
+    surface = ClosedLoop().solve(line.data, line.dt).filter
+    f, lags = np.array([12.0, 15, 20, 25]), np.arange(len(surface)) - len(surface) // 2
+    response = np.exp(-2j * np.pi * line.dt * np.outer(f, lags)) @ surface
+    product = response * f**2 * np.exp(-((f / 15) ** 2) - 2j * np.pi * f / 15)
+    np.testing.assert_allclose(product / np.abs(product).mean(), -1, atol=0.15)
+
+
+@pytest.mark.parametrize("ghosts", [-1, 0, 1])
+def test_obliquity_is_found_from_the_data(ghosts):
+    line = small_line(48, 96, depth=100.0)
+    settings = {"dt": line.dt, "dx": line.dx, "obliquity": ghosts, "taper": 10, "extend": True}
+    surface, data = ClosedLoop().solve(line.data, line.dt, niter=3).filter, line.primaries
+    for _ in range(4):
+        data = SRME(data, surface, **settings) @ line.primaries
+    assert ClosedLoop().solve(data, line.dt, line.dx, niter=3).settings["obliquity"] == ghosts
+
+
+def test_callbacks_see_the_primaries_and_can_stop():
+    class Twice(Callbacks):
+        def on_step_end(self, solver, x):
+            seen.append(x.shape)
+            self.stop = len(seen) == 2
+
+    seen, line = [], tiny_line()
+    result = ClosedLoop([Twice()]).solve(line.data, line.dt, tol=0)
+    assert seen == [line.data.shape] * 2 and len(result.history) == 3
