@@ -1,5 +1,6 @@
 """What every benchmark shares: timing, memory, and a section for the benchmarks page."""
 
+import csv
 import ctypes
 import gc
 import os
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 SECTIONS = Path(__file__).parents[1] / "build" / "benchmarks"
+TABLES = Path(__file__).parents[1] / "docs" / "tables"
 
 
 def best_time(job: Callable[[], object], repeat: int = 3, warm_up: bool = True) -> float:
@@ -46,6 +48,10 @@ def hardware() -> str:
     return f"{name}, {os.cpu_count()} cores"
 
 
+def _cells(row: Sequence[object]) -> list[str]:
+    return [f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row]
+
+
 class Report:
     """One section of the benchmarks page, printed as it grows.
 
@@ -73,8 +79,15 @@ class Report:
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Add a table. Floats get one decimal: pass strings for anything else."""
         lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
-        cells = ([f"{c:.1f}" if isinstance(c, float) else str(c) for c in line] for line in lines)
-        self.note("\n".join(f"| {' | '.join(line)} |" for line in cells))
+        self.note("\n".join(f"| {' | '.join(_cells(line))} |" for line in lines))
+
+    def csv(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+        """Write a table too long for the page to ``docs/tables``, and return a link to it."""
+        path = TABLES / f"{self._name}-{name}.csv"
+        TABLES.mkdir(exist_ok=True)
+        with path.open("w", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows(map(_cells, [header, *rows]))
+        return f"[{name}](tables/{path.name})"
 
     def __enter__(self) -> "Report":
         return self

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         synthetics,
         training,
     )
+    from pylops_dl.backend.doubts import QualityWarning
     from pylops_dl.solvers.results import Separation
     from pylops_dl.workflows.multiples.primaries import estimate_primaries
     from pylops_dl.workflows.multiples.streamer import estimate_line_primaries
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "QualityWarning",
     "Separation",
     "enhance",
     "estimate_line_primaries",
@@ -45,6 +47,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "QualityWarning": "backend.doubts",
     "Separation": "solvers.results",
     "enhance": "workflows.poststack.enhance",
     "estimate_line_primaries": "workflows.multiples.streamer",

@@ -60,6 +60,13 @@ def check_count(name: str, value: Any, *, minimum: int = 1) -> int:
     return int(value)
 
 
+def check_length(length: int) -> int:
+    """`length`, if a filter of that many taps has a centre."""
+    if check_count("length", length) % 2 == 0:
+        raise ValueError(f"length must be odd, so that lag zero is at the centre, got {length}")
+    return int(length)
+
+
 def check_choice(name: str, value: T, choices: Collection[T]) -> T:
     """`value`, if it is one of `choices`."""
     if value not in tuple(choices):
@@ -77,9 +84,16 @@ def check_dims(name: str, dims: Any, *, min_ndim: int = 1) -> tuple[int, ...]:
     return tuple(int(n) for n in sizes)
 
 
-def check_vector(name: str, x: Any, dims: Collection[int]) -> Array:
+def check_axis(name: str, axis: Any, ndim: int) -> int:
+    """`axis` as a negative index into `ndim` axes, which a leading batch axis does not change."""
+    if not isinstance(axis, numbers.Integral) or not -ndim <= int(axis) < ndim:
+        raise ValueError(f"{name} must be an integer from {-ndim} to {ndim - 1}, got {axis!r}")
+    return int(axis) % ndim - ndim
+
+
+def check_vector(name: str, x: Any, dims: Collection[int], *, allow_complex: bool = True) -> Array:
     """`x` flattened, if it is finite and is flat already or has the shape `dims`."""
-    x = check_array(name, x, allow_complex=True)
+    x = check_array(name, x, allow_complex=allow_complex)
     dims, size = tuple(int(n) for n in dims), math.prod(dims)
     given, expected = ([n for n in shape if n > 1] for shape in (x.shape, dims))
     if math.prod(x.shape) != size or (min(len(given), len(expected)) > 1 and given != expected):

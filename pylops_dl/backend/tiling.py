@@ -21,6 +21,15 @@ def per_axis(name: str, value: int | Sequence[int], ndim: int, minimum: int) -> 
     return tuple(check_count(name, n, minimum=minimum) for n in values)
 
 
+def even_size(length: int, most: int, overlap: int, multiple: int = 1) -> int:
+    """The smallest tile of which as few cover `length` as at size `most`: no overlap is wasted."""
+    if length <= most:
+        return length
+    count = math.ceil((length - overlap) / (most - overlap))
+    size = overlap + math.ceil((length - overlap) / count)
+    return min(most, size + -size % multiple)
+
+
 class _Axis:
     """Evenly spread windows along one axis, with tapers that sum to one."""
 

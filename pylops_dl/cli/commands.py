@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import pylops_dl
-from pylops_dl.cli import demo, look, poststack, process, velocity
+from pylops_dl.cli import demo, look, multiples, poststack, scattering, velocity
 
 app = typer.Typer(
     help="Seismic processing with PyLops operators and neural networks.",
@@ -28,7 +28,7 @@ def _register(group: typer.Typer, *commands: Callable[..., None]) -> None:
 
 
 _register(app, demo.demo, look.info, look.plot)
-_register(app, process.separate, process.enhance, process.demultiple, process.descatter)
+_register(app, velocity.separate, poststack.enhance, multiples.demultiple, scattering.descatter)
 _register(train, velocity.updown, velocity.finetune)
 _register(train, poststack.enhancer, poststack.gan, poststack.adapt)
 app.add_typer(train, name="train")

@@ -15,11 +15,11 @@ def demo(
 ) -> None:
     """Run every method on modelled data, print S/N before and after, and save a picture."""
     figures.check_picture(plot, None, force=True)
-    from pylops_dl.workflows import showcase
+    from pylops_dl.workflows import scenes, showcase
 
     print(f"{'S/N (dB)':28}{'before':>7}{'after':>7}")
     shown = []
-    for scene in showcase.scenes():
+    for scene in scenes():
         before, after = scene.scores()
         print(f"{scene.title:28}{before:7.1f}{after:7.1f}", flush=True)
         shown.append(scene)

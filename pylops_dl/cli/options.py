@@ -1,6 +1,8 @@
 """Arguments that several commands share."""
 
-from typing import Annotated
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -21,6 +23,32 @@ Band = Annotated[str | None, Option(metavar="FMIN,FMAX", help="Frequencies to wo
 Niter = Annotated[int | None, Option(min=1, help="Iterations, or steps of the network's fit.")]
 Size = Annotated[str | None, Option(help="Size of the network: compact or paper.")]
 Seed = Annotated[int | None, Option(min=0, help="Seed of the network's fit.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print nothing but faults.")]
+
+
+def parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    """The arguments of `function`, in order."""
+    return list(inspect.signature(function).parameters.values())
+
+
+def take(values: dict[str, Any], wanted: Iterable[inspect.Parameter]) -> dict[str, Any]:
+    """Remove the `wanted` arguments from `values`, and return them."""
+    return {parameter.name: values.pop(parameter.name) for parameter in wanted}
+
+
+def as_command(
+    run: Callable[..., None], like: Callable[..., Any], arguments: list[inspect.Parameter]
+) -> Callable[..., None]:
+    """Give `run` the name and help of `like`, and the signature from which Typer reads options."""
+    run.__signature__ = inspect.Signature(arguments)  # type: ignore[attr-defined]
+    run.__annotations__ = {argument.name: argument.annotation for argument in arguments}
+    run.__name__, run.__doc__ = like.__name__, like.__doc__
+    return run
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """The options that were given, so that the library's defaults are the only ones."""
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def key(text: str) -> str | None:

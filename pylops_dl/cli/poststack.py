@@ -1,4 +1,4 @@
-"""``pylops-dl train enhancer``, ``gan`` and ``adapt``."""
+"""``pylops-dl enhance``, ``train enhancer``, ``train gan`` and ``train adapt``."""
 
 from functools import partial
 from pathlib import Path
@@ -6,8 +6,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pylops_dl.cli import train_common as common
-from pylops_dl.cli.options import Force, Model
+from pylops_dl import io, survey
+from pylops_dl.cli import options, trainer
+from pylops_dl.cli.runner import processing
+from pylops_dl.cli.trainer import Plan, training
 
 Clean = Annotated[
     list[Path] | None,
@@ -15,8 +17,30 @@ Clean = Annotated[
 ]
 
 
+@processing
+def enhance(
+    file: io.TraceFile,
+    noise_level: Annotated[
+        float | None, Option(help="Remove only white noise of this standard deviation.")
+    ] = None,
+    merge: Annotated[str, Option(help="Join tiles by taper or by median.")] = "taper",
+    tile: Annotated[int | None, Option(min=1, help="Traces and samples in a tile.")] = None,
+    overlap: Annotated[int | None, Option(min=0, help="Samples that tiles share.")] = None,
+    views: Annotated[int | None, Option(help="Average 1, 2 or 4 mirrored passes.")] = None,
+    max_gap: Annotated[int | None, Option(min=0, help="Most dead traces in a row to fill.")] = None,
+    model: options.Model = None,
+    key: options.Key = "auto",
+    sort: options.Sort = None,
+) -> survey.Job:
+    """Clean a post-stack section, or a cube line by line."""
+    given = options.given(
+        noise_level=noise_level, tile=tile, overlap=overlap, views=views, max_gap=max_gap
+    )
+    return survey.EnhanceJob(file, model, key=options.key(key), sort=sort, merge=merge, **given)
+
+
+@training
 def enhancer(
-    out: common.Out,
     clean: Clean = None,
     generator: Annotated[
         str | None,
@@ -26,21 +50,17 @@ def enhancer(
         str | None,
         Option(metavar="FILE", help="Weights to go on from; 'enhancer' is the shipped network."),
     ] = None,
-    size: common.Size = "compact",
+    size: trainer.Size = "compact",
     static: Annotated[bool, Option("--static", help="Keep the first cycle throughout.")] = False,
     patch: Annotated[int, Option(help="Traces and samples in a patch.")] = 64,
     patches: Annotated[int, Option(help="Clean patches in a cycle.")] = 256,
     copies: Annotated[int, Option(help="Degraded copies of each; the last is a mixture.")] = 6,
     epochs: Annotated[int, Option(help="Passes over each cycle.")] = 1,
-    niter: common.Niter = 6000,
-    batch_size: common.BatchSize = 8,
-    lr: common.Lr = 3e-3,
-    seed: common.Seed = 0,
-    workers: common.Workers = 0,
-    device: common.Device = "cpu",
-    force: Force = False,
-    quiet: common.Quiet = False,
-) -> None:
+    niter: trainer.Niter = 6000,
+    batch_size: trainer.BatchSize = 8,
+    lr: trainer.Lr = 3e-3,
+    workers: trainer.Workers = 0,
+) -> Plan:
     """Train the post-stack enhancer. The same command resumes an interrupted run."""
     from pylops_dl.training.poststack.enhancer import train_enhancer
 
@@ -59,26 +79,21 @@ def enhancer(
         niter=niter,
         batch_size=batch_size,
         lr=lr,
-        seed=seed,
         workers=workers,
     )
     inputs = [*(clean or ()), generator, start]
-    common.run_training(train, out, inputs, device=device, force=force, quiet=quiet)
+    return Plan(train, inputs)
 
 
+@training
 def gan(
-    out: common.Out,
     clean: Clean = None,
-    size: common.Size = "compact",
+    size: trainer.Size = "compact",
     patches: Annotated[int, Option(help="Real patches to draw.")] = 2000,
-    niter: common.Niter = 2400,
-    batch_size: common.BatchSize = 8,
-    lr: common.Lr = 6e-3,
-    seed: common.Seed = 0,
-    device: common.Device = "cpu",
-    force: Force = False,
-    quiet: common.Quiet = False,
-) -> None:
+    niter: trainer.Niter = 2400,
+    batch_size: trainer.BatchSize = 8,
+    lr: trainer.Lr = 6e-3,
+) -> Plan:
     """Train a generator of clean post-stack patches."""
     from pylops_dl.training.poststack.gan import train_gan
 
@@ -90,30 +105,25 @@ def gan(
         niter=niter,
         batch_size=batch_size,
         lr=lr,
-        seed=seed,
     )
-    common.run_training(train, out, clean or (), device=device, force=force, quiet=quiet)
+    return Plan(train, clean or ())
 
 
+@training
 def adapt(
     noisy: Annotated[Path, Argument(metavar="IN", help="A section or cube that shows the noise.")],
-    out: common.Out,
-    model: Model = None,
+    model: options.Model = None,
     clean: Clean = None,
     vgg: Annotated[
         Path | None,
         Option(metavar="FILE", help="VGG-19 in torchvision's layout. [default: random filters]"),
     ] = None,
     patches: Annotated[int, Option(help="Patches of IN whose style is transferred.")] = 24,
-    niter: common.Niter = 200,
-    batch_size: common.BatchSize = 8,
-    lr: common.Lr = 5e-4,
-    seed: common.Seed = 0,
-    workers: common.Workers = 0,
-    device: common.Device = "cpu",
-    force: Force = False,
-    quiet: common.Quiet = False,
-) -> None:
+    niter: trainer.Niter = 200,
+    batch_size: trainer.BatchSize = 8,
+    lr: trainer.Lr = 5e-4,
+    workers: trainer.Workers = 0,
+) -> Plan:
     """Teach the enhancer the noise of a field section."""
     from pylops_dl.training.poststack.adaptation import adapt_enhancer
 
@@ -127,17 +137,14 @@ def adapt(
         niter=niter,
         batch_size=batch_size,
         lr=lr,
-        seed=seed,
         workers=workers,
     )
     inputs = [noisy, model, vgg, *(clean or ())]
-    common.run_training(train, out, inputs, device=device, force=force, quiet=quiet)
+    return Plan(train, inputs)
 
 
 def _lines(paths: list[Path] | None) -> list[Any] | None:
     """Every section in these files; a cube gives its lines."""
-    from pylops_dl import io
-
     files = [io.open(path) for path in paths or ()]
     groups = [(file, io.gathers(file)) for file in files]
     return [file.read(lines[i]) for file, lines in groups for i in range(len(lines))] or None

@@ -1,9 +1,8 @@
 """What the processing commands share: streams, outputs, workers and the closing line."""
 
-import inspect
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack, redirect_stdout
+from contextlib import AbstractContextManager, ExitStack, redirect_stdout
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pylops_dl import io
-from pylops_dl.cli import figures, options, streams
+from pylops_dl.cli import figures, inputs, options, streams
 from pylops_dl.io import geometry
 from pylops_dl.survey.job import Job, Outcome
 
@@ -26,23 +25,21 @@ class Stream(StrEnum):
 
 def processing(make_job: Callable[..., Job]) -> Callable[..., None]:
     """Turn a function of an input file and its own options into ``VERB IN OUT [options]``."""
-    _, *own = inspect.signature(make_job).parameters.values()
-    _, source, output, *shared = inspect.signature(_run).parameters.values()
+    _, *own = options.parameters(make_job)
+    source, *reading = options.parameters(inputs.opened)
+    _, _, _, output, *shared = options.parameters(_run)
 
     def command(**given: Any) -> None:
-        _run(partial(make_job, **{option.name: given.pop(option.name) for option in own}), **given)
+        opened = partial(inputs.opened, **options.take(given, reading))
+        _run(opened, partial(make_job, **options.take(given, own)), **given)
 
-    # Typer reads the options from the signature.
-    parameters = [source, output, *own, *shared]
-    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    command.__name__, command.__doc__ = make_job.__name__, make_job.__doc__
-    return command
+    return options.as_command(command, make_job, [source, output, *own, *reading, *shared])
 
 
 def _run(
-    make_job: Callable[[Path], Job],
-    source: options.Source,
+    opened: Callable[[str], AbstractContextManager[io.TraceFile]],
+    make_job: Callable[[io.TraceFile], Job],
+    source: str,
     output: Annotated[str, Argument(metavar="OUT", help=options.FILES)],
     noise: Annotated[Path | None, Option(metavar="FILE", help="Save what was removed.")] = None,
     plot: Annotated[
@@ -56,7 +53,7 @@ def _run(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use your own Dask cluster.")
     ] = None,
-    quiet: Annotated[bool, Option("--quiet", "-q", help="Print nothing but faults.")] = False,
+    quiet: options.Quiet = False,
 ) -> None:
     piped = output == streams.STREAM
     if stream is not None and not piped:
@@ -70,7 +67,7 @@ def _run(
     if piped:
         streams.check_output()
     with ExitStack() as stack:
-        job = make_job(stack.enter_context(streams.as_file(source)))
+        job = make_job(stack.enter_context(opened(source)))
         if plot is not None:
             figures.check_picture(plot, job.file, force)
         target = Path(output)

@@ -1,4 +1,4 @@
-"""``pylops-dl train updown`` and ``finetune``."""
+"""``pylops-dl separate``, ``train updown`` and ``train finetune``."""
 
 from functools import partial
 from pathlib import Path
@@ -7,24 +7,94 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Option
 
-from pylops_dl.cli import options
-from pylops_dl.cli import train_common as common
+from pylops_dl import io, survey
+from pylops_dl.cli import options, trainer
+from pylops_dl.cli.runner import processing
+from pylops_dl.cli.trainer import Plan, training
 
 
+def _boundaries(text: str | None) -> list[float | Path]:
+    if text is None:
+        return []
+    if Path(text).is_file() and "," in text:
+        return [Path(text)]
+    parts: list[float | Path] = []
+    for word in map(str.strip, text.split(",")):
+        try:
+            parts.append(float(word))
+        except ValueError:
+            if not word or not Path(word).exists():
+                raise ValueError(
+                    f"--boundary must be slopes or files of picks, got {word!r}"
+                ) from None
+            parts.append(Path(word))
+    return parts
+
+
+@processing
+def separate(
+    file: io.TraceFile,
+    boundary: Annotated[
+        str | None,
+        Option(
+            metavar="B[,B[,B]]",
+            help="Slopes, in samples a trace times --time-interp and --sampling-x, or files of "
+            "picks. [default: 0]",
+        ),
+    ] = None,
+    velocity: Annotated[
+        str | None, Option(metavar="V[,V]", help="Boundaries in m/s, along each gather's offsets.")
+    ] = None,
+    method: Annotated[
+        str,
+        Option(
+            help="Keep slopes below one boundary (up) or above it (down), between two (middle) or "
+            "not (outside), or between two after flattening on a first (median)."
+        ),
+    ] = "up",
+    time_interp: Annotated[int, Option(min=1, help="Interpolate time by this factor.")] = 1,
+    sampling_x: Annotated[int, Option(min=1, help="Filter this many interleaved subsets.")] = 1,
+    segment_x: Annotated[int, Option(min=1, help="Most traces that are filtered at once.")] = 1024,
+    segment_overlap: Annotated[int, Option(min=0, help="Traces that segments share.")] = 50,
+    iter: Annotated[int, Option(min=1, help="Passes through the network.")] = 1,
+    agc: Annotated[
+        int | None, Option(metavar="SAMPLES", help="Filter under a reversible AGC this long.")
+    ] = None,
+    despike: Annotated[bool, Option("--despike", help="Remove spikes and bad traces.")] = False,
+    model: options.Model = None,
+    key: options.Key = "auto",
+    sort: options.Sort = None,
+    dx: options.Dx = None,
+) -> survey.Job:
+    """Keep the events on one side of a slope or curve, or between two."""
+    return survey.SeparateJob(
+        file,
+        model,
+        boundary=_boundaries(boundary),
+        velocity=options.numbers("--velocity", velocity, 1, 2, 3) or (),
+        dx=dx,
+        key=options.key(key),
+        sort=sort,
+        method=method,
+        time_interp=time_interp,
+        sampling_x=sampling_x,
+        segment_x=segment_x,
+        segment_overlap=segment_overlap,
+        iter=iter,
+        **options.given(agc=agc, despike=despike),
+    )
+
+
+@training
 def updown(
-    out: common.Out,
-    size: common.Size = "compact",
+    size: trainer.Size = "compact",
     loss: Annotated[str, Option(help="snr, sqrt-l1, sqrt-sample or l1.")] = "snr",
     gathers: Annotated[int, Option(min=1, help="Gathers to model, at 0.7 MB each.")] = 700,
     polish: Annotated[bool, Option(help="Add a second stage, mostly of matched VSPs.")] = True,
-    niter: common.Niter = 6500,
-    batch_size: common.BatchSize = 4,
-    lr: common.Lr = 1.2e-3,
-    seed: common.Seed = 0,
-    device: common.Device = "cpu",
-    force: options.Force = False,
-    quiet: common.Quiet = False,
-) -> None:
+    niter: trainer.Niter = 6500,
+    batch_size: trainer.BatchSize = 4,
+    lr: trainer.Lr = 1.2e-3,
+) -> Plan:
     """Train the velocity filter's network. The same command resumes an interrupted run."""
     from pylops_dl.training.velocity.updown import train_updown
 
@@ -37,14 +107,13 @@ def updown(
         niter=niter,
         batch_size=batch_size,
         lr=lr,
-        seed=seed,
     )
-    common.run_training(train, out, (), device=device, force=force, quiet=quiet)
+    return Plan(train)
 
 
+@training
 def finetune(
     source: Annotated[Path, Argument(metavar="IN", help="A SEG-Y, SU, RSF or .npy file.")],
-    out: common.Out,
     model: options.Model = None,
     boundary: Annotated[float, Option(help="The slope to separate at, in samples a trace.")] = 0,
     shears: Annotated[
@@ -62,16 +131,11 @@ def finetune(
     gathers: Annotated[int, Option(min=1, help="Most gathers to take, spread over IN.")] = 16,
     key: options.Key = "auto",
     sort: options.Sort = None,
-    niter: common.Niter = 400,
-    batch_size: common.BatchSize = 4,
-    lr: common.Lr = 2e-4,
-    seed: common.Seed = 0,
-    device: common.Device = "cpu",
-    force: options.Force = False,
-    quiet: common.Quiet = False,
-) -> None:
+    niter: trainer.Niter = 400,
+    batch_size: trainer.BatchSize = 4,
+    lr: trainer.Lr = 2e-4,
+) -> Plan:
     """Tune the velocity filter to a file, on labels that the network makes from it."""
-    from pylops_dl import io
     from pylops_dl.training.velocity.finetune import finetune_updown
 
     slopes = None
@@ -96,6 +160,5 @@ def finetune(
         niter=niter,
         batch_size=batch_size,
         lr=lr,
-        seed=seed,
     )
-    common.run_training(train, out, [source, model], device=device, force=force, quiet=quiet)
+    return Plan(train, [source, model])

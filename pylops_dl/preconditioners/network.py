@@ -11,8 +11,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch.utils.checkpoint import checkpoint
 
-from pylops_dl.backend import Array, asarray_like, namespace
+from pylops_dl.backend import Array, asarray_like, namespace, to_torch
 from pylops_dl.backend.checks import (
+    check_axis,
     check_choice,
     check_count,
     check_dims,
@@ -64,6 +65,8 @@ class Network(Nonlinear):
         or else at 1024 bytes a sample. It sets the batch size.
     ndim
         Axes that the module sees: 1 for traces, 2 for gathers, 3 for cubes.
+    time_axis
+        The axis of `dims` that is time. Of the others, the last is the traces.
     dtype
         The type that PyLops' solvers give their work arrays.
     name
@@ -86,12 +89,18 @@ class Network(Nonlinear):
         keep_mutes: bool = True,
         max_memory: float = 2**28,
         ndim: int = 2,
+        time_axis: int = -1,
         dtype: Any = "float32",
         name: str = "N",
     ) -> None:
         self._ndim = check_choice("ndim", ndim, (1, 2, 3))
         dims = check_dims("dims", dims, min_ndim=ndim)
         super().__init__(module, dims, dims, dtype, name)
+        self._time_axis = check_axis("time_axis", time_axis, len(dims))
+        others = list(dims)
+        nt = others.pop(self._time_axis)
+        #: The axes that the module sees, with time last.
+        self._panel = (*others, nt)[-ndim:]
         self._merge = check_choice("merge", merge, MERGES)
         self._normalize, self._keep_mutes = normalize, keep_mutes
         self._multiple = check_count(
@@ -100,27 +109,37 @@ class Network(Nonlinear):
         per_sample = getattr(module, "bytes_per_sample", _BYTES_PER_SAMPLE)
         self._max_samples = max(1, int(check_positive("max_memory", max_memory) / per_sample))
         if tile is None:
-            tile = _largest_tile(dims[-ndim:], self._max_samples, self._multiple)
+            tile = _largest_tile(self._panel, self._max_samples, self._multiple)
         self._tile = per_axis("tile", tile, ndim, minimum=1)
         overlap = [n // 4 for n in self._tile] if overlap is None else overlap
         self._overlap = per_axis("overlap", overlap, ndim, minimum=0)
-        Tiling(dims[-ndim:], self._tile, self._overlap)  # refuse a bad overlap now
+        Tiling(self._panel, self._tile, self._overlap)  # refuse a bad overlap now
 
     def __call__(self, x: Array, noise_level: float | None = None) -> Array:
         """Apply the network to `x`, flat or shaped, as PyProximal calls a denoiser.
 
         `noise_level` is the standard deviation of the noise, in the units of `x`. Networks that
-        take none ignore it.
+        take none ignore it. The result has the shape, type, device and precision of `x`.
         """
+        flat = check_vector("x", x, self.dims, allow_complex=False)
+        return namespace(flat).reshape(self._call(flat, noise_level), x.shape)
+
+    def _call(self, x: Array, noise_level: float | None = None) -> Array:
+        """`__call__` on an array that has been checked. The result has shape `dimsd`."""
         if noise_level is not None:
             noise_level = check_positive("noise_level", noise_level, allow_zero=True)
-        y = self._apply(self._checked(check_vector("x", x, self.dims)), noise_level)
-        return namespace(x).reshape(asarray_like(y, x), x.shape)
+        return asarray_like(self._apply(to_torch(x), noise_level), x)
+
+    def _as_prior(self, seen: Array) -> Callable[[Array, float], Array]:
+        """The denoiser of flat arrays for an inversion whose data constrain the samples `seen`."""
+        return self.__call__
 
     def _apply(self, x: Tensor, noise_level: float | None = None) -> Tensor:
-        x = x.reshape(-1, *self.dims[-self._ndim :])
+        time_last = x.reshape(self.dims).movedim(self._time_axis, -1)
+        x = time_last.reshape(-1, *self._panel)
         y = self._transform(x, noise_level)
-        return (self._muted(y, x) if self._keep_mutes else y).reshape(self.dimsd)
+        y = self._muted(y, x) if self._keep_mutes else y
+        return y.reshape(time_last.shape).movedim(-1, self._time_axis).contiguous()
 
     def _muted(self, y: Tensor, x: Tensor) -> Tensor:
         """Zero `y` in the mutes of `x`, some traces at a time so that the masks stay small."""
@@ -144,9 +163,13 @@ class Network(Nonlinear):
         runs = dead.unfold(-1, _MUTE, 1).all(-1)
         return ~runs.unfold(-1, _MUTE, 1).any(-1)
 
+    def _tiling(self, shape: Sequence[int]) -> Tiling:
+        """The tiles of gathers of this shape, (batch, trace, time)."""
+        return Tiling(shape, (1, *self._tile), (0, *self._overlap))
+
     def _tiled(self, *fields: Tensor) -> Tensor:
         """Run the module over the tiles of `fields`, each (batch, trace, time) and a channel."""
-        tiling = Tiling(fields[0].shape, (1, *self._tile), (0, *self._overlap))
+        tiling = self._tiling(fields[0].shape)
         batch = max(1, self._max_samples // math.prod(tiling.tile))
         run: Callable[[Tensor], Tensor] = self._run
         if batch < len(tiling) and fields[0].requires_grad:

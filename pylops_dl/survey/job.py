@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from tqdm import tqdm
 
 import pylops_dl
 from pylops_dl.backend import to_numpy
-from pylops_dl.backend.checks import check_count
+from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.io import reader, samples
 from pylops_dl.io.grouping import gathers
 from pylops_dl.io.headers import Headers, Key
@@ -27,6 +28,9 @@ __all__ = ["GatherJob", "Job", "Outcome"]
 
 _WORKER_BYTES = 200e6  # an idle Dask worker
 NETWORK_BYTES = 600e6  # torch itself, and the activations of a batch of tiles
+
+#: A path, or a file that :func:`pylops_dl.io.open` has looked at.
+Source = PathLike | TraceFile
 
 
 class Piece(NamedTuple):
@@ -63,8 +67,11 @@ class Job:
     #: Files that `_finish` writes.
     _extra_outputs: Sequence[PathLike] = ()
 
-    def __init__(self, source: PathLike, dt: float | None) -> None:
-        self.file = reader.open(source, dt=dt)
+    def __init__(self, source: Source, dt: float | None) -> None:
+        if not isinstance(source, TraceFile):
+            self.file = reader.open(source, dt=dt)
+        else:
+            self.file = source if dt is None else replace(source, dt=check_positive("dt", dt))
 
     def __len__(self) -> int:
         raise NotImplementedError
@@ -231,9 +238,7 @@ def _check_samples(file: TraceFile) -> None:
 class ByGather(Job):
     """A job whose pieces are the gathers of the file."""
 
-    def __init__(
-        self, source: PathLike, key: Key | None, sort: Key | None, dt: float | None
-    ) -> None:
+    def __init__(self, source: Source, key: Key | None, sort: Key | None, dt: float | None) -> None:
         super().__init__(source, dt)
         self._gathers = gathers(self.file, key, sort=sort)
 
@@ -256,7 +261,7 @@ class GatherJob(ByGather):
 
     Parameters
     ----------
-    source : str or os.PathLike
+    source : str, os.PathLike or pylops_dl.io.TraceFile
         A SEG-Y, SU, RSF or ``.npy`` file.
     function : callable
         Called with a gather, ``(traces, samples)``, and its :class:`~pylops_dl.io.Headers`. It
@@ -272,7 +277,7 @@ class GatherJob(ByGather):
 
     def __init__(
         self,
-        source: PathLike,
+        source: Source,
         function: Callable[[NDArray[Any], Headers], Any],
         *,
         key: Key | None = "auto",

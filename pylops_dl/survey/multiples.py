@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from pylops_dl.backend.checks import check_positive
 from pylops_dl.io import geometry
-from pylops_dl.io.reader import PathLike
-from pylops_dl.survey.job import NETWORK_BYTES, Job, Piece
+from pylops_dl.survey.job import NETWORK_BYTES, Job, Piece, Source
 
 __all__ = ["DemultipleJob"]
 
@@ -20,7 +19,7 @@ class DemultipleJob(Job):
 
     Parameters
     ----------
-    source : str or os.PathLike
+    source : str, os.PathLike or pylops_dl.io.TraceFile
         A line in SEG-Y or SU, in any order, with its geometry in the trace headers; an RSF cube of
         (shot, receiver or offset, time) whose axes have units of length; or any RSF or ``.npy``
         cube with a shot at every receiver.
@@ -39,7 +38,7 @@ class DemultipleJob(Job):
 
     def __init__(
         self,
-        source: PathLike,
+        source: Source,
         *,
         dx: float | None = None,
         piece: float | None = None,

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylops_dl.io.headers import Key
-from pylops_dl.io.reader import PathLike
-from pylops_dl.survey.job import NETWORK_BYTES, ByGather, Piece
+from pylops_dl.survey.job import NETWORK_BYTES, ByGather, Piece, Source
 
 __all__ = ["EnhanceJob"]
 
@@ -21,7 +20,7 @@ class EnhanceJob(ByGather):
 
     Parameters
     ----------
-    source : str or os.PathLike
+    source : str, os.PathLike or pylops_dl.io.TraceFile
         A SEG-Y, SU, RSF or ``.npy`` file.
     model : str, os.PathLike or torch.nn.Module, optional
         The network; by default the shipped one.
@@ -42,7 +41,7 @@ class EnhanceJob(ByGather):
 
     def __init__(
         self,
-        source: PathLike,
+        source: Source,
         model: Any = None,
         *,
         key: Key | None = "auto",

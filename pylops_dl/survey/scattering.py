@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pylops_dl.io import geometry
 from pylops_dl.io.reader import PathLike
-from pylops_dl.survey.job import NETWORK_BYTES, Job, Piece
+from pylops_dl.survey.job import NETWORK_BYTES, Job, Piece, Source
 
 __all__ = ["DescatterJob"]
 
@@ -26,7 +26,7 @@ class DescatterJob(Job):
 
     Parameters
     ----------
-    source : str or os.PathLike
+    source : str, os.PathLike or pylops_dl.io.TraceFile
         A line in SEG-Y or SU, in any order, with its geometry in the trace headers; or an RSF or
         ``.npy`` cube of (shot, receiver, time).
     model : str, os.PathLike or torch.nn.Module, optional
@@ -46,7 +46,7 @@ class DescatterJob(Job):
 
     def __init__(
         self,
-        source: PathLike,
+        source: Source,
         model: Any = None,
         *,
         save_model: PathLike | None = None,

@@ -10,8 +10,7 @@ from pylops_dl.backend.checks import check_positive
 from pylops_dl.io import geometry
 from pylops_dl.io.headers import Key
 from pylops_dl.io.picks import Picks, read_picks
-from pylops_dl.io.reader import PathLike
-from pylops_dl.survey.job import NETWORK_BYTES, ByGather
+from pylops_dl.survey.job import NETWORK_BYTES, ByGather, Source
 
 __all__ = ["SeparateJob"]
 
@@ -21,7 +20,7 @@ class SeparateJob(ByGather):
 
     Parameters
     ----------
-    source : str or os.PathLike
+    source : str, os.PathLike or pylops_dl.io.TraceFile
         A SEG-Y, SU, RSF or ``.npy`` file.
     model : str, os.PathLike or torch.nn.Module, optional
         The network; by default the shipped one.
@@ -42,7 +41,7 @@ class SeparateJob(ByGather):
 
     def __init__(
         self,
-        source: PathLike,
+        source: Source,
         model: Any = None,
         *,
         boundary: Any = (),

@@ -25,13 +25,6 @@ def check_cube(name: str, cube: Array) -> Array:
     return cube
 
 
-def check_length(length: int) -> int:
-    """`length`, if a filter of that many taps has a centre."""
-    if check_count("length", length) % 2 == 0:
-        raise ValueError(f"length must be odd, so that lag zero is at the centre, got {length}")
-    return int(length)
-
-
 def check_obliquity(obliquity: float) -> float:
     if not isinstance(obliquity, int | float | np.number) or not -2 <= float(obliquity) <= 2:
         raise ValueError(f"obliquity must be a power between -2 and 2, got {obliquity!r}")

@@ -3,9 +3,10 @@
 from typing import Any
 
 from pylops_dl.backend import Array, Constant, asarray_like, namespace, real_dtype
+from pylops_dl.backend.checks import check_length
 from pylops_dl.backend.spectral import convolve
 from pylops_dl.operators.base import Operator
-from pylops_dl.operators.multiples.bounce import Bounce, check_cube, check_length
+from pylops_dl.operators.multiples.bounce import Bounce, check_cube
 
 __all__ = ["SurfaceConvolution"]
 

@@ -1,16 +1,16 @@
 """The post-stack enhancer as a PyLops operator."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pylops_dl.backend import Array, namespace
 from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.checks import check_choice, check_count
-from pylops_dl.backend.tiling import per_axis
+from pylops_dl.backend.tiling import even_size, per_axis
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces, live_neighbours
 from pylops_dl.networks.weights import Model, load
 from pylops_dl.preconditioners.network import Network
@@ -46,6 +46,8 @@ class Enhancer(Network):
         reverses the output's.
     max_gap
         The longest run of all-zero traces that is filled. Longer runs stay zero, as mutes do.
+    time_axis
+        The axis of `dims` that is time. Of the others, the last is the traces.
     dtype
         The type that PyLops' solvers give their work arrays.
     name
@@ -70,6 +72,7 @@ class Enhancer(Network):
         merge: str = "taper",
         views: int = 1,
         max_gap: int = 16,
+        time_axis: int = -1,
         dtype: Any = "float32",
         name: str = "E",
     ) -> None:
@@ -87,13 +90,20 @@ class Enhancer(Network):
             overlap=overlap,
             merge=merge,
             max_memory=2**26,
+            time_axis=time_axis,
             dtype=dtype,
             name=name,
         )
         # Tiles are padded in `_averaged`: zeros in time would make a step in data with an offset.
         self._pad_to, self._multiple = self._multiple, 1
-        axes = zip(self.dims[-2:], self._tile, self._overlap, strict=True)
-        self._tile = tuple(_snug(*axis, self._pad_to) for axis in axes)
+        axes = zip(self._panel, self._tile, self._overlap, strict=True)
+        self._tile = tuple(even_size(*axis, self._pad_to) for axis in axes)
+
+    def _as_prior(self, seen: Array) -> Callable[[Array, float], Array]:
+        # It fills a trace of zeros much better than it mends a guess at one.
+        xp = namespace(seen)
+        live = xp.any(xp.reshape(seen, self.dims), axis=self._time_axis, keepdims=True)
+        return lambda x, level: xp.reshape(self(xp.reshape(x, self.dims) * live, level), (-1,))
 
     def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
         if noise_level is None:
@@ -129,15 +139,6 @@ class Enhancer(Network):
             muted.gather(2, i.clamp(0, x.shape[1] - 1).expand_as(muted)) for i in (before, after)
         )
         return ~((left & right) | (after - before - 1 > self._max_gap))[:, 0]
-
-
-def _snug(length: int, tile: int, overlap: int, multiple: int) -> int:
-    """The smallest tile of which just as many cover `length`, so that no overlap is wasted."""
-    if tile >= length:
-        return tile
-    count = math.ceil((length - overlap) / (tile - overlap))
-    size = overlap + math.ceil((length - overlap) / count)
-    return min(tile, size + -size % multiple)
 
 
 def _pad(x: Tensor, multiple: int) -> Tensor:

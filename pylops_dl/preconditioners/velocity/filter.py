@@ -9,11 +9,11 @@ from torch import Tensor
 from pylops_dl.backend import to_numpy
 from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.backend.gain import agc_gain
-from pylops_dl.backend.tiling import Tiling
+from pylops_dl.backend.tiling import Tiling, even_size
 from pylops_dl.networks.weights import Model
 from pylops_dl.operators.velocity import LMO, boundary_times
 from pylops_dl.preconditioners.velocity.despike import despike as remove_spikes
-from pylops_dl.preconditioners.velocity.upgoing import Upgoing, even_size
+from pylops_dl.preconditioners.velocity.upgoing import Upgoing
 
 __all__ = ["VelocityFilter"]
 
@@ -34,6 +34,8 @@ class VelocityFilter(Upgoing):
         As in :func:`pylops_dl.separate`.
     agc, despike
         As in :func:`pylops_dl.separate`.
+    time_axis
+        The axis of `dims` that is time. Of the others, the last is the traces.
     dtype
         The type that PyLops' solvers give their work arrays.
     name
@@ -60,6 +62,7 @@ class VelocityFilter(Upgoing):
         *,
         agc: bool | int | None = None,
         despike: bool = False,
+        time_axis: int = -1,
         dtype: Any = "float32",
         name: str = "V",
     ) -> None:
@@ -68,10 +71,11 @@ class VelocityFilter(Upgoing):
             model,
             segment_x=segment_x,
             segment_overlap=segment_overlap,
+            time_axis=time_axis,
             dtype=dtype,
             name=name,
         )
-        nx, nt = self.dims[-2:]
+        nx, nt = self._panel
         self._keep_mutes = False  # they are kept segment by segment, to save memory
         self._interp = check_count("time_interp", time_interp)
         self._subsets = check_count("sampling_x", sampling_x)

@@ -1,14 +1,13 @@
 """The up/down network as an operator."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 from torch import Tensor
 
-from pylops_dl.backend.checks import check_count, check_dims
+from pylops_dl.backend.checks import check_count
 from pylops_dl.backend.gain import peak
-from pylops_dl.backend.tiling import Tiling
+from pylops_dl.backend.tiling import Tiling, even_size
 from pylops_dl.networks.velocity import UpDownNet
 from pylops_dl.networks.weights import Model, load
 from pylops_dl.preconditioners.network import Network
@@ -39,6 +38,8 @@ class Upgoing(Network):
         The most traces that the network sees at once.
     segment_overlap
         Traces that neighbouring segments share, and over which they are blended.
+    time_axis
+        The axis of `dims` that is time. Of the others, the last is the traces.
     dtype
         The type that PyLops' solvers give their work arrays.
     name
@@ -52,38 +53,26 @@ class Upgoing(Network):
         *,
         segment_x: int = 1024,
         segment_overlap: int = 50,
+        time_axis: int = -1,
         dtype: Any = "float32",
         name: str = "Up",
     ) -> None:
-        dims = check_dims("dims", dims, min_ndim=2)
         self._segment = check_count("segment_x", segment_x)
         self._shared = check_count("segment_overlap", segment_overlap, minimum=0)
-        if segment_overlap >= segment_x < dims[-2]:
+        module = load(model, expect=UpDownNet, default="updown")
+        super().__init__(module, dims, time_axis=time_axis, dtype=dtype, name=name)
+        self._max_samples = _AREA
+        if segment_overlap >= segment_x < self._panel[0]:
             raise ValueError(
                 f"segment_overlap must be less than segment_x, {segment_x}, got {segment_overlap}"
             )
-        module = load(model, expect=UpDownNet, default="updown")
-        super().__init__(module, dims, dtype=dtype, name=name)
 
     def _live(self, x: Tensor) -> Tensor:
         # Whether a modelled wavelet's tail underflows to zero must not depend on the units.
         return super()._live(x * (x.abs() > _NEGLIGIBLE * peak(x, (1, 2))))
 
-    def _tiled(self, *fields: Tensor) -> Tensor:
+    def _tiling(self, shape: Sequence[int]) -> Tiling:
         # Dip is told across traces, so tiles are as wide as allowed and short in time.
-        (x,) = fields
-        traces = even_size(x.shape[1], self._segment, self._shared)
-        samples = even_size(x.shape[2], max(_AREA // traces, 4 * _TIME_OVERLAP), _TIME_OVERLAP)
-        batch = max(1, _AREA // (traces * samples))
-        tiling = Tiling(x.shape, (1, traces, samples), (0, self._shared, _TIME_OVERLAP))
-        batches = (tiling.split(x, slice(i, i + batch)) for i in range(0, len(tiling), batch))
-        return tiling.merge(tile for tiles in batches for tile in self._run(tiles))
-
-
-def even_size(length: int, most: int, overlap: int) -> int:
-    """The smallest size at which windows cover `length` in as few as at size `most`."""
-    if length <= most:
-        return length
-    return overlap + math.ceil(
-        (length - overlap) / math.ceil((length - overlap) / (most - overlap))
-    )
+        traces = even_size(shape[1], self._segment, self._shared)
+        samples = even_size(shape[2], max(_AREA // traces, 4 * _TIME_OVERLAP), _TIME_OVERLAP)
+        return Tiling(shape, (1, traces, samples), (0, self._shared, _TIME_OVERLAP))

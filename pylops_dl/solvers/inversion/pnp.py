@@ -15,7 +15,6 @@ from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.backend.gain import rms
 from pylops_dl.operators.algebra import apply
 from pylops_dl.preconditioners.network import Network
-from pylops_dl.preconditioners.poststack.enhancer import Enhancer
 from pylops_dl.solvers.inversion.base import Inversion, as_function, norm
 from pylops_dl.solvers.results import Solution
 
@@ -92,12 +91,9 @@ class PlugAndPlay(Inversion):
     def _denoiser(self, prior: Any, seen: Array) -> Callable[[Array], Array]:
         """`prior` as a function of a flat array, at the current noise level."""
         xp, size = self.ncp, self.Op.shape[1]
-        if isinstance(prior, Enhancer) and prior.shape[1] == size:
-            # It fills a trace of zeros much better than it mends a guess at one.
-            live = xp.any(xp.reshape(seen, prior.dims), axis=-1, keepdims=True)
-            return lambda x: xp.reshape(prior(xp.reshape(x, prior.dims) * live, self._level), (-1,))
         if isinstance(prior, Network) and prior.shape[1] == size:
-            return lambda x: prior(x, self._level)
+            denoise = prior._as_prior(seen)
+            return lambda x: denoise(x, self._level)
         if callable(prior) and not hasattr(prior, "matvec"):
             dims = self.Op.dims
             return as_function("prior", lambda x: prior(xp.reshape(x, dims), self._level), size)

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, device, namespace, to_numpy
-from pylops_dl.backend.checks import check_positive
+from pylops_dl.backend.checks import check_length, check_positive
 from pylops_dl.backend.gain import moving_average, nonzero
 from pylops_dl.operators.multiples.bounce import (
     WATER_VELOCITY,
     Bounce,
     blocks,
     check_cube,
-    check_length,
     check_obliquity,
 )
 from pylops_dl.solvers.multiples.infill import fill_dead_traces

@@ -6,10 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, namespace, pad
-from pylops_dl.backend.checks import check_array, check_choice, check_count, check_positive
+from pylops_dl.backend.checks import (
+    check_array,
+    check_choice,
+    check_count,
+    check_length,
+    check_positive,
+)
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.tiling import Tiling, per_axis
-from pylops_dl.operators.multiples.bounce import check_length
 from pylops_dl.solvers.results import Separation
 from pylops_dl.solvers.subtraction.matching import BLOCK, Matching, Recorded
 

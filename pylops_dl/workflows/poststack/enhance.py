@@ -57,4 +57,4 @@ def enhance(
     enhancer = Enhancer(
         section.shape, model, tile=tile, overlap=overlap, merge=merge, views=views, max_gap=max_gap
     )
-    return enhancer(section, noise_level)
+    return enhancer._call(section, noise_level)

@@ -82,4 +82,4 @@ def separate(
         method,
         agc=agc,
         despike=despike,
-    )(data)
+    )._call(data)

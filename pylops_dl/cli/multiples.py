@@ -1,0 +1,46 @@
+"""``pylops-dl demultiple``."""
+
+from typing import Annotated
+
+from typer import Option
+
+from pylops_dl import io, survey
+from pylops_dl.cli import options
+from pylops_dl.cli.runner import processing
+
+
+@processing
+def demultiple(
+    file: io.TraceFile,
+    method: Annotated[
+        str, Option(help="closed-loop, network, global-ls or local-ls.")
+    ] = "closed-loop",
+    velocity: Annotated[float | None, Option(help="Velocity of the water in m/s.")] = None,
+    band: options.Band = None,
+    aperture: Annotated[float | None, Option(help="Aperture of the prediction, in metres.")] = None,
+    obliquity: Annotated[
+        float | None, Option(help="Power of the cosine that weights a bounce: -1, 0 or 1.")
+    ] = None,
+    length: Annotated[int | None, Option(help="Samples in the matching filter.")] = None,
+    niter: options.Niter = None,
+    size: options.Size = None,
+    seed: options.Seed = None,
+    piece: Annotated[float | None, Option(help="Metres of shots in a piece of the line.")] = None,
+    dx: Annotated[float | None, Option(help="Spacing of the cube or grid, in metres.")] = None,
+) -> survey.Job:
+    """Remove the free-surface multiples of a marine line.
+
+    IN is a 2-D line with its geometry in the trace headers, or an RSF or .npy cube of (shot,
+    receiver, time) with a shot at every receiver. What is not given is found from the data.
+    """
+    given = options.given(
+        velocity=velocity,
+        band=options.numbers("--band", band, 2),
+        aperture=aperture,
+        obliquity=obliquity,
+        length=length,
+        niter=niter,
+        size=size,
+        seed=seed,
+    )
+    return survey.DemultipleJob(file, dx=dx, piece=piece, method=method, **given)
