@@ -42,7 +42,7 @@ def describe(path, item):
         for name in sorted(item.__all__):
             yield from describe(f"{path}.{name}", getattr(item, name))
     elif inspect.isclass(item):
-        yield path + signature(item)
+        yield path + ("" if issubclass(item, Warning) else signature(item))
         for name in members(item):
             member = getattr(item, name, None)
             yield f"{path}.{name}{signature(member) if inspect.isroutine(member) else ''}"
