@@ -1,14 +1,18 @@
-"""Scores of an estimate against the truth. Each takes arrays of any library and gives a float."""
+"""Scores of a result, against the truth or without it. Each takes arrays of any library."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from pylops_dl.backend import Array, to_numpy
+from pylops_dl.backend import Array, asarray_like, to_numpy
 from pylops_dl.backend.checks import check_array, check_count, check_positive
+from pylops_dl.backend.recorded import unmasked
+from pylops_dl.backend.similarity import RADIUS, Products
+from pylops_dl.backend.tiling import per_axis
 
-__all__ = ["kept", "psnr", "r2", "scale_free_snr", "snr", "ssim"]
+__all__ = ["Leakage", "kept", "leakage", "psnr", "r2", "scale_free_snr", "snr", "ssim"]
 
 
 def _pair(truth: Array, estimate: Array) -> tuple[np.ndarray, np.ndarray]:
@@ -78,3 +82,68 @@ def ssim(
     luminance = (2 * mx * my + c1) / (mx**2 + my**2 + c1)
     structure = (2 * unbiased * (xy - mx * my) + c2) / (unbiased * (xx + yy - mx**2 - my**2) + c2)
     return float(np.mean(luminance * structure))
+
+
+class Leakage(NamedTuple):
+    """How much what was removed resembles what was kept, from 0 to 1."""
+
+    #: The local similarity at every sample.
+    map: Array
+    #: Its mean, weighted by the geometric mean of the two local energies.
+    summary: float
+
+
+def leakage(kept: Array, removed: Array, *, radius: int | tuple[int, int] = RADIUS) -> Leakage:
+    r"""Find signal in what a method removed, without knowing the truth.
+
+    Parameters
+    ----------
+    kept, removed
+        A method's output, and its input less that output, (..., trace, time).
+    radius
+        Traces and samples in the radius of the triangular window.
+
+    Returns
+    -------
+    Leakage
+        The ``map``, with the shape, type, device and precision of `kept`, and its ``summary``.
+        Unrelated wavefields give 0.1 to 0.2, and a scaled copy gives 1.
+
+    Notes
+    -----
+    The local similarity of :math:`a` and :math:`b` is :math:`\sqrt{c_1 c_2}`, where the smooth
+    ratios :math:`c_1` and :math:`c_2` best turn each into the other (Chen and Fomel, 2015). Here
+    they are fitted in sliding windows :math:`\langle\cdot\rangle`:
+
+    .. math:: c_1 = \langle ab \rangle / \langle aa \rangle, \quad
+              c_2 = \langle ab \rangle / \langle bb \rangle .
+
+    An event that is removed whole leaves nothing to resemble, and does not show. Noise that is only
+    partly removed does.
+
+    Examples
+    --------
+    >>> import pylops_dl as pdl
+    >>> stack = pdl.synthetics.stacked_section(64, 96)
+    >>> pdl.metrics.leakage(stack.clean, stack.data - stack.clean).summary < 0.1
+    True
+    >>> pdl.metrics.leakage(stack.clean / 2, stack.data - stack.clean / 2).summary > 0.6
+    True
+    """
+    kept = check_array("kept", unmasked(kept), min_ndim=2, axes="(..., trace, time)")
+    removed = asarray_like(check_array("removed", unmasked(removed)), kept)
+    if (shape := tuple(kept.shape)) != tuple(removed.shape):
+        raise ValueError(f"removed must have kept's shape {shape}, got {tuple(removed.shape)}")
+    across, along = per_axis("radius", radius, 2, minimum=1)
+    local = Products.of(kept, removed, (across, along))
+    similarity = local.similarity.astype(np.float32)
+    for axis, size in zip((-2, -1), local.cell, strict=True):
+        similarity = _refined(similarity, axis, size, shape[axis])
+    return Leakage(asarray_like(similarity.reshape(shape), kept), local.summary)
+
+
+def _refined(cells: np.ndarray, axis: int, size: int, count: int) -> np.ndarray:
+    """`count` samples along `axis`, interpolated between the centres of cells of this `size`."""
+    place = np.clip((np.arange(count, dtype=np.float32) + 0.5) / size - 0.5, 0, None)
+    before, after = (cells.take(place.astype(int) + i, axis, mode="clip") for i in (0, 1))
+    return before + (place % 1).reshape(-1, *[1] * (-1 - axis)) * (after - before)

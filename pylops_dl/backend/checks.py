@@ -2,12 +2,18 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, TypeVar
 
-from pylops_dl.backend.arrays import Array, as_float, has_values, is_complex, namespace
+import numpy as np
+
+from pylops_dl.backend.arrays import Array, as_float, has_values, is_complex, is_torch, namespace
+from pylops_dl.backend.doubts import doubt
 
 T = TypeVar("T")
+
+_COARSEST = 0.1  # seconds: exploration data are sampled far more finely
+_SLOWEST = 20.0  # m/s: no seismic wave is slower, and none is faster in km/s
 
 
 def check_array(
@@ -18,8 +24,22 @@ def check_array(
     min_ndim: int = 0,
     axes: str = "",
     allow_complex: bool = False,
+    detach: bool = False,
 ) -> Array:
-    """`x` as a finite, non-empty float array; `axes` describes its layout in the message."""
+    """`x` as a finite, non-empty float array; `axes` describes its layout in the message.
+
+    `detach` is for the data of a fit that autograd cannot follow: the result then has no gradient,
+    in place of a false one.
+    """
+    if isinstance(x, np.ma.MaskedArray):
+        if count := np.ma.count_masked(x):
+            raise ValueError(
+                f"{name} must have no masked samples here, got {count}: fill them, as with "
+                "filled(0), which makes them mutes"
+            )
+        x = x.data
+    if detach and is_torch(x):
+        x = x.detach()
     try:
         x = as_float(x)
     except (TypeError, ValueError) as error:
@@ -51,6 +71,36 @@ def check_positive(name: str, value: Any, *, allow_zero: bool = False) -> float:
         expected = "zero or a positive number" if allow_zero else "a positive number"
         raise ValueError(f"{name} must be {expected}, got {value!r}")
     return number
+
+
+def check_dt(dt: Any) -> float:
+    """`dt` as a positive float, with a warning if it seems not to be in seconds."""
+    dt = check_positive("dt", dt)
+    if dt >= _COARSEST:
+        unit, seconds = ("milliseconds", dt / 1e3) if dt < 100 else ("microseconds", dt / 1e6)
+        doubt(f"dt is in seconds, got {dt:g}: if these are {unit}, give {seconds:g}", UserWarning)
+    return dt
+
+
+def check_velocity(name: str, value: Any) -> float:
+    """`value` as a positive float, with a warning if it seems not to be in m/s."""
+    speed = check_positive(name, value)
+    if speed < _SLOWEST:
+        message = f"{name} is in m/s, got {speed:g}: if these are km/s, give {1e3 * speed:g}"
+        doubt(message, UserWarning)
+    return speed
+
+
+def check_options(choice: str, given: Mapping[str, Any], own: Collection[str]) -> dict[str, Any]:
+    """The `given` options that are not None, if all are the `choice`'s own.
+
+    `choice` names what was chosen, as in ``"method 'network'"``.
+    """
+    given = {name: value for name, value in given.items() if value is not None}
+    if foreign := [name for name in given if name not in own]:
+        takes = f", which takes {', '.join(own)}" if own else ""
+        raise ValueError(f"{foreign[0]} is not an option of {choice}{takes}: leave it out")
+    return given
 
 
 def check_count(name: str, value: Any, *, minimum: int = 1) -> int:

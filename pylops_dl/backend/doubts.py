@@ -1,5 +1,60 @@
-"""How a method says that its result is doubtful."""
+"""How a method says that its input or its result is doubtful."""
+
+import inspect
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
 
 class QualityWarning(UserWarning):
     """A result failed its own check. The message names the likely cause and what to try."""
+
+
+class Doubt(NamedTuple):
+    """A warning that has not been issued yet."""
+
+    message: str
+    category: type[Warning] = QualityWarning
+
+
+_COLLECTED: ContextVar[list[Doubt] | None] = ContextVar("collected", default=None)
+_CHECKING = ContextVar("checking", default=True)
+
+
+def doubt(message: str, category: type[Warning] = QualityWarning) -> None:
+    """Warn, at the caller's own line, unless a `collected` block takes the warning."""
+    if (found := _COLLECTED.get()) is not None:
+        found.append(Doubt(message, category))
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("pylops_dl."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def collected() -> Iterator[list[Doubt]]:
+    """Yield a list that takes this thread's doubts, in place of warnings."""
+    found: list[Doubt] = []
+    token = _COLLECTED.set(found)
+    try:
+        yield found
+    finally:
+        _COLLECTED.reset(token)
+
+
+@contextmanager
+def checks(wanted: bool) -> Iterator[None]:
+    """Unless `wanted`, turn off the checks of results in this thread, in nested calls too."""
+    token = _CHECKING.set(wanted and _CHECKING.get())
+    try:
+        yield
+    finally:
+        _CHECKING.reset(token)
+
+
+def checking() -> bool:
+    """Whether results are to be checked here."""
+    return _CHECKING.get()

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
@@ -11,6 +11,7 @@ import safetensors
 import safetensors.torch
 import torch
 from torch import nn
+from torch.overrides import TorchFunctionMode
 
 from pylops_dl.backend.checks import check_count
 from pylops_dl.backend.files import atomic_path
@@ -49,11 +50,29 @@ class Architecture(nn.Module):
         self.recipe: dict[str, Any] = {}
 
 
+class _OwnGenerator(TorchFunctionMode):
+    """Gives a generator to this thread's random draws. Torch's own is shared by all threads."""
+
+    _DRAWS = frozenset({"rand", "randn", "randint", "randperm", "normal", "normal_", "uniform_"})
+
+    def __init__(self, seed: int) -> None:
+        super().__init__()
+        self._generator = torch.Generator().manual_seed(seed)
+
+    def __torch_function__(
+        self, func: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        kwargs = dict(kwargs or {})
+        draws = "generator" in kwargs or getattr(func, "__name__", "") in self._DRAWS
+        if draws and kwargs.get("generator") is None:
+            kwargs["generator"] = self._generator
+        return func(*args, **kwargs)
+
+
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """Seed torch on the CPU inside the block, for a network's first weights, and restore it."""
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(check_count("seed", seed, minimum=0))
+    """Draw a network's first weights from `seed`, on the CPU, whatever other threads draw."""
+    with _OwnGenerator(check_count("seed", seed, minimum=0)):
         yield
 
 
@@ -68,6 +87,11 @@ def save(module: nn.Module, path: PathLike, *, recipe: dict[str, Any] | None = N
         The ``.safetensors`` file to write.
     recipe
         JSON values that say how it was trained; by default the module's own ``recipe``.
+
+    Returns
+    -------
+    None
+        :func:`load` opens the file.
     """
     if not isinstance(module, Architecture):
         raise ValueError(

@@ -21,6 +21,7 @@ from pylops_dl.backend.checks import (
     check_vector,
 )
 from pylops_dl.backend.gain import nonzero, rms
+from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import MERGES, Tiling, per_axis
 from pylops_dl.preconditioners.base import Nonlinear
 
@@ -28,7 +29,6 @@ __all__ = ["Network"]
 
 _BYTES_PER_SAMPLE = 1024  # assumed for the activations of a module that does not state its own
 _MASK_SAMPLES = 2**19
-_MUTE = 4  # this many zeros in a row are a mute, not a zero crossing
 
 
 class Network(Nonlinear):
@@ -158,10 +158,8 @@ class Network(Nonlinear):
         return self._tiled(x)
 
     def _live(self, x: Tensor) -> Tensor:
-        """False in mutes: runs of zeros that are long, or that reach an end of their trace."""
-        dead = functional.pad(x == 0, (_MUTE - 1, _MUTE - 1), value=True)
-        runs = dead.unfold(-1, _MUTE, 1).all(-1)
-        return ~runs.unfold(-1, _MUTE, 1).any(-1)
+        """False where the output is to be zero."""
+        return recorded(x)
 
     def _tiling(self, shape: Sequence[int]) -> Tiling:
         """The tiles of gathers of this shape, (batch, trace, time)."""

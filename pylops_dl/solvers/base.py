@@ -1,7 +1,8 @@
 """The loop that every solver shares."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import Any
 
 from pylops.optimization.basesolver import Solver
@@ -17,6 +18,24 @@ _UNITS = {"B": 1, "KB": 2**10, "MB": 2**20, "GB": 2**30}
 def stopped(callbacks: Sequence[Callbacks] | None) -> bool:
     """Whether one of the callbacks asks for the run to end."""
     return any(getattr(callback, "stop", False) for callback in callbacks or ())
+
+
+def _with_callbacks(name: str, method: Callable[..., Any]) -> Callable[..., Any]:
+    """`method` between its callbacks, as PyLops calls them; a call through `super` has none."""
+
+    @wraps(method)
+    def call(solver: "Iterative", *args: Any, **kwargs: Any) -> Any:
+        if not solver.callbacks or getattr(type(solver), name) is not call:
+            return method(solver, *args, **kwargs)
+        x = kwargs.get("x0") if name == "setup" else args[0] if args else kwargs["x"]
+        for callback in solver.callbacks:
+            getattr(callback, f"on_{name}_begin")(solver, x)
+        result = method(solver, *args, **kwargs)
+        for callback in reversed(solver.callbacks):
+            getattr(callback, f"on_{name}_end")(solver, x if name == "setup" else result)
+        return result
+
+    return call
 
 
 class Iterative(Solver):
@@ -35,6 +54,16 @@ class Iterative(Solver):
         self.niter = 0
         self.cost: list[float] = []
         self.converged = False
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        for name in ("setup", "step", "run"):
+            method = getattr(cls, name)
+            if not getattr(method, "__isabstractmethod__", False):
+                setattr(cls, name, _with_callbacks(name, method))
+
+    def _registercallbacks(self) -> None:
+        """The class does this. PyLops' wrappers on the instance would be a reference cycle."""
 
     def _start(self, y: Array, niter: int) -> None:
         """Begin a new run. PyLops' stock callbacks read `y`, `ncp` and `cost`."""
@@ -64,7 +93,7 @@ class Iterative(Solver):
         name = type(self).__name__
         with tqdm(total=last, initial=self.iiter, desc=name, disable=not show) as bar:
             while self.iiter < last and not self.converged:
-                x = self.step(x)  # by position: PyLops hands the first argument to callbacks
+                x = self.step(x)
                 self.callback(x)
                 bar.set_postfix_str(f"cost {self.cost[-1]:.4g}", refresh=False)
                 bar.update()

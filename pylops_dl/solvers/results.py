@@ -30,6 +30,8 @@ class Separation:
     model: Any = field(default=None, kw_only=True)
     #: An estimate, made without the truth, of the share of the signal's amplitude that is left.
     kept: float | None = field(default=None, kw_only=True)
+    #: The summary of :func:`pylops_dl.metrics.leakage`, unless the check was turned off.
+    leakage: float | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         held = ", ".join(name for name, value in vars(self).items() if value is not None)

@@ -10,13 +10,17 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from pylops_dl.backend import Array
+from pylops_dl.backend import Array, to_numpy, to_torch
+from pylops_dl.backend.arrays import is_array
 from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.networks import weights
 from pylops_dl.solvers.base import Iterative
 
 #: The factor on the learning rate, given the share of the run that is done.
 Schedule = Callable[[float], float]
+
+
+_SAME_DATA = 1e-4  # the most by which the signatures of equal data differ, through rounding
 
 
 def cosine(progress: float) -> float:
@@ -26,6 +30,15 @@ def cosine(progress: float) -> float:
 
 def constant(progress: float) -> float:
     return 1.0
+
+
+def signature(x: Array) -> Tensor:
+    """Eight random projections of `x`. Unlike a checksum, they outlast another FFT's rounding."""
+    x, rng = to_torch(x).detach(), np.random.default_rng(0)
+    traces = x.reshape(-1, x.shape[-1])
+    along = to_torch(rng.standard_normal((traces.shape[1], 8))).to(traces)
+    across = rng.standard_normal((len(traces), 8))
+    return torch.from_numpy(np.sum(across * to_numpy(traces @ along), axis=0))
 
 
 class NetworkFit(Iterative):
@@ -52,7 +65,8 @@ class NetworkFit(Iterative):
         """Get ready to train `module`, resuming from `checkpoint` if that file exists.
 
         `optimizer` is called with the parameters and `lr`.
-        `recipe` names everything that decides the result; a checkpoint with another is refused.
+        `recipe` names everything that decides the result; a checkpoint with another is refused,
+        and so is one that was fitted to other data than `_inputs`.
         """
         self.module = module
         lr = check_positive("lr", lr)
@@ -66,6 +80,7 @@ class NetworkFit(Iterative):
         self._rates = [group["lr"] for group in self._optimizer.param_groups]
         if self._checkpoint is None:
             return
+        self._signatures = {f"data/{i}": signature(x) for i, x in enumerate(self._inputs())}
         if self._checkpoint.exists():
             self._resume(self._checkpoint)
         elif not self._checkpoint.parent.is_dir():
@@ -87,6 +102,10 @@ class NetworkFit(Iterative):
     def _estimate(self, x: Array) -> Array:
         """What callbacks see after a step; `x` is what they saw last."""
         return x
+
+    def _inputs(self) -> list[Array]:
+        """The arrays that the fit depends on."""
+        return [self.y] if is_array(self.y) else []
 
     def _extra_state(self) -> dict[str, Tensor]:
         """Tensors, besides the module and the optimiser, that a checkpoint must hold."""
@@ -121,6 +140,7 @@ class NetworkFit(Iterative):
 
     def _save(self, path: Path) -> None:
         state = {f"extra/{key}": value for key, value in self._extra_state().items()}
+        state |= self._signatures
         state["cost"] = torch.tensor(self.cost, dtype=torch.float64)
         for index, moments in self._optimizer.state_dict()["state"].items():
             state |= {f"optimizer/{index}/{k}": torch.as_tensor(v) for k, v in moments.items()}
@@ -134,6 +154,12 @@ class NetworkFit(Iterative):
         ours = settings | self._recipe | {"architecture": type(self.module).__name__}
         theirs = metadata["settings"] | metadata["recipe"]
         theirs["architecture"] = metadata["architecture"]
+        for name, mine in self._signatures.items():
+            saved = state.get(name, mine)  # The first checkpoints had no signature.
+            if (saved - mine).abs().max() > _SAME_DATA * mine.abs().max():
+                raise ValueError(
+                    f"checkpoint {path} was fitted to other data. Delete it, or name another file."
+                )
         for key, value in ours.items():
             if theirs.get(key) != value:
                 raise ValueError(
@@ -143,16 +169,16 @@ class NetworkFit(Iterative):
         self.module.load_state_dict(tensors)
         self.cost = state.pop("cost").tolist()
         self.iiter = len(self.cost)
-        saved, extra = self._optimizer.state_dict(), {}
+        moments, extra = self._optimizer.state_dict(), {}
         parameters = [p for group in self._optimizer.param_groups for p in group["params"]]
         for name, value in state.items():
             kind, _, key = name.partition("/")
             if kind == "extra":
                 extra[key] = value
-            else:
+            elif kind == "optimizer":
                 index, _, key = key.partition("/")
                 if value.shape == parameters[int(index)].shape:  # and so its memory layout
                     value = torch.empty_like(parameters[int(index)]).copy_(value)
-                saved["state"].setdefault(int(index), {})[key] = value
-        self._optimizer.load_state_dict(saved)
+                moments["state"].setdefault(int(index), {})[key] = value
+        self._optimizer.load_state_dict(moments)
         self._restore(extra)

@@ -14,11 +14,19 @@ from pylops_dl.backend.checks import (
     check_positive,
 )
 from pylops_dl.backend.gain import nonzero, rms
+from pylops_dl.backend.recorded import recorded, remasked, unmasked
 from pylops_dl.backend.tiling import Tiling, per_axis
 from pylops_dl.solvers.results import Separation
-from pylops_dl.solvers.subtraction.matching import BLOCK, Matching, Recorded
+from pylops_dl.solvers.review import Standard, review
+from pylops_dl.solvers.subtraction.matching import BLOCK, Matching
 
 __all__ = ["adaptive_subtract"]
+
+_STANDARD = Standard(
+    leaks="use shorter filters or larger windows, or norm='l1'",
+    idle="the prediction does not match the data; check its timing, or use longer filters",
+    adds="the weights leave too little to fit; widen them, or raise damp",
+)
 
 
 def adaptive_subtract(
@@ -33,6 +41,7 @@ def adaptive_subtract(
     damp: float = 1e-4,
     niter: int = 10,
     weights: Array | None = None,
+    check: bool = True,
 ) -> Separation:
     r"""Match predicted noise to the data with short filters, and subtract it.
 
@@ -40,7 +49,8 @@ def adaptive_subtract(
     ----------
     data
         Gathers, ``(..., trace, time)``. Each gets its own filters; for one filter in all, reshape
-        them to one gather. Mutes and dead traces are left out of the fit, and stay zero.
+        them to one gather. Mutes, dead traces and masked samples are left out of the fit, and stay
+        as they are.
     prediction
         The predicted noise, at any scale, in the shape of `data`. Several predictions, stacked
         along a new first axis, are matched together.
@@ -60,13 +70,15 @@ def adaptive_subtract(
         Reweightings for the L1 norm.
     weights
         How much each sample counts in the fit: zero or more, broadcast to `data`.
+    check
+        Check the result, and warn with a :class:`~pylops_dl.QualityWarning` if it is doubtful.
 
     Returns
     -------
     Separation
-        With ``prediction`` and ``filter``. The filters are ``(..., length)``. Before their last
-        axis come, in this order and only where used, one axis for the windows, one for the
-        predictions and one for `traces`.
+        ``signal`` and ``noise`` in the shape of `data`, with ``prediction``, ``leakage`` and
+        ``filter``. The filters are ``(..., length)``. Before their last axis come, in this order
+        and only where used, one axis for the windows, one for the predictions and one for `traces`.
 
     Notes
     -----
@@ -90,8 +102,8 @@ def adaptive_subtract(
     >>> abs(adaptive_subtract(data, prediction, length=3).filter.round(1))
     array([0. , 0. , 0.5])
     """
-    data = check_array("data", data, min_ndim=2, axes="(..., trace, time)")
-    prediction = asarray_like(check_array("prediction", prediction), data)
+    given, data = data, check_array("data", unmasked(data), min_ndim=2, axes="(..., trace, time)")
+    prediction = asarray_like(check_array("prediction", unmasked(prediction)), data)
     shape, xp = tuple(data.shape), namespace(data)
     if shape not in (tuple(prediction.shape), tuple(prediction.shape[1:])):
         raise ValueError(
@@ -103,7 +115,7 @@ def adaptive_subtract(
     length, niter = check_length(length), check_count("niter", niter)
     norm = check_choice("norm", norm, ("l2", "l1"))
     damp = check_positive("damp", damp, allow_zero=True)
-    live = Recorded.of(data).mask(data)
+    live = xp.astype(recorded(given if np.ma.isMaskedArray(given) else data), data.dtype)
     weights = live if weights is None else live * _check_weights(weights, data)
     tiling = _windows(shape, window, overlap)
 
@@ -140,7 +152,10 @@ def adaptive_subtract(
     used = (window is not None, prediction.ndim > data.ndim, traces > 1, True)
     axes = [n for n, keep in zip(filters.shape[1:], used, strict=True) if keep]
     filters = xp.reshape(filters, (*shape[:-2], *axes))
-    return Separation(data - noise, noise, prediction=prediction, filter=filters)
+    signal = data - noise
+    leakage = review(data, signal, _STANDARD, check)
+    result = Separation(signal, noise, prediction=prediction, filter=filters, leakage=leakage)
+    return remasked(result, given)
 
 
 def _windows(
