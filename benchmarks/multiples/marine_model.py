@@ -1,4 +1,4 @@
-"""A marine line by finite differences, which shares nothing with the package's operators."""
+"""Marine lines by finite differences, which share nothing with the package's operators."""
 
 from pathlib import Path
 
@@ -31,13 +31,13 @@ def earth() -> np.ndarray:
     return velocity
 
 
-def record(velocity: np.ndarray, surface: int, shots: range) -> np.ndarray:
+def record(velocity: np.ndarray, surface: int, shots: range, nt: int = NT) -> np.ndarray:
     """Shots and receivers one cell under row `surface`, each with its ghost as a mirror image."""
     import deepwave
 
     substeps = 6
-    wavelet = deepwave.wavelets.ricker(FREQUENCY, NT * substeps, DT / substeps, 1.4 / FREQUENCY)
-    columns = MARGIN + STEP * np.arange(STATIONS)
+    wavelet = deepwave.wavelets.ricker(FREQUENCY, nt * substeps, DT / substeps, 1.4 / FREQUENCY)
+    columns = np.arange(MARGIN, velocity.shape[1] - MARGIN, STEP)
     pairs = torch.tensor([[[surface + 1, x], [surface - 1, x]] for x in columns])
     gathers = []
     for shot in shots:
@@ -57,16 +57,56 @@ def record(velocity: np.ndarray, surface: int, shots: range) -> np.ndarray:
     return torch.stack(gathers).numpy()
 
 
-def deepwave_line() -> MarineLine:
-    """The line with and without its free surface: ghosts kept, direct wave removed."""
-    velocity, shots = earth(), range(STATIONS)
+def shoot(velocity: np.ndarray, shots: range, nt: int = NT) -> tuple[np.ndarray, np.ndarray]:
+    """Gathers with and without the free surface. Both hold the ghosts and the direct wave."""
     torch.set_flush_denormal(True)  # the quiet grid ahead of a wave is otherwise slow
     try:
         # In an earth mirrored about the surface, the pressure there is zero.
-        data = record(np.r_[velocity[:0:-1], velocity], NZ - 1, shots)
-        primaries = record(np.r_[velocity[[0] * 4], velocity], 4, shots)
-        direct = record(np.full((61, velocity.shape[1]), 1500.0), 30, range(1))[0]
+        mirrored = record(np.r_[velocity[:0:-1], velocity], len(velocity) - 1, shots, nt)
+        return mirrored / 2, record(np.r_[velocity[[0] * 4], velocity], 4, shots, nt)
     finally:
         torch.set_flush_denormal(False)
+
+
+def deepwave_line() -> MarineLine:
+    """The line with and without its free surface: ghosts kept, direct wave removed."""
+    velocity, shots = earth(), range(STATIONS)
+    data, primaries = shoot(velocity, shots)
+    direct = record(np.full((61, velocity.shape[1]), 1500.0), 30, range(1))[0]
     direct = direct[np.abs(np.subtract.outer(shots, shots))]
-    return MarineLine((data - direct) / 2, primaries - direct, DT, STEP * CELL)
+    return MarineLine(data - direct / 2, primaries - direct, DT, STEP * CELL)
+
+
+def rough_earth(columns: int, seed: int) -> np.ndarray:
+    """Velocities under a sea floor with a slope, ripples, and a few mounds and channels."""
+    rng = np.random.default_rng(seed)
+    x, z = CELL * np.arange(columns), CELL * np.arange(NZ)[:, None]
+    floor = rng.uniform(190, 250) + rng.choice([-1, 1]) * rng.uniform(0.03, 0.05) * (x - x.mean())
+    for wavelength in rng.uniform(200, 700, 3):
+        floor += wavelength / 130 * np.sin(2 * np.pi * (x / wavelength + rng.uniform()))
+    for centre in rng.uniform(0.35, 0.95, 3) * x[-1]:
+        floor += rng.uniform(-25, 50) * np.exp(-(((x - centre) / rng.uniform(50, 120)) ** 2))
+    velocity = np.full((NZ, columns), 1500.0)
+    velocity += np.clip((z - floor) / CELL + 0.5, 0, 1) * rng.uniform(450, 750)
+    for top, speed in zip((370, 460, 560, 660), (2500, 2150, 2800, 2400), strict=True):
+        folds = np.sin(2 * np.pi * (x / rng.uniform(700, 2000) + rng.uniform()))
+        horizon = top + rng.uniform(10, 35) * folds + rng.uniform(-0.03, 0.03) * (x - x.mean())
+        below = np.clip((z - np.maximum(horizon, floor + 20)) / CELL + 0.5, 0, 1)
+        velocity += below * (speed - velocity)
+    return velocity
+
+
+def rough_gathers(
+    seed: int, shots: range, behind: int = 60, ahead: int = 14, nt: int = 240
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The reflected waves, the primaries and the direct wave of shots over a rough floor.
+
+    The first two are (shot, receiver, time), with receivers from `behind` stations before each
+    shot to `ahead` after it. The direct wave is (receiver, time).
+    """
+    width = STEP * (behind + ahead) + 2 * MARGIN + 1
+    velocity, source = rough_earth(width + STEP * shots[-1], seed), range(behind, behind + 1)
+    direct = record(np.full((61, width), 1500.0), 30, source, nt)[0]
+    pairs = [shoot(velocity[:, STEP * shot : STEP * shot + width], source, nt) for shot in shots]
+    data, primaries = np.concatenate(pairs, axis=1)
+    return data - direct / 2, primaries - direct, direct / 2

@@ -55,6 +55,11 @@ def marine_line(
     seed
         Picks the reflectors.
 
+    Returns
+    -------
+    MarineLine
+        ``data`` and ``primaries``, each ``(stations, stations, nt)``, with ``dt`` and ``dx``.
+
     Notes
     -----
     Each reflector is a plane under a uniform medium, whose response to a dipole source is that

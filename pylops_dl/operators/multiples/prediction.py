@@ -52,7 +52,21 @@ class MultiplePrediction(Operator):
 
     where :math:`w` holds the tapers and :math:`q` is `obliquity`. A negative power is held
     constant beyond 60 degrees. The sum has no factor ``dt`` or ``dx``: they are part of :math:`a`.
-    The transform is padded, so that late multiples do not wrap round.
+    The transform is padded, so that late multiples do not wrap round. With :math:`K` the matrix in
+    brackets, the adjoint correlates where the forward convolves:
+
+    .. math::
+        \hat P_0(s, x) = a^* \sum_r M(s, r) \, K^*(x, r).
+
+    Examples
+    --------
+    A reflection at sample 1 bounces once, and comes back at sample 2:
+
+    >>> import numpy as np
+    >>> from pylops_dl.operators import MultiplePrediction
+    >>> data = np.array([[[0, 0.5, 0, 0]]])
+    >>> np.allclose(MultiplePrediction(data, [-1.0]) @ data, [0, 0, -0.25, 0])
+    True
     """
 
     def __init__(

@@ -31,6 +31,9 @@ class SRME(MultiplePrediction):
     data removes the multiples. ``SRME(data, result.filter, **result.settings)`` is the operator
     that :func:`~pylops_dl.estimate_primaries` fitted, less its mute before the first multiple.
 
+    The adjoint is :math:`Y \mapsto Y + Y (A P)^H`: the identity plus that of
+    :class:`MultiplePrediction`.
+
     Examples
     --------
     One station, a sea floor of reflectivity 0.5 and a surface of reflectivity -1:

@@ -30,6 +30,11 @@ class SurfaceConvolution(Operator):
     The product :math:`P_0 P` is formed once and held as spectra. It is not cut at the end of
     the record, because the negative lags of :math:`a` bring later samples into it. So
     ``SurfaceConvolution(p0, p, len(a)) @ a`` is ``MultiplePrediction(p, a) @ p0``, flattened.
+
+    The adjoint correlates the multiples with that product, and sums over the traces:
+
+    .. math::
+        \hat a = \sum_{s, r} \big[ P_0 P \big]^*(s, r) \, M(s, r).
     """
 
     def __init__(

@@ -73,6 +73,11 @@ class ClosedLoop(Iterative):
         **options
             ``length``, ``band``, ``obliquity``, ``velocity`` and ``aperture``, as in
             :func:`~pylops_dl.estimate_primaries`.
+
+        Returns
+        -------
+        array
+            The first estimate of the primaries, in the shape of `y`.
         """
         self._tol = check_positive("tol", tol, allow_zero=True)
         self._problem = problem = SurfaceProblem(y, dt, dx, **options)

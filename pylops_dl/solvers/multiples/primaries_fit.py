@@ -102,6 +102,11 @@ class PrimariesFit(NetworkFit):
         **options
             ``length``, ``band``, ``obliquity``, ``velocity`` and ``aperture``, as in
             :func:`~pylops_dl.estimate_primaries`.
+
+        Returns
+        -------
+        array
+            The first estimate of the primaries, in the shape of `y`.
         """
         self._start(check_cube("data", y), niter)
         self._matched = check_choice("form", form, FORMS) == "matched"

@@ -82,10 +82,10 @@ def estimate_primaries(
     Returns
     -------
     Separation
-        The primaries as ``signal``, the multiples as ``noise``, and the ``settings`` of the
-        prediction. The iterative methods add the surface operator as ``filter`` and their
-        ``history``, and the network its ``model``; the others add their ``prediction`` and
-        matching filters.
+        The primaries as ``signal`` and the multiples as ``noise``, each in the shape of `data`,
+        and the ``settings`` of the prediction. The iterative methods add the surface operator as
+        ``filter``, ``(length,)``, and their ``history``, and the network its ``model``; the others
+        add their ``prediction`` and matching filters, ``(shot, ..., length)``.
 
     Notes
     -----

@@ -57,9 +57,9 @@ def estimate_line_primaries(
     Returns
     -------
     Separation
-        The primaries and the multiples of the given traces, in their order. A line that is
-        processed in one piece also has the ``filter``, ``history``, ``model`` and ``settings``
-        of its cube.
+        The primaries and the multiples of the given traces, each ``(trace, time)``. A line
+        that is processed in one piece also has the ``filter``, ``history``, ``model`` and
+        ``settings`` of its cube.
 
     Notes
     -----
