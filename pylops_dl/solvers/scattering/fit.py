@@ -51,7 +51,9 @@ def _stages(loss: str | Sequence[float]) -> tuple[tuple[float, ...], ...]:
     return (tuple(map(float, loss)),) * 3
 
 
-def match(module: nn.Module, data: Tensor, prediction: Tensor, patch: Sequence[int]) -> Tensor:
+def apply_network(
+    module: nn.Module, data: Tensor, prediction: Tensor, patch: Sequence[int]
+) -> Tensor:
     """The noise in `data` that a fitted network makes of `prediction`."""
     live = live_samples(data, prediction)
     x, y = Standardised.of(prediction, live), Standardised.of(data, live)
@@ -226,7 +228,8 @@ class ScatteringFit(NetworkFit):
 
     def _result(self, x: Array) -> Separation:
         share = self.validation[self._chosen(), 2]
-        noise = asarray_like(match(self.module, self._data, self._prediction, self._patch), self.y)
+        noise = apply_network(self.module, self._data, self._prediction, self._patch)
+        noise = asarray_like(noise, self.y)
         return Separation(
             self.y - noise,
             noise,

@@ -4,26 +4,19 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from pylops.optimization.callback import Callbacks
-from torch import Tensor
 
-from pylops_dl.backend import Array, asarray_like, to_torch
+from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_array, check_choice, check_positive
-from pylops_dl.backend.gain import nonzero
 from pylops_dl.networks import weights
-from pylops_dl.networks.scattering import CAE, RSCAE, Autoencoder
+from pylops_dl.networks.scattering import Autoencoder
 from pylops_dl.operators.scattering.spread import positions
 from pylops_dl.solvers.results import Separation
-from pylops_dl.solvers.scattering.fit import ScatteringFit, kept, match
-from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
-from pylops_dl.workflows.scattering import surface_waves as waves
-from pylops_dl.workflows.scattering.reflection_guard import probe_reflections, protect_reflections
+from pylops_dl.workflows.scattering import steps
 
 __all__ = ["suppress_scattering"]
 
 METHODS = ("network", "matched-filter")
-_ARCHITECTURES = {"rs-cae": RSCAE, "cae": CAE}
 _PATCHES = {"compact": 32, "paper": 256}
 
 
@@ -126,95 +119,49 @@ def suppress_scattering(
     data = check_array("data", data, ndim=3, axes="(shot, receiver, time)")
     dt, (sx, rx) = check_positive("dt", dt), positions(sx, rx, data.shape)
     check_choice("method", method, METHODS)
-    build = _ARCHITECTURES[check_choice("architecture", architecture, _ARCHITECTURES)]
+    check_choice("architecture", architecture, steps.ARCHITECTURES)
     check_choice("size", size, _PATCHES)
     min_kept = check_positive("min_kept", min_kept, allow_zero=True)
     if model is not None and method != "network":
         raise ValueError(f"model needs method='network', got method={method!r}")
+    options = steps.FitOptions(
+        architecture, size, loss, niter, lr, batch_size, seed, checkpoint, callbacks
+    )
     module = None if model is None else weights.load(model, expect=Autoencoder)
-    known: dict[str, Any] = getattr(module, "recipe", {}) | {
-        name: value
-        for name, value in [
-            ("between", between),
-            ("aperture", aperture),
-            ("velocity", velocity),
-            ("band", band),
-            ("water_level", water_level),
-            ("patch", patch),
-        ]
-        if value is not None
-    }
-    tile = known.get("patch", _PATCHES[size])
+    known = _known(
+        module,
+        between=between,
+        aperture=aperture,
+        velocity=velocity,
+        band=band,
+        water_level=water_level,
+        patch=patch,
+    )
+    patch, history = known.get("patch", _PATCHES[size]), None
 
-    # Work on traces in order of position, with the strong ones scaled down.
-    shots, order = np.arange(len(sx))[:, None], np.argsort(rx, axis=1)
-    rx = rx[shots, order]
-    line = to_torch(data).detach()[shots, order]
-    line = line * asarray_like(~np.isnan(rx)[..., None], line)
-    if not line.any():
+    line = steps.prepare(data, dt, sx, rx, known)
+    if line is None:
         return Separation(data * 1, data * 0, prediction=data * 0, model=module, kept=1.0)
-    live, gain = line != 0, waves.trace_gain(line)
-    line = line / nonzero(gain)
-    settings = waves.measure(line, dt, sx, rx, known)
-    factor = round(settings.dt / dt)
-    line = waves.resample(line, down=factor) * live[..., ::factor]
-
-    prediction = waves.predict(line, sx, rx, settings)
-    if not prediction.any():
-        raise ValueError(
-            "data must hold live shots at two positions or more that share receivers, within "
-            f"aperture={settings.aperture:g} m, got no such pair among {len(sx)} shots"
-        )
-    probe = probe_reflections(line, sx, rx, settings)
-    leak = waves.predict(line + probe, sx, rx, settings) - prediction
-
-    history = None
+    prediction = steps.predict(line)
     if method == "network" and module is None:
-        with weights.seeded(seed):
-            module = build(size)
-        fit = ScatteringFit(callbacks=callbacks)
-        fit.setup(
-            line,
-            prediction,
-            probe=(probe, leak),
-            module=module,
-            loss=loss,
-            niter=niter,
-            lr=lr,
-            batch_size=batch_size,
-            patch=tile,
-            min_kept=min_kept,
-            seed=seed,
-            checkpoint=checkpoint,
-            recipe=settings._asdict(),
+        module, history = steps.fit(
+            line, prediction, options, patch=patch, min_kept=min_kept, show=show
         )
-        fit.run(module, show=show)
-        fit.finalize()
-        history = np.array(fit.cost)
+    matched = steps.match(line, prediction, steps.Matcher(module, patch, protect))
+    noise, predicted = (steps.restore(line, x, data) for x in (matched.noise, prediction.waves))
 
-    def matched(line: Tensor, prediction: Tensor) -> Tensor:
-        if module is None:  # filters of one period, in windows of several
-            length, window = 2 * round(settings.period / 2) + 1, (8, round(6 * settings.period))
-            return adaptive_subtract(line, prediction, length=length, window=window).noise
-        noise = match(module, line, prediction, tile)
-        return protect_reflections(line, prediction, noise, rx, settings) if protect else noise
-
-    noise, some = matched(line, prediction), waves.some_shots(line)
-    probed = matched(line[some] + probe[some], prediction[some] + leak[some])
-    share = kept(probe[some], probed - noise[some])
-    if share < min_kept:
+    if matched.kept < min_kept:
         warnings.warn(
-            f"only about {share:.2f} of the reflections' amplitude is kept, which is under "
-            f"min_kept={min_kept:g}: try a wider aperture than {settings.aperture:.3g} m",
+            f"only about {matched.kept:.2f} of the reflections' amplitude is kept, which is under "
+            f"min_kept={min_kept:g}: try a wider aperture than {line.settings.aperture:.3g} m",
             stacklevel=2,
         )
-
-    def restore(x: Tensor) -> Array:
-        x = waves.resample(x, up=factor)[..., : data.shape[-1]]
-        x = waves.band_pass(x, dt, settings.band) * live * gain
-        return asarray_like(x[shots, np.argsort(order, axis=1)], data)
-
-    noise, prediction = restore(noise), restore(prediction)
     return Separation(
-        data - noise, noise, prediction=prediction, history=history, model=module, kept=share
+        data - noise, noise, prediction=predicted, history=history, model=module, kept=matched.kept
     )
+
+
+def _known(module: Any, **given: Any) -> dict[str, Any]:
+    """The settings that were given, and under them those that `module` was fitted with."""
+    given = {name: value for name, value in given.items() if value is not None}
+    return getattr(module, "recipe", {}) | given

@@ -1,0 +1,149 @@
+"""The four steps of the suppression of surface waves: prepare, predict, match and restore."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from pylops.optimization.callback import Callbacks
+from torch import Tensor, nn
+
+from pylops_dl.backend import Array, asarray_like, to_torch
+from pylops_dl.backend.gain import nonzero
+from pylops_dl.networks import weights
+from pylops_dl.networks.scattering import CAE, RSCAE
+from pylops_dl.solvers.scattering.fit import ScatteringFit, apply_network, kept
+from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
+from pylops_dl.workflows.scattering import surface_waves as waves
+from pylops_dl.workflows.scattering.reflection_guard import probe_reflections, protect_reflections
+
+ARCHITECTURES = {"rs-cae": RSCAE, "cae": CAE}
+
+
+class Line(NamedTuple):
+    """A line made ready: receivers in order, strong traces scaled down, fine sampling decimated."""
+
+    traces: Tensor
+    sx: np.ndarray
+    rx: np.ndarray
+    settings: waves.Settings
+    #: What `restore` undoes: the receivers' order, the decimation, and the gain, zero in mutes.
+    order: np.ndarray
+    factor: int
+    gain: Tensor
+
+
+class Prediction(NamedTuple):
+    """The predicted surface waves, and the means to tell how much signal they hold."""
+
+    waves: Tensor
+    #: Made-up reflections, and what they add to the prediction when they are added to the line.
+    probe: Tensor
+    leak: Tensor
+
+
+class FitOptions(NamedTuple):
+    """The keywords of :func:`pylops_dl.suppress_scattering` that only a fit reads."""
+
+    architecture: str
+    size: str
+    loss: str | Sequence[float]
+    niter: int
+    lr: float
+    batch_size: int
+    seed: int
+    checkpoint: weights.PathLike | None
+    callbacks: Sequence[Callbacks] | None
+
+
+class Matcher(NamedTuple):
+    """What makes a prediction look like the line: a network, or without one, short filters."""
+
+    module: nn.Module | None
+    patch: Any
+    protect: bool
+
+
+class Match(NamedTuple):
+    """The surface waves as the line holds them."""
+
+    noise: Tensor
+    #: The share of the probe's amplitude that is left once they are subtracted.
+    kept: float
+
+
+def prepare(
+    data: Array, dt: float, sx: np.ndarray, rx: np.ndarray, known: dict[str, Any]
+) -> Line | None:
+    """Order, level and decimate the line, and measure what is not `known`. None if it is silent."""
+    shots, order = np.arange(len(sx))[:, None], np.argsort(rx, axis=1)
+    rx = rx[shots, order]
+    traces = to_torch(data).detach()[shots, order]
+    traces = traces * asarray_like(~np.isnan(rx)[..., None], traces)
+    if not traces.any():
+        return None
+    live, gain = traces != 0, waves.trace_gain(traces)
+    traces = traces / nonzero(gain)
+    settings = waves.measure(traces, dt, sx, rx, known)
+    factor = round(settings.dt / dt)
+    traces = waves.resample(traces, down=factor) * live[..., ::factor]
+    return Line(traces, sx, rx, settings, order, factor, gain * live)
+
+
+def predict(line: Line) -> Prediction:
+    """Rebuild each gather from its neighbours, with and without a probe."""
+    geometry = line.sx, line.rx, line.settings
+    rebuilt = waves.predict(line.traces, *geometry)
+    if not rebuilt.any():
+        raise ValueError(
+            "data must hold live shots at two positions or more that share receivers, within "
+            f"aperture={line.settings.aperture:g} m, got no such pair among {len(line.sx)} shots"
+        )
+    probe = probe_reflections(line.traces, *geometry)
+    return Prediction(rebuilt, probe, waves.predict(line.traces + probe, *geometry) - rebuilt)
+
+
+def fit(
+    line: Line, prediction: Prediction, options: FitOptions, **shared: Any
+) -> tuple[nn.Module, np.ndarray]:
+    """A new network fitted to the line, and its losses. `shared` is patch, min_kept and show."""
+    keywords, show = options._asdict() | shared, shared["show"]
+    with weights.seeded(options.seed):
+        module = ARCHITECTURES[keywords.pop("architecture")](keywords.pop("size"))
+    solver = ScatteringFit(callbacks=keywords.pop("callbacks"))
+    solver.setup(
+        line.traces,
+        prediction.waves,
+        probe=(prediction.probe, prediction.leak),
+        module=module,
+        recipe=line.settings._asdict(),
+        **keywords,
+    )
+    solver.run(module, show=show)
+    solver.finalize()
+    return module, np.array(solver.cost)
+
+
+def match(line: Line, prediction: Prediction, matcher: Matcher) -> Match:
+    """Match the prediction to the line, and again on some shots with the probe added."""
+
+    def noise_in(traces: Tensor, predicted: Tensor) -> Tensor:
+        if matcher.module is None:  # filters of one period, in windows of several
+            period = line.settings.period
+            sizes: Any = {"length": 2 * round(period / 2) + 1, "window": (8, round(6 * period))}
+            return adaptive_subtract(traces, predicted, check=False, **sizes).noise
+        noise = apply_network(matcher.module, traces, predicted, matcher.patch)
+        if matcher.protect:
+            return protect_reflections(traces, predicted, noise, line.rx, line.settings)
+        return noise
+
+    noise, some = noise_in(line.traces, prediction.waves), waves.some_shots(line.traces)
+    probe, leak = prediction.probe[some], prediction.leak[some]
+    probed = noise_in(line.traces[some] + probe, prediction.waves[some] + leak)
+    return Match(noise, kept(probe, probed - noise[some]))
+
+
+def restore(line: Line, x: Tensor, like: Array) -> Array:
+    """A wavefield of the prepared line in the sampling, amplitudes, order and type of the data."""
+    x = waves.resample(x, up=line.factor)[..., : like.shape[-1]]
+    x = waves.band_pass(x, line.settings.dt / line.factor, line.settings.band) * line.gain
+    return asarray_like(x[np.arange(len(x))[:, None], np.argsort(line.order, axis=1)], like)
