@@ -12,6 +12,10 @@ class QualityWarning(UserWarning):
     """A result failed its own check. The message names the likely cause and what to try."""
 
 
+class Note(UserWarning):
+    """Something that a method did by itself. It is never issued, but a job reports it."""
+
+
 class Doubt(NamedTuple):
     """A warning that has not been issued yet."""
 
@@ -32,6 +36,12 @@ def doubt(message: str, category: type[Warning] = QualityWarning) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pylops_dl."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def note(words: str) -> None:
+    """Tell a `collected` block, if there is one, in a few words what was done."""
+    if (found := _COLLECTED.get()) is not None:
+        found.append(Doubt(words, Note))
 
 
 @contextmanager

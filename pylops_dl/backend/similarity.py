@@ -48,6 +48,15 @@ class Products(NamedTuple):
             local = convolve1d(local, triangle / triangle.sum(), axis, mode="reflect")
         return cls(*local, cell=cell)
 
+    @classmethod
+    def of_result(cls, data: Array, signal: Array) -> "Products":
+        """Measure what was kept of `data` against what was removed. Filled traces do not count."""
+        xp = namespace(data)
+        live = xp.any(data != 0, axis=-1, keepdims=True)
+        if not bool(xp.all(live)):
+            signal = signal * xp.astype(live, signal.dtype)
+        return cls.of(signal, data - signal)
+
     @property
     def similarity(self) -> np.ndarray:
         """In each cell, from 0 to 1: the geometric mean of the local ratios a / b and b / a."""

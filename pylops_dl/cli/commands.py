@@ -12,6 +12,7 @@ import typer
 
 import pylops_dl
 from pylops_dl.cli import demo, look, multiples, poststack, scattering, velocity
+from pylops_dl.survey import memory
 
 app = typer.Typer(
     help="Seismic processing with PyLops operators and neural networks.",
@@ -67,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if (message := _describe(error)) is None:
             raise
-        _say("error", message)
+        _say("error", "; ".join([message, *getattr(error, "__notes__", ())]))
         return getattr(error, "exit_code", 1)
 
 
@@ -79,9 +80,7 @@ def _describe(error: Any) -> str | None:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, MemoryError):
         return str(error) or "out of memory"
-    if isinstance(error, RuntimeError) and any(
-        words in str(error) for words in ("can't allocate memory", "out of memory")
-    ):
+    if memory.is_exhausted(error):
         return "out of memory; choose smaller gathers, tiles or batches"
     expected = (ValueError, OSError, ImportError, FloatingPointError)
     return str(error) if isinstance(error, expected) else None

@@ -47,20 +47,26 @@ def draw(
     label: str,
     positions: NDArray[Any],
     clip: float = 99.0,
+    *,
+    t0: float | None = None,
+    leakage: NDArray[Any] | None = None,
 ) -> "Figure":
-    """Show gathers side by side, with their traces at `positions`."""
+    """Show gathers side by side, with their traces at `positions`, and any map of `leakage`."""
     from matplotlib.ticker import MaxNLocator
 
     from pylops_dl.plotting import panels
 
     step = spacing(positions) or 0.0
     x0, dx = (np.sign(step) * positions[0], abs(step)) if step else (0, 1)
-    figure = panels(gathers, dt=file.dt, t0=file.t0, dx=dx, x0=x0, xlabel=label, clip=clip)
+    t0 = file.t0 if t0 is None else t0
+    figure = panels(
+        gathers, dt=file.dt, t0=t0, dx=dx, x0=x0, xlabel=label, clip=clip, leakage=leakage
+    )
     if len(gathers) == 1:
         figure.set_size_inches(9, 6)
     if file.dt is not None:
         figure.axes[0].set_ylabel("{} ({})".format(*geometry.vertical(file)))
-    for axes in figure.axes[: len(gathers)]:
+    for axes in figure.axes[: len(gathers) + (leakage is not None)]:
         whole = not step or bool(np.all(positions % 1 == 0))
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
         if step < 0:  # The axis holds minus the positions, so that the traces keep their order.

@@ -12,7 +12,9 @@ from typer import Argument, Option
 from pylops_dl import io
 from pylops_dl.backend.checks import check_positive
 from pylops_dl.cli import figures, options, streams
+from pylops_dl.cli.runner import looking
 from pylops_dl.io import geometry, reader
+from pylops_dl.io.panels import Panels
 from pylops_dl.io.summary import summary
 
 if TYPE_CHECKING:
@@ -28,16 +30,15 @@ class Kind(StrEnum):
     spectrum = "spectrum"
 
 
+@looking
 def info(
-    source: options.Source,
+    file: io.TraceFile,
     key: options.Key = "auto",
-    dt: options.Dt = None,
+    sort: options.Sort = None,
     text: Annotated[bool, Option("--text", help="Print the text header or history too.")] = False,
 ) -> None:
-    """Describe a file: format, geometry, gathers and amplitudes."""
-    with streams.as_file(source) as path:
-        file = io.open(path, dt=dt)
-        lines = summary(file, io.gathers(file, options.key(key)))
+    """Describe a file: format, geometry, amplitudes, and how its gathers will be processed."""
+    lines = summary(Panels(file, options.key(key), sort))
     width = max(map(len, lines))
     for title, words in lines.items():
         print(f"{title:{width}}  {words}")
@@ -45,7 +46,9 @@ def info(
         print(f"\n{reader.text(file)}")
 
 
+@looking
 def plot(
+    file: io.TraceFile,
     source: options.Source,
     picture: Annotated[
         Path | None, Argument(metavar="[OUT]", help="A .png, .pdf or .svg; by default a window.")
@@ -60,25 +63,20 @@ def plot(
     key: options.Key = "auto",
     sort: options.Sort = None,
     clip: Annotated[float, Option(min=1, max=100, help="Percentile that ends the scale.")] = 99,
-    dt: options.Dt = None,
     dx: options.Dx = None,
     force: options.Force = False,
 ) -> None:
     """Draw a gather, a section, or an f-k or amplitude spectrum."""
-    with streams.as_file(source) as path:
-        file = io.open(path, dt=dt)
-        if picture is not None:
-            figures.check_picture(picture, file, force)
-        gathers = io.gathers(file, options.key(key), sort=sort)
-        title = "" if source == streams.STREAM else Path(source).name
-        if kind == Kind.section and len(gathers) > 1 and _is_prestack(file, gathers):
-            figure = _near_traces(file, gathers, f"{title} nearest traces", clip)
-        else:
-            number = _find(gathers, gather)
-            title += f" {gathers.key or 'gather'} {gathers.values[number]:.10g}" * (
-                len(gathers) > 1
-            )
-            figure = _one_gather(file, gathers[number], kind, title, clip, dx)
+    if picture is not None:
+        figures.check_picture(picture, file, force)
+    gathers = io.gathers(file, options.key(key), sort=sort and options.key(sort))
+    title = "" if source == streams.STREAM else Path(source).name
+    if kind == Kind.section and len(gathers) > 1 and _is_prestack(file, gathers):
+        figure = _near_traces(file, gathers, f"{title} nearest traces", clip)
+    else:
+        number = _find(gathers, gather)
+        title += f" {gathers.key or 'gather'} {gathers.values[number]:.10g}" * (len(gathers) > 1)
+        figure = _one_gather(file, gathers[number], kind, title, clip, dx)
     if picture is None:
         _show(figure)
     else:

@@ -16,7 +16,10 @@ Dx = Annotated[float | None, Option(help="Trace spacing in metres, for a file th
 Key = Annotated[
     str, Option(help="Header that tells gathers apart: a name (fldr, cdp), a byte, auto or none.")
 ]
-Sort = Annotated[str | None, Option(help="Header by which to order the traces of a gather.")]
+Sort = Annotated[
+    str | None,
+    Option(help="Header by which to order a gather's traces, or none. [default: position]"),
+]
 Force = Annotated[bool, Option("--force", help="Replace existing files, but never the input.")]
 Model = Annotated[str | None, Option(metavar="FILE", help="Weights, in place of the shipped ones.")]
 Band = Annotated[str | None, Option(metavar="FMIN,FMAX", help="Frequencies to work in, in Hz.")]

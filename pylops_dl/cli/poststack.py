@@ -10,6 +10,7 @@ from pylops_dl import io, survey
 from pylops_dl.cli import options, trainer
 from pylops_dl.cli.runner import processing
 from pylops_dl.cli.trainer import Plan, training
+from pylops_dl.io.panels import Panels
 
 Clean = Annotated[
     list[Path] | None,
@@ -145,6 +146,5 @@ def adapt(
 
 def _lines(paths: list[Path] | None) -> list[Any] | None:
     """Every section in these files; a cube gives its lines."""
-    files = [io.open(path) for path in paths or ()]
-    groups = [(file, io.gathers(file)) for file in files]
-    return [file.read(lines[i]) for file, lines in groups for i in range(len(lines))] or None
+    files = [Panels(io.open(path)) for path in paths or ()]
+    return [lines.read(i) for lines in files for i in range(len(lines))] or None

@@ -1,4 +1,4 @@
-"""What the processing commands share: streams, outputs, workers and the closing line."""
+"""What the commands that read a file share: streams, outputs, workers and the closing line."""
 
 import sys
 from collections.abc import Callable
@@ -8,12 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from typer import Argument, Option
 
 from pylops_dl import io
+from pylops_dl.backend import doubts
 from pylops_dl.cli import figures, inputs, options, streams
 from pylops_dl.io import geometry
-from pylops_dl.survey.job import Job, Outcome
+from pylops_dl.io.panels import Panel, finite
+from pylops_dl.io.roles import DEAD
+from pylops_dl.survey import Job, Outcome
 
 
 class Stream(StrEnum):
@@ -21,6 +25,22 @@ class Stream(StrEnum):
 
     su = "su"
     rsf = "rsf"
+
+
+def looking(look: Callable[..., None]) -> Callable[..., None]:
+    """Turn a function of an input file and its own options into ``VERB IN [options]``.
+
+    If it has a `source` of its own, that is IN.
+    """
+    _, *own = options.parameters(look)
+    source, *reading = options.parameters(inputs.opened)
+    first = [] if own[0].name == source.name else [source]
+
+    def command(**given: Any) -> None:
+        with inputs.opened(given[source.name], **options.take(given, reading)) as file:
+            look(file, **options.take(given, own))
+
+    return options.as_command(command, look, [*first, *own, *reading])
 
 
 def processing(make_job: Callable[..., Job]) -> Callable[..., None]:
@@ -43,8 +63,10 @@ def _run(
     output: Annotated[str, Argument(metavar="OUT", help=options.FILES)],
     noise: Annotated[Path | None, Option(metavar="FILE", help="Save what was removed.")] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw input, output and difference of a gather.")
+        Path | None,
+        Option(metavar="FILE", help="Draw a gather: input, output, difference, leakage."),
     ] = None,
+    check: Annotated[bool, Option(help="Check the result, and warn if it is doubtful.")] = True,
     force: options.Force = False,
     stream: Annotated[
         Stream | None, Option(help="Format of standard output. [default: the nearest to IN's]")
@@ -84,6 +106,7 @@ def _run(
                     workers=workers,
                     scheduler=scheduler,
                     show=show,
+                    check=check,
                 )
         except KeyboardInterrupt:
             advice = "; run the same command to resume" * (streams.STREAM not in (source, output))
@@ -98,18 +121,37 @@ def _run(
 
 
 def _draw(job: Job, result: io.TraceFile, picture: Path) -> None:
-    traces = job._example()
-    label, positions = geometry.horizontal(job.file, traces)
-    thin = figures.thinning(len(traces))
-    before, after = job.file.read(traces[thin]), result.read(traces[thin])
+    from pylops_dl.metrics import leakage
+
+    with doubts.collected():  # The job has said what there is to say of the headers.
+        traces = job._example()
+        traces = traces[figures.thinning(len(traces))]
+        label, positions = geometry.horizontal(job.file, traces)
+    panel = Panel.of(job.file, traces)
+    before, after = (panel.fill(_live(file, traces)) for file in (job.file, result))
+    removed = (before - after) * before.any(axis=1, keepdims=True)
     gathers = {"Input": before, "Output": after, "Difference": before - after}
-    figures.save(figures.draw(job.file, gathers, label, positions[thin]), picture)
+    similarity = leakage(before - removed, removed).map
+    figure = figures.draw(
+        job.file, gathers, label, positions, t0=panel.clock.t0, leakage=similarity
+    )
+    figures.save(figure, picture)
+
+
+def _live(file: io.TraceFile, traces: Any) -> Any:
+    """The samples of some traces, with zeros for those that are marked dead."""
+    data = finite(file.read(traces))
+    if file.has_headers:
+        data[np.isin(file.headers(traces)["trid"], DEAD)] = 0
+    return data
 
 
 def _closing_line(job: Job, outcome: Outcome, output: str) -> str:
-    line = f"Wrote {output}: {job}"
+    parts = [f"Wrote {output}: {job}", *outcome.notes]
     if outcome.resumed:
-        line += f"; {outcome.resumed} of {outcome.pieces} were done before an interruption"
+        parts.append(f"{outcome.resumed} of {outcome.pieces} were done before an interruption")
+    leakage = "" if outcome.leakage is None else f", leakage {outcome.leakage:.2f}"
+    parts.append(f"{outcome.removed:.1%} of the energy removed{leakage}")
     if outcome.kept is not None:
-        line += f"; an estimated {outcome.kept:.0%} of the signal's amplitude is kept"
-    return line
+        parts.append(f"an estimated {outcome.kept:.0%} of the signal's amplitude is kept")
+    return "; ".join(parts)

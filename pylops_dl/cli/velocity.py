@@ -11,6 +11,7 @@ from pylops_dl import io, survey
 from pylops_dl.cli import options, trainer
 from pylops_dl.cli.runner import processing
 from pylops_dl.cli.trainer import Plan, training
+from pylops_dl.io.panels import Panels
 
 
 def _boundaries(text: str | None) -> list[float | Path]:
@@ -143,12 +144,11 @@ def finetune(
         slopes = (
             () if shears == "none" else options.numbers("--shears", shears, shears.count(",") + 1)
         )
-    file = io.open(source)
-    groups = io.gathers(file, options.key(key), sort=sort)
+    groups = Panels(io.open(source), options.key(key), sort)
     chosen = np.unique(np.linspace(0, len(groups) - 1, gathers).round().astype(int))
     train = partial(
         finetune_updown,
-        [file.read(groups[index]) for index in chosen],
+        [groups.read(index) for index in chosen],
         model,
         boundary=boundary,
         shears=slopes,

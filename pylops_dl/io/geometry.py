@@ -1,16 +1,29 @@
 """Positions in metres, from whatever a file says about them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pylops_dl.backend.doubts import doubt
+from pylops_dl.io.headers import FOOT, Headers
 from pylops_dl.io.tracefile import Axis, TraceFile
 
 Floats = NDArray[np.float64]
 
 GEOGRAPHIC = (2, 3, 4)  # coordinate units: seconds of arc, degrees, and both with minutes
 _WIDEST = 0.1  # scatter across a 2-D line, as a share of the scatter along it
+_WINDING = 1.5  # the length of a path through a line's stations, over the distance that it covers
+_UNITS = (1 / FOOT, 10, 100, 1e3, 1e4)  # to the metre, in which headers are met
+
+
+class Spread(NamedTuple):
+    """Where the receivers of a gather lie from their sources, in metres."""
+
+    #: The distance, negative on one side of the source.
+    offsets: Floats
+    #: The part of it along the line; None if they lie on no line.
+    along: Floats | None
 
 
 def axis(file: TraceFile, index: int) -> Axis | None:
@@ -56,40 +69,123 @@ def offsets(file: TraceFile, traces: NDArray[np.int64]) -> Floats | None:
     if not file.has_headers:
         along = axis_metres(file, -2)
         return None if along is None else along[traces % len(along)]
-    headers = file.headers(traces)
-    if np.ptp(headers["offset"]) > 0:
-        return headers["offset"]
-    placed = headers["gx"].any() or headers["gy"].any()
-    if not placed or np.isin(headers["counit"], GEOGRAPHIC).any():
-        return None
+    found = spread(file.headers(traces), np.ones(len(traces), bool))
+    return None if found is None else found.offsets
+
+
+def spread(headers: Headers, live: NDArray[np.bool_]) -> Spread | None:
+    """Return the offsets of a gather, as its `live` traces show them; None if they do not vary.
+
+    Coordinates are preferred where they bear the offsets out, as those are rounded to metres.
+    """
+    stated = headers["offset"].astype(float)
     east, north = headers["gx"] - headers["sx"], headers["gy"] - headers["sy"]
-    signed = np.copysign(np.hypot(east, north), max(east, north, key=np.ptp))
-    return signed if np.ptp(signed) > 0 else None
+    distance, varies = np.hypot(east, north), np.ptp(stated[live]) > 0
+    placed = headers["gx"][live].any() or headers["gy"][live].any()
+    placed = placed and np.ptp(east[live]) + np.ptp(north[live]) > 0
+    geographic, unit = np.isin(headers["counit"][live], GEOGRAPHIC).any(), None
+    if placed and not varies:
+        common_offset = stated[live].any() and _agree(distance[live], np.abs(stated[live]))
+        unit = None if common_offset or geographic else 1.0
+    elif placed and not geographic:
+        unit = _coordinate_unit(distance[live], np.abs(stated[live]))
+        if unit is None and (headers["sx"].any() or headers["sy"].any()):
+            doubt("the offsets disagree with the coordinates; the offsets are used", UserWarning)
+    stations = len(np.unique(east[live] + 1j * north[live]))
+    if unit is None or stations < len(np.unique(stated[live])):
+        if not varies:
+            return None
+        stated = _signed(stated, headers["tracf"], live)
+        stated[live] = _unrounded(stated[live], headers["tracf"][live])
+        return Spread(stated, stated)
+    along = along_line(east, north, live)
+    side = max(east, north, key=np.ptp) if along is None else along
+    if varies and np.corrcoef(side[live], stated[live])[0, 1] < -0.9:
+        side = -side  # The offsets count the other way.
+    return Spread(unit * np.copysign(distance, side), None if along is None else unit * side)
 
 
-def line_positions(file: TraceFile) -> tuple[Floats, Floats]:
-    """Return the source and the receiver position of every trace, along a 2-D line.
+def along_line(x: NDArray[Any], y: NDArray[Any], live: NDArray[np.bool_]) -> Floats | None:
+    """Return positions along the line through the `live` points; None if they cover an area."""
+    points = np.stack([x, y]).astype(float)
+    east, north = _direction(points[:, live])[0]
+    along = east * points[0] + north * points[1]
+    path = np.hypot(*np.diff(points[:, live][:, np.argsort(along[live])])).sum()
+    return along if 0 < path <= _WINDING * np.ptp(along[live]) else None
+
+
+def _coordinate_unit(distance: Floats, offset: Floats) -> float | None:
+    """Metres in a unit of the coordinates; None if no change of unit reconciles the offsets.
+
+    Headers hold integers, so a slip is to a finer unit: the smaller of the two is in metres.
+    """
+    if _agree(distance, offset):
+        return 1.0
+    for unit in _UNITS:
+        if _agree(unit * distance, offset):
+            words = f"{unit:.4g} times the distances between the coordinates, which are used"
+            doubt(f"the offsets are {words}", UserWarning)
+            return 1.0
+        if _agree(distance / unit, offset):
+            words = (
+                f"1/{unit:.4g} of the distances between the coordinates, which are scaled to fit"
+            )
+            doubt(f"the offsets are {words}: check the coordinate scalar", UserWarning)
+            return 1 / unit
+    return None
+
+
+def _signed(offsets: Floats, channels: NDArray[Any], live: NDArray[np.bool_]) -> Floats:
+    """The offsets of a split spread that gives only distances, which fall and then rise."""
+    order = np.flatnonzero(live)[np.argsort(channels[live], kind="stable")]
+    distance = offsets[order]
+    apex = int(distance.argmin())
+    steps = np.diff(distance)
+    split = 0 < apex < len(steps) and np.all(steps[:apex] < 0) and np.all(steps[apex:] >= 0)
+    if distance[apex] < 0 or not split or distance[apex] == distance[-1]:
+        return offsets
+    first_half = apex + (distance[apex - 1] > distance[apex + 1])
+    before = channels < channels[order[first_half]]
+    before[order] = np.arange(len(order)) < first_half
+    return np.where(before, -offsets, offsets)
+
+
+def _unrounded(offsets: Floats, channels: NDArray[Any]) -> Floats:
+    """Evenly spaced offsets, if rounding such ones to metres may have given these."""
+    falling = channels[offsets.argmax()] < channels[offsets.argmin()]
+    rank = np.argsort(np.lexsort((-channels if falling else channels, offsets)))
+    even = np.polyval(np.polyfit(rank, offsets, 1), rank)
+    error = np.abs(even - offsets).max()
+    return even if len(offsets) > 8 and 1e-6 < error < 0.6 < np.ptp(offsets) / 5 else offsets
+
+
+def line_positions(file: TraceFile, traces: Any = slice(None)) -> tuple[Floats, Floats]:
+    """Return the source and the receiver position of some traces, along a 2-D line.
 
     Map coordinates are projected on the straight line that fits them best. Without receiver
     coordinates, the offsets place the receivers.
     """
-    sx, sy, gx, gy, offset, units = file.columns("sx", "sy", "gx", "gy", "offset", "counit")
+    columns = file.columns("sx", "sy", "gx", "gy", "offset", "counit")
+    sx, sy, gx, gy, offset, units = (column[traces] for column in columns)
     has_receivers = gx.any() or gy.any()
     if not (has_receivers or sx.any() or sy.any()):
         raise ValueError(
             f"{file.path} has no geometry: sx, sy, gx and gy are zero in every trace header"
         )
+    distance, geographic = np.hypot(gx - sx, gy - sy), np.isin(units, GEOGRAPHIC).any()
     # Some programs call their metres degrees; distances that match the offsets give them away.
-    metric = has_receivers and offset.any() and _agree(np.hypot(gx - sx, gy - sy), np.abs(offset))
-    if np.isin(units, GEOGRAPHIC).any() and not metric:
+    if geographic and not (has_receivers and offset.any() and _agree(distance, np.abs(offset))):
         raise ValueError(f"{file.path} has geographic coordinates; project them to metres first")
     if not has_receivers:
         if not offset.any():
             raise ValueError(f"{file.path} places no receivers: gx, gy and offset are all zero")
         sources = _project(file, sx, sy)
         return sources, sources + offset
-    sources, receivers = np.split(_project(file, np.append(sx, gx), np.append(sy, gy)), 2)
-    return sources, receivers
+    unit = _coordinate_unit(distance, np.abs(offset)) if np.ptp(offset) > 0 else 1.0
+    if unit is None:
+        doubt("the offsets disagree with the coordinates; the coordinates are used", UserWarning)
+    stations = (unit or 1.0) * _project(file, np.append(sx, gx), np.append(sy, gy))
+    return stations[: len(sx)], stations[len(sx) :]
 
 
 def _is_offset(file: TraceFile) -> bool:
@@ -136,20 +232,28 @@ def middle_shot(sx: Floats, rx: Floats) -> NDArray[np.int64]:
 
 
 def _agree(distance: NDArray[Any], offset: NDArray[Any]) -> bool:
-    return bool(np.median(np.abs(distance - offset)) <= 0.05 * np.median(offset))
+    """Whether the two are the same but for rounding and a crooked line."""
+    return bool(np.median(np.abs(distance - offset)) <= 0.5 + 0.05 * np.median(offset))
+
+
+def _direction(points: Floats) -> tuple[Floats, float, float]:
+    """The straight line through (2, n) `points`, and their scatter along and across it."""
+    points = points[:, np.lexsort(points)]  # Not even rounding may depend on the traces' order.
+    centred = points - points.mean(axis=1, keepdims=True)
+    variances, directions = np.linalg.eigh(centred @ centred.T / points.shape[1])
+    across, along = np.sqrt(np.abs(variances))
+    direction = directions[:, 1]
+    return direction * np.sign(direction[np.abs(direction).argmax()]), along, across
 
 
 def _project(file: TraceFile, x: Floats, y: Floats) -> Floats:
     if np.ptp(y) == 0:
         return x
-    points = np.stack([x - x.mean(), y - y.mean()])
-    variances, directions = np.linalg.eigh(points @ points.T / len(x))
-    across, along = np.sqrt(np.abs(variances))
+    direction, along, across = _direction(np.stack([x, y]))
     if across > _WIDEST * along:
         raise ValueError(
             f"{file.path} is not a 2-D line: its stations scatter {across:.0f} m across the best "
             f"straight line and {along:.0f} m along it"
         )
-    direction = directions[:, 1]
-    distance = direction @ points * np.sign(direction[np.abs(direction).argmax()])
+    distance = direction[0] * (x - x.min()) + direction[1] * (y - y.min())
     return distance - distance.min()

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylops_dl.io.headers import Key
+from pylops_dl.io.roles import Roles
 from pylops_dl.io.tracefile import TITLES, TraceFile
 
 __all__ = ["Gathers", "gathers"]
@@ -17,6 +18,8 @@ Columns = Mapping[Key, NDArray[Any]]
 _GATHER_KEYS = ("fldr", "ep", "cdp", "iline", "xline", "sx")
 _ORDER_KEYS = ("offset", "tracf", "gx", "cdp", "xline", "iline", "gelev")
 _SMALLEST = 4  # mean number of traces below which equal values are taken for chance
+_STACKED_SHOT = 12  # the most midpoints that a stack usually has to a shot number
+_ALIKE = 0.3  # the correlation of neighbouring traces that shows coherent data
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,8 @@ def gathers(file: TraceFile, key: Key | None = "auto", *, sort: Key | None = Non
         The header field that has one value in a gather, by name or byte. None makes all traces
         one gather. ``"auto"`` takes the lines of a 3-D stack, the whole of a 2-D stack, or else the
         first of ``fldr``, ``ep``, ``cdp``, ``iline``, ``xline`` and ``sx`` that groups the traces.
-        In RSF and ``.npy`` files a gather is the last two axes.
+        It goes by the live traces of one component. In RSF and ``.npy`` files a gather is the last
+        two axes.
     sort : str or int, optional
         The field by which to order the traces of a gather. By default they keep the order of the
         file, unless gathers are scattered through it and no field runs in that order.
@@ -79,7 +83,7 @@ def gathers(file: TraceFile, key: Key | None = "auto", *, sort: Key | None = Non
     Returns
     -------
     Gathers
-        ``file.read(result[i])`` is gather ``i``.
+        ``file.read(result[i])`` is gather ``i``, (trace, time).
     """
     if not file.has_headers:
         if key not in ("auto", None) or sort is not None:
@@ -100,8 +104,10 @@ def gathers(file: TraceFile, key: Key | None = "auto", *, sort: Key | None = Non
             columns.update(zip(new, file.columns(*new), strict=True))
 
     if key == "auto":
-        load(*_GATHER_KEYS, "offset", sort)
-        key = _choose_key(columns)
+        load(*_GATHER_KEYS, "offset", "cdpx", "cdpy", sort)
+        roles = Roles.of(file)
+        traces = np.flatnonzero(roles.live & (roles.component == roles.components[0]))
+        key = _choose_key(file, traces, {name: column[traces] for name, column in columns.items()})
     load(key, sort)
     labels = np.ones(file.ntraces, np.int64) if key is None else columns[key]
     values, first, group, sizes = np.unique(
@@ -119,18 +125,49 @@ def _count_runs(values: NDArray[Any]) -> int:
     return 1 + int(np.count_nonzero(np.diff(values)))
 
 
-def _choose_key(columns: Columns) -> Key | None:
-    total = len(columns["cdp"])
+def _choose_key(file: TraceFile, traces: NDArray[np.int64], columns: Columns) -> Key | None:
+    """The field that groups these `traces`, whose headers are the `columns`."""
+    total = len(traces)
     distinct = {name: len(np.unique(columns[name])) for name in (*_GATHER_KEYS, "offset")}
-    if distinct["offset"] == 1:
-        lines = np.unique(columns["iline"] << 32 | columns["xline"] & 0xFFFFFFFF)
-        if len(lines) == total and 1 < distinct["iline"] < total and 1 < distinct["xline"] < total:
-            return min(("iline", "xline"), key=lambda name: _count_runs(columns[name]))
-        if distinct["cdp"] == total:
-            return None
     grouping = [name for name in _GATHER_KEYS if 1 < distinct[name] <= total / _SMALLEST]
     sorted_by = (name for name in grouping if _count_runs(columns[name]) <= total / _SMALLEST)
-    return next(sorted_by, grouping[0] if grouping else None)
+    key = next(sorted_by, grouping[0] if grouping else None)
+
+    # A stack has one trace at each midpoint, whatever is left of its shot numbers and offsets.
+    lines = columns["iline"] << 32 | columns["xline"] & 0xFFFFFFFF
+    midpoints = (lines, columns["cdp"], columns["cdpx"] + 1j * columns["cdpy"])
+    bins = next((field for field in midpoints if len(np.unique(field)) == total), None)
+    if bins is None:
+        return key
+    if distinct["offset"] > 1 and key in ("fldr", "ep", "sx"):
+        order = np.argsort(bins)
+        shots, offsets = columns[key][order], columns["offset"][order]
+        if not _is_stacked(file, traces[order], shots, offsets):
+            return key
+    if bins is lines and 1 < distinct["iline"] < total and 1 < distinct["xline"] < total:
+        return "xline" if _count_runs(columns["xline"]) == distinct["xline"] else "iline"
+    return None
+
+
+def _is_stacked(
+    file: TraceFile, traces: NDArray[np.int64], shots: NDArray[Any], offsets: NDArray[Any]
+) -> bool:
+    """Whether traces in order of midpoint run on where the shot number changes."""
+    changes = np.diff(shots) != 0
+    few = len(traces) <= _STACKED_SHOT * len(np.unique(shots))
+    if not few and offsets.min() < 0 < offsets.max():  # The ends of split spreads are alike too.
+        return False
+    inside, across = (_likeness(file, traces, np.flatnonzero(at)) for at in (~changes, changes))
+    return across > inside / 2 if inside > _ALIKE else few
+
+
+def _likeness(file: TraceFile, traces: NDArray[np.int64], places: NDArray[np.int64]) -> float:
+    """The usual correlation between the traces at some of these places and the next ones."""
+    places = places[:: max(1, len(places) // 32)]
+    a, b = (np.nan_to_num(file.read(traces[places + i]), posinf=0, neginf=0) for i in (0, 1))
+    a, b = (x - x.mean(axis=1, keepdims=True, dtype=float) for x in (a, b))
+    norms = np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1)
+    return float(np.median((a * b).sum(axis=1)[norms > 0] / norms[norms > 0])) if norms.any() else 0
 
 
 def _choose_order(columns: Columns, group: NDArray[np.int64], key: Key | None) -> Key | None:

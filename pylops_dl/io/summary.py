@@ -1,30 +1,34 @@
 """What a file holds, in words."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
-from pylops_dl.io import geometry, samples
-from pylops_dl.io.grouping import Gathers
+from pylops_dl.io import geometry, roles, samples
+from pylops_dl.io.panels import Panels
 from pylops_dl.io.tracefile import TITLES, TraceFile
 
 _LENGTHS = ("offset", "sx", "sy", "gx", "gy", "selev", "gelev", "sdepth", "cdpx", "cdpy")
 _NUMBERS = ("fldr", "tracf", "ep", "cdp", "iline", "xline")
 _MOST_SAMPLES = 50_000_000  # that are read for the amplitudes
+_MOST_PANELS = 200  # whose layout is looked at
 
 
-def summary(file: TraceFile, gathers: Gathers) -> dict[str, str]:
+def summary(panels: Panels) -> dict[str, str]:
     """Return the format, the geometry, the gathers and the amplitudes, each under its title."""
+    file, gathers = panels.file, panels.gathers
     sample = "IBM float32" if file.sample == samples.IBM else file.sample
     lines = {"Format": f"{TITLES[file.format]}, {file.endian}-endian, {sample}"}
     grid = " x ".join(map(str, file.shape[:-1]))
     lines["Traces"] = f"{file.ntraces}" + f" ({grid})" * (len(file.shape) > 2)
     lines["Samples"] = f"{file.nt}, {_timing(file)}"
     lines["Gathers"] = str(gathers)
+    lines |= dict(_roles(panels.roles)) | dict(_layout(panels))
     if gathers.key not in (None, *_NUMBERS, *_LENGTHS):
         lines[str(gathers.key)] = f"{gathers.values.min():.10g} to {gathers.values.max():.10g}"
-    return lines | dict(_geometry(file)) | dict(_amplitudes(file))
+    return lines | dict(_geometry(file)) | dict(_amplitudes(file, panels.roles))
 
 
 def _timing(file: TraceFile) -> str:
@@ -33,6 +37,35 @@ def _timing(file: TraceFile) -> str:
     end, unit = file.t0 + (file.nt - 1) * file.dt, geometry.vertical(file)[1]
     step = f"{1e3 * file.dt:g} ms" if unit == "s" else f"{file.dt:g} {unit}"
     return f"every {step} from {file.t0:g} to {end:g} {unit}"
+
+
+def _roles(parts: roles.Roles) -> Iterator[tuple[str, str]]:
+    if parts.ignored:
+        yield "Trace codes", f"{parts.ignored}, so all count as data"
+    if len(parts.components) > 1:
+        yield "Components", f"{', '.join(map(roles.name, parts.components))}; processed apart"
+    if auxiliary := int(np.sum((parts.component == 0) & ~parts.dead)):
+        yield "Auxiliary traces", f"{auxiliary}, passed through"
+    if parts.dead.any():
+        yield "Marked dead", f"{parts.dead.sum()}, whatever they hold"
+
+
+def _layout(panels: Panels) -> Iterator[tuple[str, str]]:
+    """How the traces of a gather are put on a regular panel."""
+    if not panels.file.has_headers:
+        return
+    numbers = range(0, len(panels), math.ceil(len(panels) / _MOST_PANELS))
+    among = f" (in {len(numbers)} evenly spread gathers)" * (len(numbers) < len(panels))
+    orders, moved, absent = Counter[str](), False, 0
+    for panel in map(panels.__getitem__, numbers):
+        orders[f"by {panel.by}" if panel.by else "as in the file"] += len(panel.traces)
+        moved |= bool(np.any(np.diff(panel.traces) < 0))
+        absent += panel.grid.size - len(panel.traces)
+    yield "Order", orders.most_common(1)[0][0] + ", which is not the file's" * moved
+    if absent:
+        yield "Absent traces", f"{absent}, put on the grid as dead ones{among}"
+    if extra := panels.longest() - panels.file.nt:
+        yield "Delays", f"differ by up to {extra} samples in a gather; traces are lined up by them"
 
 
 def _geometry(file: TraceFile) -> Iterator[tuple[str, str]]:
@@ -57,8 +90,9 @@ def _geometry(file: TraceFile) -> Iterator[tuple[str, str]]:
         yield "Units", "the headers call their coordinates geographic, so they may not be metres"
 
 
-def _amplitudes(file: TraceFile) -> Iterator[tuple[str, str]]:
-    chosen = np.arange(0, file.ntraces, math.ceil(file.ntraces * file.nt / _MOST_SAMPLES))
+def _amplitudes(file: TraceFile, parts: roles.Roles) -> Iterator[tuple[str, str]]:
+    live = np.flatnonzero(parts.live)
+    chosen = live[:: math.ceil(len(live) * file.nt / _MOST_SAMPLES)]
     low, high, energy, bad, dead = math.inf, -math.inf, 0.0, 0, 0
     for block in file._blocks(len(chosen)):
         data = file.read(chosen[block])
@@ -67,7 +101,7 @@ def _amplitudes(file: TraceFile) -> Iterator[tuple[str, str]]:
         bad += data.size - finite.size
         low, high = finite.min(initial=low), finite.max(initial=high)
         energy += finite @ finite
-    among = f" (in {len(chosen)} evenly spread traces)" * (len(chosen) < file.ntraces)
+    among = f" (in {len(chosen)} evenly spread traces)" * (len(chosen) < len(live))
     if good := len(chosen) * file.nt - bad:
         yield "Amplitudes", f"{low:.4g} to {high:.4g}, RMS {math.sqrt(energy / good):.4g}{among}"
     if dead:

@@ -31,7 +31,7 @@ def review(data: Array, signal: Array, standard: Standard, check: bool = True) -
     """
     if not (check and checking() and has_values(data)):
         return None
-    local = Products.of(signal, data - signal)
+    local = Products.of_result(data, signal)
     kept, shared, removed = local.aa.sum(), local.ab.sum(), local.bb.sum()
     total = kept + 2 * shared + removed
     if total <= 0:

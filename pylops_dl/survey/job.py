@@ -1,10 +1,9 @@
 """A process run over a whole file, piece by piece."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,18 +12,19 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 import pylops_dl
-from pylops_dl.backend import to_numpy
-from pylops_dl.backend.checks import check_count, check_positive
-from pylops_dl.io import reader, samples
-from pylops_dl.io.grouping import gathers
-from pylops_dl.io.headers import Headers, Key
+from pylops_dl.backend import doubts
+from pylops_dl.backend.checks import check_count, check_dt
+from pylops_dl.io import panels, reader, samples
+from pylops_dl.io.panels import Clock, Line, Panel
 from pylops_dl.io.reader import PathLike
+from pylops_dl.io.roles import Roles
 from pylops_dl.io.tracefile import TraceFile
 from pylops_dl.io.writer import Writer, check_destination
 from pylops_dl.survey import memory
-from pylops_dl.survey.progress import fingerprint, track
+from pylops_dl.survey.outcome import Outcome, Record, Reporter
+from pylops_dl.survey.progress import Progress, fingerprint, track
 
-__all__ = ["GatherJob", "Job", "Outcome"]
+__all__ = ["Job"]
 
 _WORKER_BYTES = 200e6  # an idle Dask worker
 NETWORK_BYTES = 600e6  # torch itself, and the activations of a batch of tiles
@@ -40,21 +40,19 @@ class Piece(NamedTuple):
     own: slice | NDArray[np.bool_] = slice(None)
 
 
-class Outcome(NamedTuple):
-    """What :meth:`Job.run` did."""
+class _Done(NamedTuple):
+    """A piece's own traces, what each output holds on them, and the dead ones that were filled."""
 
-    #: The gathers, or pieces of a section or line, in the file.
-    pieces: int
-    #: How many of them an interrupted run had already finished.
-    resumed: int
-    #: The mean estimated share of the signal's amplitude that is left, if the method gives one.
-    kept: float | None
+    traces: NDArray[np.int64]
+    outputs: list[NDArray[Any]]
+    filled: NDArray[np.bool_]
+    record: Record
 
 
 class Job:
     """A file cut into pieces, and what to do to each. The base of the other jobs.
 
-    Making a job looks only at the headers; :meth:`run` does the work.
+    Making a job looks at the headers; :meth:`run` does the work.
 
     Attributes
     ----------
@@ -71,17 +69,38 @@ class Job:
         if not isinstance(source, TraceFile):
             self.file = reader.open(source, dt=dt)
         else:
-            self.file = source if dt is None else replace(source, dt=check_positive("dt", dt))
+            self.file = source if dt is None else replace(source, dt=check_dt(dt))
 
     def __len__(self) -> int:
         raise NotImplementedError
 
     def _piece(self, index: int) -> Piece:
-        """One of the pieces. Together they own every trace once."""
+        """One of the pieces. No two own the same trace, and a trace that none owns is copied."""
         raise NotImplementedError
 
+    def _panel(self, index: int) -> Panel:
+        """How the traces of a piece make the array that `_process` gets."""
+        traces = self._piece(index).traces
+        return Panel.of(self.file, traces, Clock(self.file.t0, self.file.nt))
+
+    def _name(self, index: int) -> str:
+        """What to call a piece in a message."""
+        return f"piece {index + 1}"
+
+    @cached_property
+    def _roles(self) -> Roles:
+        return Roles.of(self.file)
+
+    @property
+    def _nt(self) -> int:
+        """The most samples in the traces of a panel."""
+        return self.file.nt
+
     def _process(self, data: NDArray[Any], index: int) -> tuple[Any, float | None]:
-        """The output for all the traces of a piece, and the share of signal kept if known."""
+        """The output for the panel of a piece, and the share of signal kept if known.
+
+        Its `doubts.doubt` and `doubts.note` reach the caller of `run`, also from a worker.
+        """
         raise NotImplementedError
 
     def _memory(self) -> float:
@@ -111,7 +130,7 @@ class Job:
 
     @property
     def _trace_bytes(self) -> int:
-        return self.file.nt * samples.float_dtype(self.file.sample).itemsize
+        return self._nt * samples.float_dtype(self.file.sample).itemsize
 
     def run(
         self,
@@ -122,11 +141,13 @@ class Job:
         workers: int = 0,
         scheduler: Any = None,
         show: bool = False,
+        check: bool = True,
     ) -> Outcome:
         """Process the file, holding only a few pieces in memory at a time.
 
         The output has the input's traces, in their order and with their headers, and appears only
-        when it is complete. After an interruption, the same job carries on where it stopped.
+        when it is complete. After an interruption, or a passing lack of memory or fault of a disk,
+        the same job carries on where it stopped.
 
         Parameters
         ----------
@@ -142,11 +163,13 @@ class Job:
             Use this Dask cluster instead. Its workers must see the input at the same path.
         show : bool
             Show a progress bar on standard error.
+        check : bool
+            Let the method check its results, and warn once of each kind of doubt.
 
         Returns
         -------
         Outcome
-            The number of pieces, and how many were resumed.
+            The number of pieces, how many were resumed, and how much was removed.
 
         Raises
         ------
@@ -166,7 +189,9 @@ class Job:
             needed = max(1, workers) * self._memory() + workers * _WORKER_BYTES
             advice = self._advice + ", or use fewer workers" * (workers > 1)
             memory.check(needed, memory.available(), "this job", advice)
-        _check_samples(self.file)
+        _check_samples(self.file, self._roles.dead)
+        if self._roles.ignored:
+            doubts.doubt(f"{self._roles.ignored}, so all count as data", UserWarning)
         self._load()
 
         with ExitStack() as stack:
@@ -179,26 +204,53 @@ class Job:
             self._prepare(progress.folder, show=show, local=client is None)
             resumed = len(progress.done)
             todo = [index for index in range(len(self)) if index not in progress.done]
-            task = partial(self._compute, with_noise=noise is not None)
+            task = partial(self._compute, with_noise=noise is not None, check=check)
             results: Iterator[Any] = ((index, task(index)) for index in todo)
             if client is not None:
                 results = stack.enter_context(closing(cluster.imap(client, task, todo)))
             bar = tqdm(
                 results, str(self), len(self), initial=resumed, leave=False, disable=not show
             )
-            for index, (outputs, kept) in stack.enter_context(bar):
-                traces, own = self._piece(index)
-                progress.add(index, traces[own], outputs, self.file.headers(traces[own]), kept)
+            reporter, owned = Reporter(self._name), np.zeros(self.file.ntraces, bool)
+            with doubts.collected():  # The records hold these already.
+                for index in progress.done:
+                    traces, own = self._piece(index)
+                    owned[traces[own]] = True
+            for index, done in stack.enter_context(bar):
+                self._write(progress, done)
+                progress.add(index, done.record)
+                reporter.slips(done.record)
+                owned[done.traces] = True
+            self._copy(progress, np.flatnonzero(~owned), with_noise=noise is not None)
             self._finish()
-        shares = [share for share in progress.done.values() if not math.isnan(share)]
-        return Outcome(len(self), resumed, float(np.mean(shares)) if shares else None)
+        return reporter.outcome(progress.done, resumed)
 
-    def _compute(self, index: int, *, with_noise: bool) -> tuple[list[NDArray[Any]], float]:
-        traces, own = self._piece(index)
-        data = self.file.read(traces)
-        signal, kept = self._process(data, index)
-        outputs = [signal[own], data[own] - signal[own]] if with_noise else [signal[own]]
-        return outputs, math.nan if kept is None else float(kept)
+    def _compute(self, index: int, *, with_noise: bool, check: bool) -> _Done:
+        with doubts.collected() as found, doubts.checks(check):
+            (traces, own), panel = self._piece(index), self._panel(index)
+            data = self.file.read(traces)
+            before = panel.fill(data)
+            after, kept = self._process(before, index)
+        rows = own if len(traces) == panel.grid.size else panel.grid.rows[own]
+        record = Record.of(before[rows], after[rows], kept, found, check)
+        signal, filled = panel.take(after, data)[own], panel.dead[own].copy()
+        filled[filled] = after[panel.grid.rows[own][filled]].any(axis=1)
+        outputs = [signal, panels.finite(data[own]) - signal] if with_noise else [signal]
+        return _Done(traces[own], outputs, filled, record)
+
+    def _write(self, progress: Progress, done: _Done) -> None:
+        headers = self.file.headers(done.traces)
+        if done.filled.any():
+            codes = np.where(done.filled, self._roles.component[done.traces], headers["trid"])
+            headers = headers.updated({"trid": codes})
+        progress.write(done.traces, done.outputs, headers)
+
+    def _copy(self, progress: Progress, traces: NDArray[np.int64], *, with_noise: bool) -> None:
+        """Pass the traces that are in no piece through."""
+        for block in self.file._blocks(len(traces)):
+            data = panels.finite(self.file.read(traces[block]))
+            outputs = [data, np.zeros_like(data)] if with_noise else [data]
+            progress.write(traces[block], outputs, self.file.headers(traces[block]))
 
     def _identity(self, writers: Sequence[Writer]) -> str | None:
         """What must be the same for an earlier run's pieces to be of use."""
@@ -223,10 +275,10 @@ def check_new(path: PathLike, force: bool) -> None:
         raise FileExistsError(f"{path} exists; give force (--force) to replace it")
 
 
-def _check_samples(file: TraceFile) -> None:
+def _check_samples(file: TraceFile, dead: NDArray[np.bool_]) -> None:
     """Read the whole file now, so that a bad last trace does not cost the whole run."""
     for block in file._blocks(file.ntraces):
-        finite = np.isfinite(file.read(block))
+        finite = np.isfinite(file.read(block)) | dead[block, None]
         if not finite.all():
             trace, sample = np.unravel_index(finite.argmin(), finite.shape)
             raise ValueError(
@@ -235,68 +287,23 @@ def _check_samples(file: TraceFile) -> None:
             )
 
 
-class ByGather(Job):
-    """A job whose pieces are the gathers of the file."""
+class ByLine(Job):
+    """A job on a 2-D line, whose pieces hold live traces of one component on one time axis."""
 
-    def __init__(self, source: Source, key: Key | None, sort: Key | None, dt: float | None) -> None:
-        super().__init__(source, dt)
-        self._gathers = gathers(self.file, key, sort=sort)
+    def _lines(self, positions: Sequence[Any] | None = None) -> list[Line]:
+        """Each component's line. `positions`, sources and receivers, stand in for the headers'."""
+        return panels.lines(self.file, self._roles, positions)
 
-    def __len__(self) -> int:
-        return len(self._gathers)
-
-    def __str__(self) -> str:
-        return str(self._gathers)
-
-    def _piece(self, index: int) -> Piece:
-        return Piece(self._gathers[index])
+    @cached_property
+    def _clock(self) -> Clock:
+        """The time axis of the traces that `_process` gets."""
+        if not self.file.has_headers:
+            return Clock(self.file.t0, self.file.nt)
+        return Clock.of(self.file, self.file.columns("delrt")[0][self._roles.live])
 
     @property
-    def _gather_bytes(self) -> int:
-        return int(self._gathers.sizes.max()) * self._trace_bytes
+    def _nt(self) -> int:
+        return self._clock.nt
 
-
-class GatherJob(ByGather):
-    """Apply your own function to every gather of a file.
-
-    Parameters
-    ----------
-    source : str, os.PathLike or pylops_dl.io.TraceFile
-        A SEG-Y, SU, RSF or ``.npy`` file.
-    function : callable
-        Called with a gather, ``(traces, samples)``, and its :class:`~pylops_dl.io.Headers`. It
-        returns an array of the same shape. On Dask it goes to each worker once.
-    key, sort : str or int, optional
-        How traces are grouped and ordered; see :func:`pylops_dl.io.gathers`.
-    dt : float, optional
-        Sample interval in seconds, in place of what the file states.
-    tag : str, optional
-        Your name for `function` and its settings. A run resumes one that was interrupted only if
-        both have the same tag, since nothing else shows that the function is unchanged.
-    """
-
-    def __init__(
-        self,
-        source: Source,
-        function: Callable[[NDArray[Any], Headers], Any],
-        *,
-        key: Key | None = "auto",
-        sort: Key | None = None,
-        dt: float | None = None,
-        tag: str | None = None,
-    ) -> None:
-        super().__init__(source, key, sort, dt)
-        self._function, self._tag = function, tag
-
-    def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:
-        # A copy, so that a function that works in place does not spoil the noise.
-        result = self._function(data.copy(), self.file.headers(self._gathers[index]))
-        if (shape := getattr(result, "shape", result)) != data.shape:
-            raise ValueError(f"function must return an array of shape {data.shape}, got {shape}")
-        return to_numpy(result), None
-
-    def _memory(self) -> float:
-        return 5 * self._gather_bytes
-
-    def _settings(self) -> Any:
-        return None if self._tag is None else (self._tag, self._gathers)
+    def _panel(self, index: int) -> Panel:
+        return Panel.of(self.file, self._piece(index).traces, self._clock)

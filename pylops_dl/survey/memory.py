@@ -42,6 +42,12 @@ def available() -> float:
     return min(limits)
 
 
+def is_exhausted(error: BaseException) -> bool:
+    """Return whether `error` is a lack of memory, which torch reports as a RuntimeError."""
+    said = any(words in str(error) for words in ("can't allocate memory", "out of memory"))
+    return isinstance(error, MemoryError) or (isinstance(error, RuntimeError) and said)
+
+
 def in_words(count: float) -> str:
     """Return a number of bytes as people say it."""
     power = min(4, int(math.log10(max(count, 1)) // 3))

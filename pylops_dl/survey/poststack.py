@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylops_dl.io.headers import Key
-from pylops_dl.survey.job import NETWORK_BYTES, ByGather, Piece, Source
+from pylops_dl.io.panels import Panel
+from pylops_dl.survey.gathers import ByGather
+from pylops_dl.survey.job import NETWORK_BYTES, Piece, Source
 
 __all__ = ["EnhanceJob"]
 
 _PIECE_SAMPLES = 1 << 23  # in the longest section that is enhanced whole
+_CALL = ("noise_level", "check")  # the options of `enhance` that are not the operator's
 
 
 class EnhanceJob(ByGather):
@@ -25,7 +28,8 @@ class EnhanceJob(ByGather):
     model : str, os.PathLike or torch.nn.Module, optional
         The network; by default the shipped one.
     key, sort : str or int, optional
-        How traces are grouped into sections and ordered; see :func:`pylops_dl.io.gathers`.
+        How traces are grouped into sections and ordered; see :func:`pylops_dl.io.gathers`. By
+        default they are ordered by position; ``sort="none"`` keeps the order of the file.
     dt : float, optional
         Sample interval in seconds, in place of what the file states.
     **options
@@ -51,7 +55,7 @@ class EnhanceJob(ByGather):
     ) -> None:
         super().__init__(source, key, sort, dt)
         self._model, self._options = model, options
-        self._longest = max(1, _PIECE_SAMPLES // self.file.nt)
+        self._longest = max(1, _PIECE_SAMPLES // self._nt)
 
     def __len__(self) -> int:
         return int(self._stops[-1])
@@ -60,12 +64,20 @@ class EnhanceJob(ByGather):
         return super().__str__().replace("gather", "section")
 
     @cached_property
+    def _sizes(self) -> NDArray[np.int64]:
+        """The traces of each section; of a long one, with those that are absent."""
+        sizes = self._gathers.sizes.copy()
+        for section in np.flatnonzero(sizes > self._longest):
+            sizes[section] = self._panels[section].grid.size
+        return sizes
+
+    @cached_property
     def _grid(self) -> tuple[int, int, int, int]:
         """In traces: the tiles' step and overlap, and a piece's own length and its margin."""
         from pylops_dl.preconditioners.poststack.enhancer import Enhancer
 
-        options = {name: value for name, value in self._options.items() if name != "noise_level"}
-        enhancer = Enhancer((self._gathers.sizes.max(), self.file.nt), self._model, **options)
+        options = {name: value for name, value in self._options.items() if name not in _CALL}
+        enhancer = Enhancer((self._sizes.max(), self._nt), self._model, **options)
         overlap = enhancer._overlap[0]
         step = max(1, enhancer._tile[0] - overlap)
         margin = step * math.ceil(max(overlap, enhancer._max_gap + 1) / step)
@@ -74,7 +86,7 @@ class EnhanceJob(ByGather):
     @cached_property
     def _stops(self) -> NDArray[np.int64]:
         """The number of pieces up to the end of each section."""
-        sizes = self._gathers.sizes
+        sizes = self._sizes
         if sizes.max() <= self._longest:
             return np.arange(1, len(sizes) + 1)
         return np.cumsum(np.where(sizes <= self._longest, 1, -(-sizes // self._grid[2])))
@@ -85,15 +97,26 @@ class EnhanceJob(ByGather):
         first = int(self._stops[section - 1]) if section else 0
         return section, index - first, int(self._stops[section]) - first
 
-    def _piece(self, index: int) -> Piece:
+    def _cut(self, index: int) -> tuple[Panel, slice]:
+        """The part of its section that a piece reads, and the traces of it that are its own."""
         section, number, count = self._place(index)
-        traces = self._gathers[section]
         if count == 1:
-            return Piece(traces)
+            return self._panels[section], slice(None)
         _, overlap, length, margin = self._grid
         start, stop = number * length, (number + 1) * length
         first = max(0, start - margin)
-        return Piece(traces[first : stop + margin + overlap], slice(start - first, stop - first))
+        panel = self._panels[section].cut(first, stop + margin + overlap)
+        return panel, slice(*np.searchsorted(panel.grid.rows, [start - first, stop - first]))
+
+    def _panel(self, index: int) -> Panel:
+        return self._cut(index)[0]
+
+    def _piece(self, index: int) -> Piece:
+        panel, own = self._cut(index)
+        return Piece(panel.traces, own)
+
+    def _name(self, index: int) -> str:
+        return super()._name(self._place(index)[0])
 
     def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:
         from pylops_dl.workflows.poststack.enhance import enhance

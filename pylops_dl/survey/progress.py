@@ -2,6 +2,7 @@
 
 import errno
 import hashlib
+import json
 import math
 import os
 import shutil
@@ -19,7 +20,8 @@ from numpy.typing import NDArray
 from pylops_dl.backend.files import atomic_path
 from pylops_dl.io.headers import Headers
 from pylops_dl.io.writer import Writer
-from pylops_dl.survey.memory import in_words
+from pylops_dl.survey.memory import in_words, is_exhausted
+from pylops_dl.survey.outcome import Record
 
 _SAVE_EVERY = 2.0  # seconds; an interruption loses at most this much, and the pieces in hand
 
@@ -50,8 +52,8 @@ class Progress:
 
     def __init__(self, folder: Path, journal: IO[str], writers: Sequence[Writer]) -> None:
         self.folder = folder
-        #: The finished pieces, each with its share of signal kept or NaN.
-        self.done: dict[int, float] = {}
+        #: The finished pieces, each with its report.
+        self.done: dict[int, Record] = {}
         self._journal = journal
         self._files = {folder / f"output{i}": writer for i, writer in enumerate(writers)}
         self._unsaved: list[int] = []
@@ -65,8 +67,8 @@ class Progress:
             p.is_file() and p.stat().st_size == w.target._size for p, w in self._files.items()
         )
         if identity is not None and lines[:1] == [identity] and whole:
-            with suppress(ValueError):
-                self.done = {int(i): float(kept) for i, kept in map(str.split, lines[1:])}
+            with suppress(ValueError, TypeError):
+                self.done = {i: Record(*record) for i, record in map(json.loads, lines[1:])}
                 self._journal.truncate(self._journal.tell() - len(torn))
                 return
         self._journal.truncate(0)
@@ -83,36 +85,44 @@ class Progress:
             writer.create(path)
         print(identity, file=self._journal, flush=True)
 
-    def add(
-        self,
-        piece: int,
-        traces: NDArray[np.int64],
-        outputs: Sequence[NDArray[Any]],
-        headers: Headers,
-        kept: float,
+    def write(
+        self, traces: NDArray[np.int64], outputs: Sequence[NDArray[Any]], headers: Headers
     ) -> None:
-        """Write a piece's traces to every output."""
+        """Write some traces to every output."""
         for (path, writer), data in zip(self._files.items(), outputs, strict=True):
             writer.write(path, traces, data, headers)
-        self.done[piece] = kept
+
+    def add(self, piece: int, record: Record) -> None:
+        """Count a piece as done, once its traces are written."""
+        self.done[piece] = record
         self._unsaved.append(piece)
         if time.monotonic() - self._saved_at > _SAVE_EVERY:
             self.save()
+
+    def _sync(self) -> None:
+        for path in self._files:
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
 
     def save(self) -> None:
         """Flush the samples, then record the pieces that they belong to."""
         if not self._unsaved:
             return
-        for path in self._files:
-            with path.open("r+b") as file:
-                os.fsync(file.fileno())
-        self._journal.write("".join(f"{i} {self.done[i]}\n" for i in self._unsaved))
+        self._sync()
+        self._journal.write("".join(f"{json.dumps([i, self.done[i]])}\n" for i in self._unsaved))
         self._journal.flush()
         self._unsaved, self._saved_at = [], time.monotonic()
+
+    def holds_work(self) -> bool:
+        """Whether a rerun would find pieces, or a fit, to take up."""
+        ours = {"journal", *(path.name for path in self._files)}
+        fitted = any(path.name not in ours for path in self.folder.iterdir())
+        return fitted or len(self.done) > len(self._unsaved)
 
     def publish(self) -> None:
         """Give the finished outputs their names, the main one last."""
         self.save()
+        self._sync()
         for path, writer in reversed(self._files.items()):
             with atomic_path(writer.target.path) as scratch:
                 shutil.move(path, scratch)
@@ -120,7 +130,7 @@ class Progress:
 
 @contextmanager
 def track(writers: Sequence[Writer], identity: str | None) -> Iterator[Progress]:
-    """Yield a job's progress. Interruptions and lost connections keep it; other errors do not."""
+    """Yield a job's progress. Interruptions and faults of the machine keep it; others do not."""
     output = writers[0].target.path
     folder = output.with_name(f".{output.name}.partial")
     folder.mkdir(exist_ok=True)
@@ -137,9 +147,17 @@ def track(writers: Sequence[Writer], identity: str | None) -> Iterator[Progress]
         keep = identity is not None
         progress.save()
         raise
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    except Exception as error:
+        if not (isinstance(error, OSError) or is_exhausted(error)):
+            raise
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             error.filename = str(output)
+        with suppress(OSError):  # The fault may not have passed yet.
+            progress.save()
+        with suppress(OSError):
+            keep = identity is not None and progress.holds_work()
+        if keep:
+            error.add_note("the work so far is kept: run the same again to resume")
         raise
     finally:
         with suppress(OSError):  # A full disk would fail again, and hide the first error.

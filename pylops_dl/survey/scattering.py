@@ -1,16 +1,18 @@
 """Suppression of the near-surface waves of a whole land line."""
 
 import math
-import warnings
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pylops_dl.backend import doubts
 from pylops_dl.io import geometry
+from pylops_dl.io.panels import Line
 from pylops_dl.io.reader import PathLike
-from pylops_dl.survey.job import NETWORK_BYTES, Job, Piece, Source
+from pylops_dl.survey.job import NETWORK_BYTES, ByLine, Piece, Source
 
 __all__ = ["DescatterJob"]
 
@@ -18,11 +20,34 @@ _PIECE_SAMPLES = 1 << 24  # that a piece writes, unless that is too few shots
 _FEWEST_SHOTS = 16
 
 
-class DescatterJob(Job):
+class _Shots(NamedTuple):
+    """One component of a line, shot by shot."""
+
+    traces: NDArray[np.int64]
+    rx: NDArray[np.float64]
+    #: Where in `traces` each shot starts, and where the last one ends.
+    starts: NDArray[np.int64]
+    sources: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, line: Line) -> "_Shots":
+        order, starts = _shots(line.sx, line.rx)
+        return cls(line.traces[order], line.rx[order], starts, line.sx[order[starts[:-1]]])
+
+
+class _Run(NamedTuple):
+    """The shots of one component that a piece writes."""
+
+    component: int
+    start: int
+    stop: int
+
+
+class DescatterJob(ByLine):
     """Suppress the direct and scattered surface waves of a 2-D land line.
 
     A long line is cut into overlapping runs of shots. The network is fitted once, to the run in
-    the middle, and then applied to all of them.
+    the middle, and then applied to all of them. Each component has a network of its own.
 
     Parameters
     ----------
@@ -32,7 +57,7 @@ class DescatterJob(Job):
     model : str, os.PathLike or torch.nn.Module, optional
         A network that is fitted already.
     save_model : str or os.PathLike, optional
-        A weights file to which :meth:`run` writes the network that it fits.
+        A weights file to which :meth:`run` writes the network that it fits, to the first component.
     sx, rx : array_like, optional
         A cube's source and receiver positions in metres, as in
         :func:`pylops_dl.suppress_scattering`; by default the axes of an RSF file.
@@ -57,71 +82,82 @@ class DescatterJob(Job):
     ) -> None:
         super().__init__(source, dt)
         self._dt = self.file._require_dt("descatter")
-        self._model, self._fitted, self._options = model, None, options
+        self._model, self._options = model, options
+        self._fitted: dict[int, Any] = {}
         self._fits = model is None and options.get("method", "network") == "network"
         if save_model is not None and not self._fits:
             raise ValueError("save_model needs a fit: method='network', and no model")
         self._extra_outputs = [] if save_model is None else [save_model]
         if not self.file.has_headers:
-            self._sx, self._rx = geometry.cube_positions(self.file, sx, rx)
+            lines = self._lines(geometry.cube_positions(self.file, sx, rx))
         elif sx is None and rx is None:
-            self._sx, self._rx = geometry.line_positions(self.file)
+            lines = self._lines()
         else:
             raise ValueError(f"sx and rx are for cubes, and {self.file.path} has trace headers")
-        self._order, self._starts = _shots(self._sx, self._rx)
-        self._sources = self._sx[self._order[self._starts[:-1]]]
-        self._channels = int(np.diff(self._starts).max())
-        most = max(_FEWEST_SHOTS, _PIECE_SAMPLES // (self._channels * self.file.nt))
-        count = math.ceil(len(self._sources) / most)
-        self._bounds = np.linspace(0, len(self._sources), count + 1).round().astype(int)
+        self._components = [_Shots.of(line) for line in lines]
+        self._channels = max(int(np.diff(shots.starts).max()) for shots in self._components)
+        most = max(_FEWEST_SHOTS, _PIECE_SAMPLES // (self._channels * self._nt))
+        self._runs = []
+        for component, shots in enumerate(self._components):
+            count = math.ceil(len(shots.sources) / most)
+            bounds = np.linspace(0, len(shots.sources), count + 1).round().astype(int).tolist()
+            self._runs += [_Run(component, *ends) for ends in pairwise(bounds)]
 
     def __len__(self) -> int:
-        return len(self._bounds) - 1
+        return len(self._runs)
 
     def __str__(self) -> str:
-        return f"a line of {len(self._sources)} shots in {len(self)} piece{'s' * (len(self) > 1)}"
+        shots = len(self._components[0].sources)
+        return f"a line of {shots} shots in {len(self)} piece{'s' * (len(self) > 1)}"
 
-    @property
-    def _network(self) -> Any:
-        return self._fitted if self._fits else self._model
+    def _network(self, index: int) -> Any:
+        return self._fitted.get(self._runs[index].component, self._model)
 
-    def _span(self, index: int) -> tuple[int, int]:
+    def _span(self, index: int) -> tuple[_Shots, int, int]:
         """The shots that a piece reads: its own, and the neighbours that predict them."""
-        start, stop = self._bounds[index : index + 2]
-        recipe = getattr(self._network, "recipe", {})
+        component, start, stop = self._runs[index]
+        shots, recipe = self._components[component], getattr(self._network(index), "recipe", {})
         reach = 1.001 * (self._options.get("aperture") or recipe.get("aperture", 0))
-        ends = self._sources[start] - reach, self._sources[stop - 1] + reach
-        first, last = np.searchsorted(self._sources, ends)
+        ends = shots.sources[start] - reach, shots.sources[stop - 1] + reach
+        first, last = np.searchsorted(shots.sources, ends)
         margin = (stop - start) // 4  # Enough for any aperture that the piece chooses itself.
-        return max(0, min(first, start - margin)), min(len(self._sources), max(last, stop + margin))
+        first, last = min(first, start - margin), max(last, stop + margin)
+        return shots, max(0, first), min(len(shots.sources), last)
 
     def _piece(self, index: int) -> Piece:
-        first, last = self._starts[list(self._span(index))]
-        start, stop = self._starts[self._bounds[index : index + 2]]
-        return Piece(self._order[first:last], slice(start - first, stop - first))
+        shots, *span = self._span(index)
+        first, last, start, stop = shots.starts[[*span, *self._runs[index][1:]]]
+        return Piece(shots.traces[first:last], slice(start - first, stop - first))
 
     def _example(self) -> NDArray[np.int64]:
-        return geometry.middle_shot(self._sx, self._rx)
+        shots = self._components[0]
+        middle = len(shots.sources) // 2
+        return shots.traces[shots.starts[middle] : shots.starts[middle + 1]]
 
     def _suppress(self, data: NDArray[Any], index: int, **options: Any) -> tuple[Any, Any]:
         """The result for a piece's shots, padded to one size, and where in it the traces are."""
         from pylops_dl.workflows.scattering.suppress import suppress_scattering
 
-        first, last = self._span(index)
-        sizes = np.diff(self._starts[first : last + 1])
-        recorded = np.arange(sizes.max()) < sizes[:, None]
-        cube = np.zeros((*recorded.shape, self.file.nt), data.dtype)
-        rx = np.full(recorded.shape, np.nan)
-        cube[recorded], rx[recorded] = data, self._rx[self._piece(index).traces]
-        sx = self._sources[first:last]
-        return suppress_scattering(cube, self._dt, sx, rx, **self._options | options), recorded
+        shots, first, last = self._span(index)
+        sizes = np.diff(shots.starts[first : last + 1])
+        present = np.arange(sizes.max()) < sizes[:, None]
+        cube = np.zeros((*present.shape, self._nt), data.dtype)
+        rx = np.full(present.shape, np.nan)
+        cube[present], rx[present] = data, shots.rx[shots.starts[first] : shots.starts[last]]
+        return suppress_scattering(
+            cube, self._dt, shots.sources[first:last], rx, **options
+        ), present
 
     def _process(self, data: NDArray[Any], index: int) -> tuple[Any, float | None]:
-        result, recorded = self._suppress(data, index, model=self._network)
-        return result.signal[recorded], result.kept
+        from pylops_dl.workflows.scattering.steps import FitOptions
+
+        spent = (*FitOptions._fields, "patch") if self._fits else ()  # The network holds these.
+        options = {name: value for name, value in self._options.items() if name not in spent}
+        result, present = self._suppress(data, index, model=self._network(index), **options)
+        return result.signal[present], result.kept
 
     def _memory(self) -> float:
-        shots = max(last - first for first, last in map(self._span, range(len(self))))
+        shots = max(last - first for _, first, last in map(self._span, range(len(self))))
         return 40 * shots * self._channels * self._trace_bytes + NETWORK_BYTES
 
     def _load(self) -> None:
@@ -134,27 +170,34 @@ class DescatterJob(Job):
     def _prepare(self, folder: Path, *, show: bool, local: bool) -> None:
         from pylops_dl.networks import weights
 
-        if not self._fits:
-            return
-        self._fitted, saved = None, folder / "model.safetensors"
-        if not saved.exists():
-            index, checkpoint = len(self) // 2, folder / "fit.safetensors"
-            data = self.file.read(self._piece(index).traces)
-            with warnings.catch_warnings(action="ignore", category=UserWarning):  # Pieces warn too.
-                result, _ = self._suppress(data, index, checkpoint=checkpoint, show=show)
-            if result.model is None:
-                raise ValueError(f"{self.file.path} holds only zeros where the network is fitted")
-            weights.save(result.model, saved)
-        self._fitted = weights.load(saved)
+        self._fitted = {}
+        for component in range(len(self._components)) if self._fits else ():
+            saved = folder / f"model{component}.safetensors"
+            if not saved.exists():
+                checkpoint = folder / f"fit{component}.safetensors"
+                weights.save(self._fit(component, checkpoint=checkpoint, show=show), saved)
+            self._fitted[component] = weights.load(saved)
+
+    def _fit(self, component: int, **options: Any) -> Any:
+        """A network fitted to the piece in the middle of a component."""
+        pieces = [index for index, run in enumerate(self._runs) if run.component == component]
+        index = pieces[len(pieces) // 2]
+        panel = self._panel(index)
+        data = panel.fill(self.file.read(panel.traces))
+        with doubts.collected(), doubts.checks(False):  # The piece will be checked in its turn.
+            result, _ = self._suppress(data, index, **self._options | options)
+        if result.model is None:
+            raise ValueError(f"{self.file.path} holds only zeros where the network is fitted")
+        return result.model
 
     def _finish(self) -> None:
         from pylops_dl.networks.weights import save
 
         for path in self._extra_outputs:
-            save(self._network, path)
+            save(self._network(0), path)
 
     def _settings(self) -> Any:
-        return self._model, self._sx, self._rx, self._bounds, self._options
+        return self._model, self._components, self._runs, self._options
 
 
 def _shots(sx: NDArray[Any], rx: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylops_dl.backend.checks import check_positive
+from pylops_dl.backend.doubts import doubt
 from pylops_dl.io import geometry
 from pylops_dl.io.headers import Key
+from pylops_dl.io.panels import Panel
 from pylops_dl.io.picks import Picks, read_picks
-from pylops_dl.survey.job import NETWORK_BYTES, ByGather, Source
+from pylops_dl.survey.gathers import ByGather
+from pylops_dl.survey.job import NETWORK_BYTES, Source
 
 __all__ = ["SeparateJob"]
 
@@ -32,7 +35,8 @@ class SeparateJob(ByGather):
     dx : float, optional
         Trace spacing in metres, in place of the file's offsets. The source is at the first trace.
     key, sort : str or int, optional
-        How traces are grouped and ordered; see :func:`pylops_dl.io.gathers`.
+        How traces are grouped and ordered; see :func:`pylops_dl.io.gathers`. By default they are
+        ordered by position; ``sort="none"`` keeps the order of the file.
     dt : float, optional
         Sample interval in seconds, in place of what the file states.
     **options
@@ -65,7 +69,11 @@ class SeparateJob(ByGather):
 
     def _check_picks(self, picks: Picks) -> None:
         """Refuse picks that are far outside the gathers, as they are in the wrong units."""
-        samples, most = self._in_samples(picks, picks.times), self._gathers.sizes.max()
+        samples, most = picks.times, self._gathers.sizes.max()
+        if not picks.in_samples:
+            starts = self.file.columns("delrt")[0] if self.file.has_headers else [self.file.t0]
+            starts = np.clip(picks.times, np.min(starts), np.max(starts))
+            samples = (picks.times - starts) / self.file._require_dt("picking in time")
         if np.abs(samples).max() > 2 * self.file.nt:
             raise ValueError(
                 f"picks reach {picks.times[np.abs(samples).argmax()]:g} "
@@ -79,41 +87,61 @@ class SeparateJob(ByGather):
                 "such as 'offset (m), time (s)'"
             )
 
-    def _in_samples(self, picks: Picks, times: NDArray[np.float64]) -> NDArray[np.float64]:
-        if picks.in_samples:
-            return times
-        return (times - self.file.t0) / self.file._require_dt("picking in time")
-
-    def _positions(self, key: str, traces: NDArray[np.int64]) -> NDArray[Any]:
-        """The values of `key` along a gather."""
-        if key == "trace" or len(traces) == 1:  # One trace has no slope, wherever it lies.
-            return np.arange(1, len(traces) + 1)
-        found: NDArray[Any] | None
+    def _positions(self, key: str, panel: Panel) -> NDArray[Any]:
+        """The values of `key` on the rows of a panel."""
+        count, live = len(panel.traces), ~panel.dead
+        if key == "trace":
+            numbers = np.arange(1, count + 1)
+            return panel.grid.spread(numbers[::-1] if _is_reversed(panel) else numbers)
+        if live.sum() < 2:  # One trace has no slope, wherever it lies.
+            return np.arange(panel.grid.size)
         if key in ("offset", "depth") and self._dx is not None:
-            found = self._dx * np.arange(len(traces))
-        elif key == "offset" or (key == "depth" and not self.file.has_headers):
-            found = geometry.offsets(self.file, traces)
+            return self._dx * np.arange(panel.grid.size)
+        found: NDArray[Any] | None
+        if key == "offset" or (key == "depth" and not self.file.has_headers):
+            found = geometry.offsets(self.file, panel.traces[live])
         else:
-            headers = self.file.headers(traces)
+            headers = self.file.headers(panel.traces[live])
             found = np.abs(headers["gelev"]) if key == "depth" else headers[key]
         if found is None or np.ptp(found) == 0:
             advice = "give dx (--dx)" if key in ("offset", "depth") else "pick by trace number"
             raise ValueError(f"the boundary needs {key}, which does not vary in a gather; {advice}")
-        return found
+        return panel.grid._replace(rows=panel.grid.rows[live]).spread(found)
+
+    def _boundary(self, part: Any, panel: Panel) -> Any:
+        """A slope as it is, and picks or a curve as one sample of the panel for each row."""
+        if isinstance(part, Picks):
+            times = part.at(self._positions(part.key, panel))
+            if part.in_samples:
+                return times + panel.grid.spread(panel.shifts)
+            return (times - panel.clock.t0) / self.file._require_dt("picking in time")
+        if np.shape(part) == panel.traces.shape:
+            as_stored = np.argsort(np.argsort(panel.traces))
+            given = part if self._gathers.sort else np.asarray(part)[as_stored]
+            return panel.grid.spread(given + panel.shifts)
+        return part
+
+    def _check_direction(self, panel: Panel) -> None:
+        """Warn if slopes that were read off the file's own order have the wrong sign here."""
+        slopes = sorted(part for part in self._parts if np.isscalar(part))
+        plain = not self._parts and not self._velocities
+        lopsided = plain or (slopes and (len(slopes) == 1 or slopes[0] != -slopes[-1]))
+        if lopsided and self._gathers.sort is None and _is_reversed(panel):
+            doubt(
+                f"slopes count along rising {panel.by}, and the file's traces run the other way; "
+                "sort='none' (--sort none) counts them as the file does",
+                UserWarning,
+            )
 
     def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:
         from pylops_dl.operators.velocity import velocity_boundary
         from pylops_dl.workflows.velocity.separate import separate
 
-        traces, options = self._gathers[index], dict(self._options)
-        parts = [
-            self._in_samples(part, part.at(self._positions(part.key, traces)))
-            if isinstance(part, Picks)
-            else part
-            for part in self._parts
-        ]
+        panel, options = self._panel(index), dict(self._options)
+        self._check_direction(panel)
+        parts = [self._boundary(part, panel) for part in self._parts]
         for velocity in self._velocities:
-            offsets = self._positions("offset", traces)
+            offsets = self._positions("offset", panel)
             parts.append(velocity_boundary(velocity, offsets, self.file._require_dt("velocity")))
         if len(data) < (subsets := options.get("sampling_x", 1)) <= self._gathers.sizes.max():
             # A gather at the end of a line, too small to deal into subsets, keeps the same slopes.
@@ -136,3 +164,8 @@ class SeparateJob(ByGather):
 
     def _settings(self) -> Any:
         return self._model, self._parts, self._velocities, self._dx, self._options, self._gathers
+
+
+def _is_reversed(panel: Panel) -> bool:
+    """Whether the file holds the panel's traces from last to first."""
+    return len(panel.traces) > 1 and bool(np.all(np.diff(panel.traces) < 0))

@@ -32,7 +32,11 @@ def test_separate_with_noise_and_a_picture(succeed, source, tmp_path):
     check("noise.sgy", DATA - expected)
     assert_array_equal(header_bytes(tmp_path / "out.sgy", 48)[1], header_bytes(source, 48)[1])
     assert (tmp_path / "qc.png").read_bytes().startswith(b"\x89PNG")
-    assert (result.out, result.err) == (b"", "Wrote out.sgy: 2 gathers of 12 traces, by fldr\n")
+    removed = np.sum((DATA - expected) ** 2) / np.sum(DATA**2)
+    assert result.out == b""
+    assert result.err.splitlines()[-1].startswith(
+        f"Wrote out.sgy: 2 gathers of 12 traces, by fldr; {removed:.1%} of the energy removed, leak"
+    )
 
 
 @pytest.mark.parametrize(

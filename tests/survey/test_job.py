@@ -115,7 +115,7 @@ def test_two_jobs_cannot_share_an_output(shots):
 @pytest.mark.parametrize(
     ("function", "error", "message"),
     [
-        (failing_after(5, OSError(errno.ENOSPC, "No space")), OSError, "No space.*out.sgy"),
+        (failing_after(0, OSError(errno.ENOSPC, "No space")), OSError, "No space.*out.sgy"),
         (lambda gather, _: gather[1:], ValueError, "function must return"),
         (lambda gather, _: None, ValueError, "function must return"),
         (lambda gather, _: gather * np.nan, ValueError, "finite"),
@@ -126,6 +126,22 @@ def test_a_fault_leaves_nothing(shots, function, error, message):
     with pytest.raises(error, match=message):
         GatherJob(source, function, tag="a").run(source.with_name("out.sgy"))
     assert names(source.parent) == ["in.sgy"]
+
+
+@pytest.mark.parametrize(
+    "error", [MemoryError(), OSError(errno.ENOSPC, "No space"), RuntimeError("CUDA out of memory")]
+)
+def test_finished_pieces_outlast_a_passing_fault(shots, error):
+    source, expected = shots
+    out = source.with_name("out.sgy")
+    with pytest.raises(type(error), match="to resume"):
+        GatherJob(source, failing_after(5, error), tag="a").run(out)
+    assert not out.exists()
+    outcome = GatherJob(source, failing_after(7, AssertionError), tag="a").run(out)
+    data = io.read(source).data
+    assert outcome.resumed == 5
+    assert outcome.removed == pytest.approx(np.sum((data - expected) ** 2) / np.sum(data**2))
+    assert_array_equal(io.read(out).data, expected)
 
 
 def test_refusals_come_before_any_work(shots, monkeypatch):

@@ -1,0 +1,105 @@
+"""Jobs that take a file gather by gather."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+from numpy.typing import NDArray
+
+from pylops_dl.backend import to_numpy
+from pylops_dl.io.grouping import gathers
+from pylops_dl.io.headers import Headers, Key
+from pylops_dl.io.panels import Panel, Panels
+from pylops_dl.io.roles import Roles
+from pylops_dl.survey.job import Job, Piece, Source
+
+__all__ = ["GatherJob"]
+
+
+class ByGather(Job):
+    """A job whose pieces are the gathers of the file, each component as a regular panel."""
+
+    def __init__(self, source: Source, key: Key | None, sort: Key | None, dt: float | None) -> None:
+        super().__init__(source, dt)
+        self._panels = Panels(self.file, key, sort)
+        self._gathers, self._roles = self._panels.gathers, self._panels.roles
+
+    def __len__(self) -> int:
+        return len(self._gathers)
+
+    def __str__(self) -> str:
+        count = len(self._roles.components)
+        return f"{self._gathers}" + f", in {count} components" * (count > 1)
+
+    def _piece(self, index: int) -> Piece:
+        return Piece(self._panel(index).traces)
+
+    def _panel(self, index: int) -> Panel:
+        return self._panels[index]
+
+    def _name(self, index: int) -> str:
+        return self._panels.name(index)
+
+    @cached_property
+    def _nt(self) -> int:
+        return self._panels.longest()
+
+    @property
+    def _gather_bytes(self) -> int:
+        return int(self._gathers.sizes.max()) * self._trace_bytes
+
+
+class GatherJob(Job):
+    """Apply your own function to every gather of a file, with all its traces as they are stored.
+
+    Parameters
+    ----------
+    source : str, os.PathLike or pylops_dl.io.TraceFile
+        A SEG-Y, SU, RSF or ``.npy`` file.
+    function : callable
+        Called with a gather, ``(traces, samples)``, and its :class:`~pylops_dl.io.Headers`. It
+        returns an array of the same shape. On Dask it goes to each worker once.
+    key, sort : str or int, optional
+        How traces are grouped and ordered; see :func:`pylops_dl.io.gathers`.
+    dt : float, optional
+        Sample interval in seconds, in place of what the file states.
+    tag : str, optional
+        Your name for `function` and its settings. A run resumes one that was interrupted only if
+        both have the same tag, since nothing else shows that the function is unchanged.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        function: Callable[[NDArray[Any], Headers], Any],
+        *,
+        key: Key | None = "auto",
+        sort: Key | None = None,
+        dt: float | None = None,
+        tag: str | None = None,
+    ) -> None:
+        super().__init__(source, dt)
+        self._gathers, self._roles = gathers(self.file, key, sort=sort), Roles.plain(self.file)
+        self._function, self._tag = function, tag
+
+    def __len__(self) -> int:
+        return len(self._gathers)
+
+    def __str__(self) -> str:
+        return str(self._gathers)
+
+    def _piece(self, index: int) -> Piece:
+        return Piece(self._gathers[index])
+
+    def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:
+        # A copy, so that a function that works in place does not spoil the noise.
+        result = self._function(data.copy(), self.file.headers(self._gathers[index]))
+        if (shape := getattr(result, "shape", result)) != data.shape:
+            raise ValueError(f"function must return an array of shape {data.shape}, got {shape}")
+        return to_numpy(result), None
+
+    def _memory(self) -> float:
+        return 5 * int(self._gathers.sizes.max()) * self._trace_bytes
+
+    def _settings(self) -> Any:
+        return None if self._tag is None else (self._tag, self._gathers)

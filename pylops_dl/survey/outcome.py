@@ -1,0 +1,116 @@
+"""What each piece of a job has to report, and the sum of those reports."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pylops_dl.backend.doubts import Doubt, Note, QualityWarning, doubt
+
+__all__ = ["Outcome"]
+
+
+class _Counts(NamedTuple):
+    #: The gathers, or pieces of a section or line, in the file.
+    pieces: int
+    #: How many of them an interrupted run had already finished.
+    resumed: int
+    #: The mean estimated share of the signal's amplitude that is left, if the method gives one.
+    kept: float | None
+
+
+class Outcome(_Counts):
+    """What :meth:`Job.run` did: the tuple ``(pieces, resumed, kept)``, and more by name."""
+
+    #: The energy of what was removed, as a share of the input's.
+    removed: float = 0.0
+    #: The summary of :func:`pylops_dl.metrics.leakage` over the file, unless checks were off.
+    leakage: float | None = None
+    #: What the method did by itself, in a few words each.
+    notes: tuple[str, ...] = ()
+
+
+class Record(NamedTuple):
+    """A piece's report, in JSON values, which a rerun reads back."""
+
+    energy: float
+    removed: float
+    #: The leakage, and its weight among the pieces.
+    leakage: float | None
+    weight: float
+    kept: float | None
+    doubts: list[str]
+    slips: list[str]
+    notes: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        data: NDArray[Any],
+        signal: NDArray[Any],
+        kept: float | None,
+        found: Sequence[Doubt],
+        check: bool,
+    ) -> "Record":
+        """The report on keeping `signal` of `data`, (trace, time). Filled traces do not count."""
+        from pylops_dl.backend.similarity import Products
+
+        noise = (data - signal) * data.any(axis=1, keepdims=True)
+        energy, removed, left = (
+            float(np.einsum("ij,ij->", x, x, dtype=float)) for x in (data, noise, data - noise)
+        )
+        leakage = None
+        if check and energy > 0 and np.isfinite(removed):
+            leakage = Products.of(data - noise, noise).summary
+        messages = (
+            [message for message, category in found if category is kind]
+            for kind in (QualityWarning, UserWarning, Note)
+        )
+        kept = None if kept is None else float(kept)
+        return cls(energy, removed, leakage, (left * removed) ** 0.5, kept, *messages)
+
+
+class Reporter:
+    """Says each kind of thing once: a slip when it is first seen, and a doubt at the end."""
+
+    def __init__(self, name: Callable[[int], str]) -> None:
+        self._name = name
+        self._said: set[str] = set()
+
+    def slips(self, record: Record) -> None:
+        """Warn of what is wrong with the input."""
+        for message in record.slips:
+            if _kind(message) not in self._said:
+                self._said.add(_kind(message))
+                doubt(message, UserWarning)
+
+    def outcome(self, records: Mapping[int, Record], resumed: int) -> Outcome:
+        """Warn of the doubtful pieces, and sum all up."""
+        records = dict(sorted(records.items()))
+        doubtful: dict[str, dict[int, str]] = defaultdict(dict)
+        for index, record in records.items():
+            self.slips(record)
+            for message in record.doubts:
+                doubtful[_kind(message)][index] = message
+        for pieces in doubtful.values():
+            index, message = next(iter(pieces.items()))
+            where = f"{len(pieces)} of {len(records)} results are doubtful, the first at "
+            doubt(f"{where}{self._name(index)}: {message}" if len(records) > 1 else message)
+
+        each = records.values()
+        shares = [record.kept for record in each if record.kept is not None]
+        outcome = Outcome(len(records), resumed, float(np.mean(shares)) if shares else None)
+        outcome.removed = sum(r.removed for r in each) / (sum(r.energy for r in each) or 1)
+        if checked := [(r.leakage, r.weight) for r in each if r.leakage is not None]:
+            leakages, weights = np.array(checked).T
+            outcome.leakage = float(leakages @ weights / (weights.sum() or 1))
+        outcome.notes = tuple(dict.fromkeys(note for record in each for note in record.notes))
+        return outcome
+
+
+def _kind(message: str) -> str:
+    """A message without its numbers."""
+    return re.sub(r"-?\d[\d.]*", "", message)
