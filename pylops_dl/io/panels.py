@@ -126,7 +126,7 @@ class Panels:
     """
 
     def __init__(self, file: TraceFile, key: Key | None = "auto", sort: Key | None = None) -> None:
-        self._as_stored = str(sort).lower() == "none"
+        self._as_stored = isinstance(sort, str) and sort.lower() == "none"
         self.file, self._sort = file, None if self._as_stored else sort
         self.roles, found = Roles.of(file), gathers(file, key, sort=self._sort)
         traces = np.arange(file.ntraces) if found._order is None else found._order

@@ -1,5 +1,7 @@
 """Finding bad traces, and sharpening a first estimate of them by kriging."""
 
+from collections.abc import Iterator, Sequence
+
 import torch
 from torch import Tensor
 
@@ -20,7 +22,7 @@ def overwritten_traces(x: Tensor) -> Tensor:
     """
     high, low = x.amax(2), x.amin(2)
     tolerance = _ROUNDING * x.abs().amax(2)
-    varies = high - low > tolerance
+    varies = ~_is_constant(x)
     apart = (high[:, None] - high[..., None]).abs() + (low[:, None] - low[..., None]).abs()
     commonest = ((apart <= tolerance[..., None]).sum(2) * varies).argmax(1)
     original = x.take_along_dim(commonest[:, None, None], 1)
@@ -29,6 +31,22 @@ def overwritten_traces(x: Tensor) -> Tensor:
     repeats = ((x.diff(dim=1).abs().amax(2) <= tolerance[:, 1:]) & (varies & ~copies)[:, 1:]).any(1)
     cross_feed = (places >= 3) & (2 * copies.sum(1) < x.shape[1]) & ~repeats
     return ((copies & cross_feed[:, None]) | ~varies) & varies.any(1, keepdim=True)
+
+
+def plateaus(x: Tensor, windows: Sequence[slice]) -> Iterator[tuple[slice, Tensor]]:
+    """Each window of time, and the traces, (batch, trace), that are data but constant in it.
+
+    A tile would take them for overwritten. They are data if they vary elsewhere, or if none does.
+    """
+    constant = _is_constant(x)
+    data = ~constant | constant.all(1, keepdim=True)
+    for window in windows:
+        yield window, data & _is_constant(x[..., window]) & (x[..., window.start] != 0)
+
+
+def _is_constant(x: Tensor) -> Tensor:
+    high, low = x.amax(2), x.amin(2)
+    return high - low <= _ROUNDING * torch.maximum(high, -low)
 
 
 def krige(estimate: Tensor, bad: Tensor) -> Tensor:

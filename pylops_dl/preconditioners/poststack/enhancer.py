@@ -10,11 +10,11 @@ from torch.nn import functional
 from pylops_dl.backend import Array, namespace
 from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.checks import check_choice, check_count
-from pylops_dl.backend.tiling import even_size, per_axis
+from pylops_dl.backend.tiling import Tiling, even_size, per_axis
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces, live_neighbours
 from pylops_dl.networks.weights import Model, load
 from pylops_dl.preconditioners.network import Network
-from pylops_dl.preconditioners.poststack.bad_traces import krige, overwritten_traces
+from pylops_dl.preconditioners.poststack.bad_traces import krige, overwritten_traces, plateaus
 
 __all__ = ["Enhancer"]
 
@@ -56,7 +56,9 @@ class Enhancer(Network):
     Notes
     -----
     Constant traces count as dead, and so do exact copies of one trace scattered over a tile. The
-    network's estimate of them is sharpened by f-x kriging, which takes longer than the network.
+    network's estimate of them is sharpened by f-x kriging, which takes longer than the network. A
+    trace that is constant for only a stretch is data. The operator has no adjoint; see
+    :func:`linearize`.
 
     The values of a dead trace come from its neighbours alone, so the operator jumps where a
     trace becomes exactly constant, and its derivative with respect to such a trace is zero.
@@ -106,9 +108,14 @@ class Enhancer(Network):
         return lambda x, level: xp.reshape(self(xp.reshape(x, self.dims) * live, level), (-1,))
 
     def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
-        if noise_level is None:
-            return self._tiled(x)
-        return self._tiled(x, x.new_tensor(noise_level).expand_as(x))  # scaled with each tile
+        levels = [] if noise_level is None else [x.new_tensor(noise_level).expand_as(x)]
+        y = self._tiled(x, *levels)  # The level is scaled with each tile.
+        times = Tiling(x.shape[2:], self._tile[1], self._overlap[1]).slices
+        for window, flat in plateaus(x, [window for (window,) in times]):
+            if has_values(x) and flat.any():
+                y = y.clone()
+                y[..., window] = torch.where(flat[..., None], x[..., window], y[..., window])
+        return y
 
     def _predict(self, module: nn.Module, tiles: Tensor) -> Tensor:
         x, levels = tiles[:, :1], [tiles[:, 1, 0, 0]] if tiles.shape[1] > 1 else []
