@@ -20,7 +20,7 @@ def make_file(path: Path, count: int) -> Path:
     """SEG-Y in IBM floats, the format that costs most to convert."""
     gather = np.random.default_rng(0).standard_normal((NX, NT), dtype=np.float32)
     template = path.with_name("template.sgy")
-    io.write(template, gather, dt=0.004)
+    io.write(template, np.zeros_like(gather), dt=0.004)
     with template.open("r+b") as file:
         file.seek(3224)
         file.write(b"\0\1")

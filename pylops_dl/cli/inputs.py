@@ -1,14 +1,71 @@
 """IN, and the options that say how to read it, for every command that takes a file."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
 
 from pylops_dl import io
 from pylops_dl.cli import options, streams
+from pylops_dl.io.positions import placed, regular
+
+Sources = Annotated[
+    list[str],
+    Argument(
+        metavar="IN...",
+        help="A SEG-Y, SU, SEG-2, DAS, RSF or .npy file; several, a folder or a pattern, which "
+        "make one line; or - for an SU or RSF stream.",
+    ),
+]
+Format = Annotated[
+    str | None,
+    Option(help="IN's format: segy, su, passcal, seg2, das, rsf or npy. [default: by content]"),
+]
+Sample = Annotated[
+    str | None, Option(help="IN's samples, if its headers are wrong: ibm, ieee, int16, int32, ...")
+]
+Endian = Annotated[str | None, Option(help="Byte order of IN's samples: big or little.")]
+Nt = Annotated[
+    int | None,
+    Option(min=1, help="Samples in IN's traces, if its headers are wrong. Cuts or pads SEG-2."),
+]
+Positions = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="A table of source or receiver positions; may be repeated."),
+]
+Sx = Annotated[str | None, Option(metavar="FIRST,STEP", help="Source positions, in metres.")]
+Rx = Annotated[
+    str | None,
+    Option(
+        metavar="FIRST,STEP[,ROLL]",
+        help="Receiver positions in metres, and how far they move with each shot.",
+    ),
+]
 
 
 @contextmanager
-def opened(source: options.Source, dt: options.Dt = None) -> Iterator[io.TraceFile]:
+def opened(
+    source: Sources,
+    dt: options.Dt = None,
+    format: Format = None,
+    sample: Sample = None,
+    endian: Endian = None,
+    nt: Nt = None,
+    positions: Positions = None,
+    sx: Sx = None,
+    rx: Rx = None,
+) -> Iterator[io.TraceFile]:
     """Yield the input. Every argument after the first is an option of the commands."""
-    with streams.as_file(source) as path:
-        yield io.open(path, dt=dt)
+    names = [source] if isinstance(source, str) else source
+    if streams.STREAM in names and len(names) > 1:
+        raise ValueError(f"- must be the only IN, got {' '.join(names)}")
+    sources, receivers = options.numbers("--sx", sx, 2), options.numbers("--rx", rx, 2, 3)
+    stored: dict[str, Any] = {"format": format, "sample": sample, "endian": endian, "nt": nt}
+    with ExitStack() as stack:
+        paths = [stack.enter_context(streams.as_file(name)) for name in names]
+        file = io.open(paths, dt=dt, positions=positions, **stored)
+        if sources or receivers:
+            file = placed(file, [], *regular(file, sources, receivers))
+        yield file

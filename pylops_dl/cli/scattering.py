@@ -1,21 +1,13 @@
 """``pylops-dl descatter``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 from typer import Option
 
 from pylops_dl import io, survey
 from pylops_dl.cli import options
 from pylops_dl.cli.runner import processing
-
-
-def _positions(option: str, text: str | None, file: io.TraceFile, axis: int) -> Any:
-    """Regular positions along an axis of a cube."""
-    if (given := options.numbers(option, text, 2)) is None:
-        return None
-    return given[0] + given[1] * np.arange((1, 1, *file.shape)[axis])
 
 
 @processing
@@ -38,17 +30,12 @@ def descatter(
     niter: options.Niter = None,
     size: options.Size = None,
     seed: options.Seed = None,
-    sx: Annotated[
-        str | None, Option(metavar="FIRST,STEP", help="A cube's source positions, in metres.")
-    ] = None,
-    rx: Annotated[
-        str | None, Option(metavar="FIRST,STEP", help="A cube's receiver positions, in metres.")
-    ] = None,
 ) -> survey.Job:
     """Remove the direct and scattered surface waves of a land line.
 
-    IN is a 2-D line with its geometry in the trace headers, or an RSF or .npy cube of (shot,
-    receiver, time). What is not given is found from the data.
+    IN is a 2-D line: one file, a folder of SEG-2 shots, or an RSF or .npy cube of (shot, receiver,
+    time). Where it holds no positions, give --positions, or --sx and --rx. What is not given is
+    found from the data.
     """
     given = options.given(
         aperture=aperture,
@@ -60,12 +47,4 @@ def descatter(
         size=size,
         seed=seed,
     )
-    return survey.DescatterJob(
-        file,
-        model,
-        save_model=save_model,
-        sx=_positions("--sx", sx, file, -3),
-        rx=_positions("--rx", rx, file, -2),
-        method=method,
-        **given,
-    )
+    return survey.DescatterJob(file, model, save_model=save_model, method=method, **given)

@@ -1,4 +1,4 @@
-"""Read and write SEG-Y, Seismic Unix, Madagascar RSF and NumPy files, and read picks."""
+"""Read and write SEG-Y, Seismic Unix, RSF and NumPy files; read SEG-2, DAS and picks."""
 
 from pylops_dl.io.grouping import Gathers, gathers
 from pylops_dl.io.headers import Headers

@@ -31,6 +31,12 @@ _SCALED = {
 }
 _UNSIGNED = (_BYTES["ns"], _BYTES["dt"])
 _OFFSET = _BYTES["offset"]
+_GEOGRAPHIC = (2, 3, 4)  # values of `counit` at which coordinates are angles
+
+
+def opposite(endian: Endian) -> Endian:
+    """Return the other byte order."""
+    return "little" if endian == "big" else "big"
 
 
 def locate(key: Key) -> tuple[int, int]:
@@ -80,6 +86,13 @@ class Headers(Mapping[Key, NDArray[Any]]):
         Byte order of the fields.
     feet : bool
         Whether lengths are stored in feet.
+
+    Examples
+    --------
+    >>> blank = Headers(np.zeros((2, 240), np.uint8))
+    >>> headers = blank.updated({"gx": [0, 12.5]})
+    >>> headers["gx"].tolist(), headers.stored("gx").tolist()
+    ([0.0, 12.5], [0, 125])
     """
 
     def __init__(self, raw: NDArray[np.uint8], endian: Endian = "big", feet: bool = False) -> None:
@@ -116,13 +129,25 @@ class Headers(Mapping[Key, NDArray[Any]]):
         return values
 
     def stored(self, key: Key) -> NDArray[np.int64]:
-        """Return a field's integers as the file holds them, with no scalar applied."""
+        """Return a field's integers as the file holds them, with no scalar applied.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(traces,)``, in int64.
+        """
         if not self.raw.shape[1]:
             raise UnknownKeyError(f"key {key!r} cannot be read: RSF and .npy have no trace headers")
         return self._field(key).astype(np.int64)
 
     def take(self, traces: ArrayLike | slice) -> "Headers":
-        """Return a copy of the headers of some traces, chosen by index, mask or slice."""
+        """Copy the headers of some traces, chosen by index, mask or slice.
+
+        Returns
+        -------
+        Headers
+            Those of the chosen traces, in that order.
+        """
         chosen = traces if isinstance(traces, slice) else np.atleast_1d(traces)
         return Headers(self.raw[chosen].copy(), self.endian, self.feet)
 
@@ -131,6 +156,11 @@ class Headers(Mapping[Key, NDArray[Any]]):
 
         Values are in the units in which they are read, and are rounded to what a field can hold.
         Where a scalar is not yet in use, the coarsest that keeps the values is chosen.
+
+        Returns
+        -------
+        Headers
+            As many as before.
         """
         out = self.take(slice(None))
         given = {locate(key): (key, self._column(key, value)) for key, value in values.items()}
@@ -150,6 +180,18 @@ class Headers(Mapping[Key, NDArray[Any]]):
                     value = value * over / times
             out._store(key, value)
         return out
+
+    def _restated(self, values: Mapping[Key, ArrayLike], feet: bool) -> "Headers":
+        """Copy with some fields set, and with the scalars of lengths chosen anew for a unit."""
+        lengths: dict[Key, ArrayLike] = {
+            name: self[name]
+            for name, byte in _BYTES.items()
+            if byte in (_OFFSET, *_SCALED["scalel"], *_SCALED["scalco"])
+        }
+        blank = Headers(self.raw.copy(), self.endian, feet)
+        for name in lengths:
+            blank._store(name, 0)
+        return blank.updated({**lengths, **values})
 
     def _to(self, endian: Endian, su: bool = False) -> "Headers":
         """Copy in the given byte order. SU lays out bytes 181 to 240 in its own way."""
@@ -192,11 +234,24 @@ class Headers(Mapping[Key, NDArray[Any]]):
             scalar = np.where(np.isin(np.abs(scalar), (10, 100, 1000, 10000)), scalar, 1)
         return np.maximum(scalar, 1), np.maximum(-scalar, 1)
 
-    def _unit(self, byte: int) -> float:
+    def _unit(self, byte: int) -> float | NDArray[np.float64]:
         if byte in _SCALED["sctrh"]:
             return 1e-3
-        is_length = byte == _OFFSET or byte in _SCALED["scalel"] + _SCALED["scalco"]
-        return FOOT if self.feet and is_length else 1.0
+        if self.feet and byte in _SCALED["scalco"]:
+            return np.where(np.isin(self.stored("counit"), _GEOGRAPHIC), 1.0, FOOT)
+        return FOOT if self.feet and byte in (_OFFSET, *_SCALED["scalel"]) else 1.0
+
+
+def make(count: int, fields: Mapping[Key, ArrayLike], endian: Endian = "big") -> Headers:
+    """Return new headers with these fields set."""
+    return Headers(np.zeros((count, SIZE), np.uint8), endian).updated(fields)
+
+
+def signed_offsets(sx: Any, sy: Any, gx: Any, gy: Any) -> NDArray[np.float64]:
+    """Return the distances from sources to receivers, negative against the line's direction."""
+    east, north = gx - sx, gy - sy
+    along = max(east, north, key=lambda part: np.abs(part).sum())
+    return np.copysign(np.hypot(east, north), along)
 
 
 def _choose_scalar(values: NDArray[np.float64], width: int) -> int:

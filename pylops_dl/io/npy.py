@@ -9,10 +9,10 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from pylops_dl.io import samples
-from pylops_dl.io.tracefile import TraceFile, WrongFormatError, check_size
+from pylops_dl.io.tracefile import Overrides, TraceFile, WrongFormatError, check_size
 
 
-def describe(path: Path, dt: float | None) -> TraceFile:
+def describe(path: Path, given: Overrides) -> TraceFile:
     """Work out the layout of a ``.npy`` file."""
     with path.open("rb") as file:
         magic = file.read(8)
@@ -41,7 +41,7 @@ def describe(path: Path, dt: float | None) -> TraceFile:
         shape,
         dtype.name,
         "big" if endian == "big" else "little",
-        dt,
+        given.dt,
         _prologue=header,
         _fortran=fortran and len(shape) > 1,
     )

@@ -1,6 +1,8 @@
 """A picked time-distance curve, from a text or CSV file."""
 
+import math
 import re
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,6 +43,7 @@ _POSITIONS = {
     **{key: key for key in ("cdp", "tracf", "tracl", "iline", "xline", "gx", "gy", "gelev")},
 }
 _METRES = {"km": 1e3, "ft": FOOT, "feet": FOOT}
+_NO_PICK = {-1.0, -999.0, -999.25, -9999.0, -99999.0}  # what picking programs write for none
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +69,18 @@ class Picks:
     in_samples: bool = False
 
     def at(self, positions: ArrayLike) -> NDArray[np.float64]:
-        """Return the times at any positions, along straight lines between and beyond the picks."""
+        """Interpolate along straight lines between the picks, and beyond them.
+
+        Returns
+        -------
+        numpy.ndarray
+            The times, in the shape of `positions`.
+
+        Examples
+        --------
+        >>> Picks(np.array([1.0, 5.0]), np.array([0.5, 1.5])).at([3, 7]).tolist()
+        [1.0, 2.0]
+        """
         x, t = self.positions, self.times
         wanted = np.asarray(positions, dtype=np.float64)
         if self.key == "offset" and x[0] >= 0:  # One side's picks serve both.
@@ -81,7 +95,8 @@ def read_picks(path: PathLike) -> Picks:
     Without a header the two columns are the trace's number in the gather and the time in
     seconds. A header such as ``offset (m); time (ms)`` says otherwise, and may name more columns
     than these two. Commas, semicolons, tabs or spaces separate the columns; titles, comments,
-    blank rows, decimal commas and byte-order marks are understood.
+    blank rows, decimal commas and byte-order marks are understood. So are a first column of
+    station names, closing rows of totals, and -1 for no pick.
 
     Parameters
     ----------
@@ -91,12 +106,22 @@ def read_picks(path: PathLike) -> Picks:
     Returns
     -------
     Picks
-        At least two picks, sorted by position.
+        Its `positions` and `times` have shape ``(picks,)``: at least two, sorted by position.
 
     Raises
     ------
     ValueError
         If the file can be read in more than one way. The message names the line.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "picks.csv")
+    ...     _ = path.write_text("station;offset (m);time (ms)\\nA;0;12,5\\nB;200;-1\\nC;400;260")
+    ...     picks = read_picks(path)
+    >>> picks.key, picks.positions.tolist(), picks.times.tolist()
+    ('offset', [0.0, 400.0], [0.0125, 0.26])
     """
     path = Path(path)
     above, rows, delimiter = table.read_table(path)
@@ -110,20 +135,19 @@ def read_picks(path: PathLike) -> Picks:
     if key == "trace" and (metres or "m" in names[where]):
         key = "offset"
 
+    rows = _without_sums(path, rows, where, when)
+    counts_from_zero = any(_value(row.cells[where]) == 0 for row in rows)
+    rows = _picked(rows, when)
     marks = table.decimal_marks([row.cells[column] for row in rows for column in (where, when)])
     # No record lasts a thousand seconds, and no spread is a thousand kilometres long.
-    times = _column(path, rows, when, marks, delimiter, small=unit == "s")
+    times = table.column(path, rows, when, marks, delimiter, small=unit == "s")
     if unit == "s":
         marks |= {mark for row in rows for mark in ".," if mark in row.cells[when]}
-    positions = _column(path, rows, where, marks, delimiter, small=metres == _METRES["km"])
+    positions = table.column(path, rows, where, marks, delimiter, small=metres == _METRES["km"])
     positions, times = _sorted(path, rows, positions, times)
-    if key == "trace" and positions[0] == 0:
+    if key == "trace" and counts_from_zero and positions[0] >= 0:
         positions = positions + 1
     return Picks(positions * (metres or 1), times * _SECONDS[unit], key, unit == "samples")
-
-
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
 
 
 def _is_time(words: list[str]) -> bool:
@@ -136,7 +160,7 @@ def _find_names(above: list[Row], rows: list[Row], delimiter: str) -> list[list[
     used = [column for column in range(width) if any(row.cells[column] for row in rows)]
     names: list[list[str]] = [[] for _ in range(width)]
     for _, cells in above[::-1]:
-        titles = [_words(cell) for cell in cells]
+        titles = [table.words(cell) for cell in cells]
         if delimiter == " " or sum(map(bool, cells)) == 1:  # Names such as "time (ms)", spaced.
             titles, cells = _join_units(" ".join(cells)), []
         if len(titles) == len(used) and (not cells or len(cells) < width):
@@ -150,7 +174,7 @@ def _find_names(above: list[Row], rows: list[Row], delimiter: str) -> list[list[
                 break  # Otherwise this was a row of units, and the names are above it.
     if not any(word in _TIME_UNITS for words in names for word in words):
         # A title or a comment may give the unit instead: "First breaks in ms".
-        said = {w for _, cells in above for w in _words(" ".join(cells))} & {
+        said = {w for _, cells in above for w in table.words(" ".join(cells))} & {
             "ms",
             "msec",
             "milliseconds",
@@ -165,7 +189,7 @@ def _join_units(line: str) -> list[list[str]]:
     titles: list[list[str]] = []
     trailing = {*_TIME_UNITS, *_METRES, "m", "in", "no", "number", "index"} - {"sample", "samples"}
     for token in re.split(r"[\s,;|]+", line.strip()):
-        words = _words(token)
+        words = table.words(token)
         joins = token.startswith(("(", "[")) or set(words) <= trailing
         if (
             titles
@@ -205,28 +229,35 @@ def _choose_columns(
     )
 
 
-def _column(
-    path: Path, rows: list[Row], column: int, marks: set[str], delimiter: str, *, small: bool
-) -> NDArray[np.float64]:
-    """A column's numbers. `small` says that none is in the thousands."""
-    cells = [row.cells[column] for row in rows]
-    if not marks and delimiter != ";" and all("." in cell for cell in cells):
-        marks = {"."}  # Printed with three decimals throughout.
-    values = []
-    for row, cell in zip(rows, cells, strict=True):
-        try:
-            value = table.to_number(cell, set(cell) & {".", ","} if small else marks)
-        except ValueError:
-            value = np.nan
-        if value is None:
-            raise ValueError(
-                f"{path}, line {row.line}: {cell} is ambiguous, with a thousands separator or a "
-                f"decimal mark; write {re.sub('[.,]', '', cell)} or {cell}0"
-            )
-        if not np.isfinite(value):
-            raise ValueError(f"{path}, line {row.line}: expected a number, got {cell!r}")
-        values.append(value)
-    return np.array(values)
+def _value(cell: str) -> float:
+    """A cell's number, roughly: any mark is taken for the decimal one."""
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _picked(rows: list[Row], when: int) -> list[Row]:
+    """The rows that hold a pick. Among other negative times of its size, -1 is one too."""
+    times = [_value(row.cells[when]) for row in rows]
+    negative = any(time <= -0.5 and time not in _NO_PICK for time in times)
+    marks = _NO_PICK - {-1.0} if negative else _NO_PICK
+    return [row for row, time in zip(rows, times, strict=True) if time not in marks]
+
+
+def _without_sums(path: Path, rows: list[Row], where: int, when: int) -> list[Row]:
+    """The rows less a last one of totals that no known word gives away."""
+    *others, last = rows
+    named = all(row.cells[0] and not table.is_number(row.cells[0]) for row in others)
+    adds_up = all(
+        math.isclose(sum(_value(row.cells[i]) for row in others), _value(last.cells[i]))
+        for i in (where, when)
+    )
+    # Of three evenly spaced picks on a straight line, the last is the sum of the others too.
+    if not (named and adds_up and len(others) >= (3 if last.cells[0] else 2)):
+        return rows
+    warnings.warn(f"{path}, line {last.line}: taken for totals, and left out", stacklevel=3)
+    return others
 
 
 def _sorted(
@@ -239,5 +270,5 @@ def _sorted(
             f"at position {positions[i]:g}; keep one curve in a file"
         )
     if len(unique) < 2:
-        raise ValueError(f"{path} must hold at least two picks, got one")
+        raise ValueError(f"{path} must hold at least two picks, got {len(unique)}")
     return unique, times[first]

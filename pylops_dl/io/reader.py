@@ -1,24 +1,46 @@
 """Recognise a file and read it."""
 
 import os
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from pylops_dl.backend.checks import check_positive
-from pylops_dl.io import npy, rsf, segy, su
-from pylops_dl.io.headers import Headers
-from pylops_dl.io.tracefile import TraceFile, WrongFormatError
+from pylops_dl.backend.checks import check_choice, check_count, check_positive
+from pylops_dl.io import das, foreign, line, npy, passcal, rsf, samples, seg2, segy, su
+from pylops_dl.io.headers import Endian, Headers
+from pylops_dl.io.positions import placed
+from pylops_dl.io.tracefile import TITLES, Overrides, TraceFile, WrongFormatError
 
 __all__ = ["Traces", "open", "read"]
 
 PathLike = str | os.PathLike[str]
 
 EXTENSIONS = {".sgy": "segy", ".segy": "segy", ".su": "su", ".rsf": "rsf", ".npy": "npy"}
+_UNMARKED = "segy without its code"
 # From the surest signature to the weakest.
-_FORMATS = {"npy": npy.describe, "rsf": rsf.describe, "segy": segy.describe, "su": su.describe}
+_FORMATS: dict[str, Callable[[Path, Overrides], TraceFile]] = {
+    "npy": npy.describe,
+    "das": das.describe,
+    "seg2": seg2.describe,
+    "rsf": rsf.describe,
+    "segy": segy.describe,
+    "passcal": passcal.describe,
+    "su": su.describe,
+    _UNMARKED: partial(segy.describe, unmarked=True),
+}
+_SIGNED = ("npy", "das", "rsf")  # whose signatures do not occur by chance
+# What can be overruled in each format, besides the interval.
+_OVERRIDES = {
+    **dict.fromkeys(("segy", "su"), ("sample", "endian", "nt")),
+    **dict.fromkeys(("passcal", "rsf"), ("endian",)),
+    "seg2": ("nt",),
+}
+_SAMPLES = {"ibm": samples.IBM, "ieee": "float32"} | {name: name for name in segy.SAMPLES.values()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +54,9 @@ class Traces:
     dt : float or None
         Sample interval in seconds, or None if the file does not state it.
     headers : Headers
-        Trace headers; empty for RSF and ``.npy``.
+        Trace headers; empty for RSF and ``.npy``, unless positions were given.
     file : TraceFile
-        The file that they came from, with its format and byte order.
+        The file that they came from, with its format, its byte order and what was assumed.
     """
 
     data: NDArray[Any] = field(repr=False)
@@ -54,70 +76,158 @@ class Traces:
 
     @property
     def text(self) -> str:
-        """The text headers of SEG-Y or the history of RSF; empty for other formats."""
+        """The text headers of SEG-Y, the history of RSF, or the keywords of SEG-2 and DAS."""
         return text(self.file)
 
 
 def text(file: TraceFile) -> str:
     """Return what a file says about itself in words."""
-    readers = {"segy": segy.text, "rsf": rsf.text}
+    readers = {"segy": segy.text, "rsf": rsf.text, "seg2": seg2.text, "das": das.text}
     return readers[file.format](file) if file.format in readers else ""
 
 
-def open(path: PathLike, *, dt: float | None = None) -> TraceFile:
-    """Look at a SEG-Y, SU, RSF or ``.npy`` file without reading its samples.
+def open(
+    path: PathLike | Iterable[PathLike],
+    *,
+    dt: float | None = None,
+    format: str | None = None,
+    sample: str | None = None,
+    endian: Endian | None = None,
+    nt: int | None = None,
+    positions: PathLike | Sequence[PathLike] | None = None,
+    sx: ArrayLike | None = None,
+    rx: ArrayLike | None = None,
+) -> TraceFile:
+    """Look at a SEG-Y, SU, SEG-2, DAS, RSF or ``.npy`` file, so that its traces can be read.
+
+    Where the headers are wrong but the content is plain, the content decides, with a warning.
 
     Parameters
     ----------
-    path : str or os.PathLike
-        The file. Its format and byte order are found from its content.
+    path : str, os.PathLike or a list of them
+        The file. A list, a folder or a pattern such as ``"shots/*.dat"`` makes one line of its
+        files, in natural order: ``9.dat`` comes before ``10.dat``.
     dt : float, optional
         Sample interval in seconds, in place of what the file states.
+    format : {"segy", "su", "passcal", "seg2", "das", "rsf", "npy"}, optional
+        By default it is found from the content.
+    sample : str, optional
+        How SEG-Y or SU stores a sample: ``"ibm"``, ``"ieee"`` or a type such as ``"int16"``.
+    endian : {"big", "little"}, optional
+        Byte order of the samples.
+    nt : int, optional
+        Samples in a trace of SEG-Y or SU. Traces of SEG-2 are cut or padded to it.
+    positions : str, os.PathLike or a list of them, optional
+        Tables of source and receiver positions, in place of those in the files.
+    sx, rx : array_like, optional
+        Positions along the line in metres, in place of any others: `sx` of shape ``(shots,)``,
+        and `rx` of ``(channels,)``, ``(shots, channels)`` or ``(traces,)``.
 
     Returns
     -------
     TraceFile
-        The file's layout, through which any of its traces can be read.
+        The layout, through which any traces can be read. Its `shape` is ``(traces, samples)``,
+        or all the axes of RSF and ``.npy``.
 
     Raises
     ------
     ValueError
         If the file is damaged, holds no traces or traces of different lengths, or states two
         different intervals and `dt` is not given.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile, pylops_dl as pdl
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     for shot in (9, 10):
+    ...         pdl.io.write(f"{folder}/{shot}.npy", np.full((3, 50), shot))
+    ...     file = pdl.io.open(folder, dt=0.001, sx=[-5, 15], rx=[0, 5, 10])
+    ...     file.read([0, 5])[:, 0].tolist(), file.headers()["offset"].tolist()
+    ([9.0, 10.0], [5.0, 10.0, 15.0, -15.0, -10.0, -5.0])
     """
-    dt = None if dt is None else check_positive("dt", dt)
-    path = Path(path).absolute()
+    given = Overrides(
+        None if dt is None else check_positive("dt", dt),
+        None if sample is None else _SAMPLES[check_choice("sample", sample, _SAMPLES)],
+        None if endian is None else check_choice("endian", endian, ("big", "little")),
+        None if nt is None else check_count("nt", nt),
+    )
+    if format is not None:
+        check_choice("format", format, TITLES)
+    file = _open_all(path, partial(_open_one, format=format, given=given))
+    for name in ("sample", "endian", "nt"):
+        if getattr(given, name) is not None and name not in _OVERRIDES.get(file.format, ()):
+            raise ValueError(
+                f"{name} (--{name}) cannot be given for {file.path}, which is {TITLES[file.format]}"
+            )
+    if file.assumed:
+        warnings.warn(f"{file.path}: assumed that {'; that '.join(file.assumed)}", stacklevel=2)
+    tables = [positions] if isinstance(positions, str | os.PathLike) else positions or ()
+    return placed(file, [Path(table) for table in tables], sx, rx)
+
+
+def _open_all(
+    source: PathLike | Iterable[PathLike], open_one: Callable[[Path], TraceFile]
+) -> TraceFile:
+    names = [source] if isinstance(source, str | os.PathLike) else list(source)
+    if not names:
+        raise ValueError("path must name at least one file, got an empty list")
+    paths: dict[Path, None] = {}
+    listed = True
+    for name in map(Path, names):
+        found = line.members(name)
+        listed &= found is None
+        paths |= dict.fromkeys(found or [name.absolute()])
+    if listed:
+        return line.join([open_one(path) for path in line.natural_order(paths)])
+    return line.among(list(paths), open_one)
+
+
+def _open_one(path: Path, format: str | None, given: Overrides) -> TraceFile:
     size = path.stat().st_size
     if not path.is_file():
         raise ValueError(f"{path} is not a regular file")
     if size == 0:
         raise ValueError(f"{path} is empty: it holds no traces")
+    if format is not None:
+        return _FORMATS[_UNMARKED if format == "segy" else format](path, given)
     named = EXTENSIONS.get(path.suffix.lower())
     errors: dict[str, ValueError] = {}
-    for name in sorted(_FORMATS, key=lambda name: name not in ("npy", named)):
+    for name in sorted(_FORMATS, key=lambda name: name not in ("npy", "das", "seg2", named)):
         try:
-            return _FORMATS[name](path, dt)
-        except WrongFormatError as error:
-            errors[name] = error
+            return _FORMATS[name](path, given)
         except ValueError as error:
-            if name in ("npy", "rsf"):  # Their signatures do not occur by chance.
+            if name in _SIGNED and not isinstance(error, WrongFormatError):
                 raise
             errors[name] = error
-    for failure in errors.values():
-        if not isinstance(failure, WrongFormatError):
-            raise failure
-    raise errors[named] if named else ValueError(f"{path} is not a SEG-Y, SU, RSF or .npy file")
+    damaged = [error for error in errors.values() if not isinstance(error, WrongFormatError)]
+    unknown = ValueError(f"{path} is not a SEG-Y, SU, RSF or .npy file, nor SEG-2 or DAS")
+    raise foreign.refusal(path) or next(iter(damaged), errors[named] if named else unknown)
 
 
-def read(path: PathLike, *, dt: float | None = None) -> Traces:
-    """Read a whole SEG-Y, SU, RSF or ``.npy`` file.
+def read(
+    path: PathLike | Iterable[PathLike],
+    *,
+    dt: float | None = None,
+    format: str | None = None,
+    sample: str | None = None,
+    endian: Endian | None = None,
+    nt: int | None = None,
+    positions: PathLike | Sequence[PathLike] | None = None,
+    sx: ArrayLike | None = None,
+    rx: ArrayLike | None = None,
+) -> Traces:
+    """Read a whole SEG-Y, SU, SEG-2, DAS, RSF or ``.npy`` file, or a line of several.
 
     Parameters
     ----------
-    path : str or os.PathLike
-        The file. Its format and byte order are found from its content.
+    path : str, os.PathLike or a list of them
+        The file; or a list, a folder or a pattern of files, which are read in natural order.
     dt : float, optional
         Sample interval in seconds, in place of what the file states.
+    format, sample, endian, nt : optional
+        How the file is stored, as in :func:`open`; by default found from its content.
+    positions, sx, rx : optional
+        Source and receiver positions, as in :func:`open`.
 
     Returns
     -------
@@ -133,6 +243,25 @@ def read(path: PathLike, *, dt: float | None = None) -> Traces:
     See Also
     --------
     open : for files that are larger than memory.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile, pylops_dl as pdl
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     pdl.io.write(f"{folder}/shot.sgy", np.ones((24, 500)), dt=0.002)
+    ...     traces = pdl.io.read(f"{folder}/shot.sgy")
+    >>> traces.data.shape, traces.dt
+    ((24, 500), 0.002)
     """
-    file = open(path, dt=dt)
+    file = open(
+        path,
+        dt=dt,
+        format=format,
+        sample=sample,
+        endian=endian,
+        nt=nt,
+        positions=positions,
+        sx=sx,
+        rx=rx,
+    )
     return Traces(file.read(), file.dt, file.headers(), file)

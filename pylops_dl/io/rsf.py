@@ -2,11 +2,22 @@
 
 import math
 import re
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pylops_dl.io.tracefile import Axis, TraceFile, WrongFormatError, check_size
+from pylops_dl.io.tracefile import (
+    Axis,
+    Overrides,
+    TraceFile,
+    WrongFormatError,
+    check_size,
+    shrunk,
+    version,
+)
 
 _MARK = b"\x0c\x0c\x04"  # ends the header of a single file or a stream
 _LONGEST = 16 << 20
@@ -23,6 +34,28 @@ _SAMPLES = {
 _SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
+class _Ascii(TraceFile):
+    """An RSF file whose samples are written out as text."""
+
+    def _values(self) -> NDArray[np.float64]:
+        holder = self._binary or self.path
+        return _read_numbers(holder, self._start, version(holder))
+
+    def _stored(self, indices: NDArray[np.int64]) -> NDArray[Any]:
+        if len(values := self._values()) < (needed := math.prod(self.shape)):
+            raise shrunk(self.path)
+        return values[:needed].reshape(-1, self.nt)[indices]
+
+
+@lru_cache(maxsize=1)
+def _read_numbers(path: Path, start: int, _version: object) -> NDArray[np.float64]:
+    words = re.finditer(rb"\S+", path.read_bytes()[start:])
+    try:
+        return np.fromiter((float(word[0]) for word in words), np.float64)
+    except ValueError as error:
+        raise ValueError(f"{path} must hold numbers between blanks: {error!s:.80}") from None
+
+
 def parse(header: str) -> dict[str, str]:
     """Return the last value of every key."""
     return {key: "".join(spellings) for key, *spellings in _PAIR.findall(header)}
@@ -33,7 +66,7 @@ def text(file: TraceFile) -> str:
     return file._prologue.removesuffix(_MARK).decode(errors="replace")
 
 
-def describe(path: Path, dt: float | None) -> TraceFile:
+def describe(path: Path, given: Overrides) -> TraceFile:
     """Work out the layout of an RSF file."""
     header, mark = _read_header(path)
     keys = parse(header.decode(errors="replace"))
@@ -63,30 +96,37 @@ def describe(path: Path, dt: float | None) -> TraceFile:
         for i in range(1, len(sizes) + 1)
     ]
     encoding, _, kind = keys.get("data_format", "native_float").partition("_")
-    if encoding not in ("native", "xdr") or kind not in _SAMPLES:
+    if encoding not in ("native", "xdr", "ascii") or kind not in _SAMPLES:
         raise ValueError(
-            f"{path} must hold real binary samples, got data_format={keys['data_format']}; "
-            "convert it with sfdd or sfreal"
+            f"{path} must hold real binary samples or real numbers as text, got "
+            f"data_format={keys['data_format']}; convert it with sfdd or sfreal"
         )
     seconds = _SECONDS.get(axes[0].unit.lower(), 1.0)
     own = axes[0].step * seconds if number("d1", 0) > 0 else None
     inline = keys.get("in", "stdin") in ("stdin", "stdout")
     if inline and not mark:
         raise ValueError(f"{path} is truncated: no samples follow its header")
-    layout = TraceFile(
+    layout = (_Ascii if encoding == "ascii" else TraceFile)(
         path,
         "rsf",
         tuple(sizes[::-1]),
         _SAMPLES[kind],
-        "big" if encoding == "xdr" else "little",
-        dt or own,
+        given.endian or ("big" if encoding == "xdr" else "little"),
+        given.dt or own,
         axes[0].origin * seconds,
         _prologue=header + mark,
         _binary=None if inline else _find_binary(path, keys["in"]),
-        _overruled=dt not in (None, own),
+        _overruled=given.dt not in (None, own),
         _axes=tuple(axes[::-1]),
     )
-    return check_size(layout)
+    if not isinstance(layout, _Ascii) or 0 in layout.shape:
+        return check_size(layout)
+    if (held := len(layout._values())) < math.prod(sizes):
+        raise ValueError(
+            f"{path} is truncated, or its header is wrong: a shape of {layout.shape} needs "
+            f"{math.prod(sizes)} numbers and it holds {held}"
+        )
+    return layout
 
 
 def _read_header(path: Path) -> tuple[bytes, bytes]:
@@ -119,6 +159,10 @@ def prologue(target: TraceFile, like: TraceFile | None) -> bytes:
         keys |= {f"n{i}": size for i, size in enumerate(sizes, 1)}
     if target.dt is not None and (like is None or target.dt != like.dt):
         keys |= {"d1": target.dt, "o1": target.t0, "label1": '"Time"', "unit1": '"s"'}
+    if like is None and target._axes:
+        axis = target._axes[-2]
+        keys |= {"o2": axis.origin, "d2": axis.step}
+        keys |= {"label2": f'"{axis.label}"', "unit2": f'"{axis.unit}"'}
     encoding = "xdr" if target.endian == "big" else "native"
     kind = {name: kind for kind, name in _SAMPLES.items()}[target.sample]
     keys |= {"data_format": f'"{encoding}_{kind}"', "esize": np.dtype(target.sample).itemsize}

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pylops_dl.io.headers import Endian
 
 IBM = "ibm32"
+PACKED = "float20"  # of SEG-2: four samples share a word of exponents
 # What an IBM float's first byte, a sign and a power of 16, makes of its 24-bit fraction.
 _POWERS = np.minimum(16.0 ** np.arange(-64, 64) / 2**24, np.finfo(np.float32).max)
 _IBM_SCALES = np.concatenate([_POWERS, -_POWERS]).astype(np.float32)
@@ -20,8 +21,13 @@ def stored_dtype(sample: str, endian: Endian) -> np.dtype[Any]:
 
 def float_dtype(sample: str) -> np.dtype[Any]:
     """Return the precision in which samples are handed out."""
-    wide = sample != IBM and np.dtype(sample).itemsize > 4
+    wide = sample not in (IBM, PACKED) and np.dtype(sample).itemsize > 4
     return np.dtype(np.float64 if wide else np.float32)
+
+
+def in_words(sample: str) -> str:
+    """Return the name of a type of sample, for messages."""
+    return {IBM: "IBM floats", "float32": "IEEE floats"}.get(sample, sample)
 
 
 def decode(stored: NDArray[Any], sample: str) -> NDArray[Any]:

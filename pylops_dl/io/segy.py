@@ -1,19 +1,26 @@
 """The file headers of SEG-Y, revisions 0 to 2."""
 
+import itertools
 import struct
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import segyio
 
-from pylops_dl.io import samples
-from pylops_dl.io.headers import Endian, swap_fields
-from pylops_dl.io.records import LARGEST, Records, with_timing
-from pylops_dl.io.tracefile import TraceFile, WrongFormatError
+from pylops_dl.io import layout, samples
+from pylops_dl.io.headers import SIZE, Endian, swap_fields
+from pylops_dl.io.records import LARGEST, Records, likeliest, with_timing
+from pylops_dl.io.tracefile import Overrides, TraceFile, WrongFormatError
 
 _TEXT, _HEAD = 3200, 3600
-_SAMPLES = {
+_MOST_TEXTS = 100  # extended text headers that are looked for where none is announced
+_BLANKS = (0x2020, 0x4040)  # two bytes of a header that was filled with ASCII or EBCDIC blanks
+# The bytes to which revision 2 gave a meaning.
+_SINCE_2 = (slice(3260, 3300), slice(3506, 3532))
+SAMPLES = {
     1: samples.IBM,
     2: "int32",
     3: "int16",
@@ -34,12 +41,16 @@ _FIELDS = {
     "format": (3225, "h"),
     "units": (3255, "h"),
     "revision": (3501, "B"),
+    "minor": (3502, "B"),
     "fixed": (3503, "h"),
     "extended": (3505, "h"),
     "long_ns": (3269, "i"),
     "long_dt": (3273, "d"),
+    "byte_order": (3297, "i"),
     "extra_headers": (3507, "i"),
+    "extra_headers_2.1": (3507, "h"),
     "ntraces": (3513, "Q"),
+    "first": (3521, "Q"),
     "trailers": (3529, "i"),
 }
 
@@ -49,6 +60,7 @@ class _Binary:
 
     def __init__(self, prologue: bytes, endian: Endian) -> None:
         self.bytes = bytearray(prologue)
+        self.endian = endian
         self.order = ">" if endian == "big" else "<"
 
     def __getitem__(self, name: str) -> Any:
@@ -61,9 +73,20 @@ class _Binary:
         byte, code = _FIELDS[name]
         struct.pack_into(self.order + code, self.bytes, byte - 1, value)
 
+    def upgrade(self) -> None:
+        """Make it revision 2, which holds any length and interval."""
+        if self["revision"] != 2:
+            for span in _SINCE_2:
+                self.bytes[span] = bytes(span.stop - span.start)
+            self["revision"], self["minor"], self["byte_order"] = 2, 0, 0x01020304
+            self["fixed"], self["extended"] = 1, (len(self.bytes) - _HEAD) // _TEXT
 
-def describe(path: Path, dt: float | None) -> TraceFile:
-    """Work out the layout of a SEG-Y file."""
+
+def describe(path: Path, given: Overrides, *, unmarked: bool = False) -> TraceFile:
+    """Work out the layout of a SEG-Y file.
+
+    The format code is its only signature. `unmarked` goes by the traces of a file that lacks it.
+    """
     with path.open("rb") as file:
         head = file.read(_HEAD)
     if len(head) < _HEAD:
@@ -71,63 +94,108 @@ def describe(path: Path, dt: float | None) -> TraceFile:
             f"{path} is truncated: SEG-Y starts with {_HEAD} bytes of headers, got {len(head)}"
         )
     endian: Endian = "big" if head[3224] == 0 else "little"
-    binary = _Binary(head, endian)
-    code = binary["format"]
-    if code in _UNSUPPORTED:
-        raise ValueError(f"{path} holds {_UNSUPPORTED[code]} (format {code}), which cannot be read")
-    if code not in _SAMPLES:
-        raise WrongFormatError(f"{path} is not SEG-Y: {code} in byte 3225 is no sample format")
-    if binary["extra_headers"] or binary["trailers"]:
-        raise ValueError(f"{path} has extra trace headers or a trailer, which cannot be read")
+    code = _Binary(head, endian)["format"]
+    if code in _UNSUPPORTED and given.sample is None:
+        raise ValueError(
+            f"{path} holds {_UNSUPPORTED[code]} (format {code}), which cannot be read; "
+            "if that code is wrong, give sample (--sample)"
+        )
+    if code in SAMPLES or code in _UNSUPPORTED:
+        found = _lay_out(path, _Binary(head, endian), given, marked=True)
+    else:
+        layouts = []
+        for endian in ("big", "little") if unmarked else ():
+            with suppress(ValueError):
+                layouts.append(_lay_out(path, _Binary(head, endian), given, marked=False))
+        if not layouts:
+            raise WrongFormatError(
+                f"{path} is truncated or not SEG-Y: {code} in byte 3225 is no sample format, and "
+                "no run of traces fills it"
+            )
+        found = likeliest(layouts)
+    binary = _Binary(found._prologue, found.endian)
+    interval = binary["long_dt"] if 0 < binary["long_dt"] < np.inf else binary["dt"]
+    return with_timing(found, given.dt, binary=interval, fixed=binary["fixed"] == 1)
 
-    itemsize = samples.stored_dtype(_SAMPLES[code], endian).itemsize
-    records, nt = _find_traces(path, binary, endian, itemsize)
-    ntraces = records.available // records.stride(nt)
-    if ntraces < binary["ntraces"]:
-        raise ValueError(f"{path} is truncated: it holds {ntraces} of {binary['ntraces']} traces")
+
+def _lay_out(path: Path, binary: _Binary, given: Overrides, *, marked: bool) -> TraceFile:
+    stated = SAMPLES.get(binary["format"])
+    announced = max(0, binary["long_ns"] or binary["ns"])
+    width = samples.stored_dtype(given.sample or stated or "float32", binary.endian).itemsize
+    guesses = _guesses(path, binary, width, insist=given.nt is not None)
+    if guesses[0].available <= 0:
+        raise ValueError(f"{path} holds no traces")
+    length = given.nt or announced
+    # Text does not pass for a trace header, so the earliest start that shows one is the true one.
+    by_start = sorted(guesses, key=lambda guess: guess.start)
+    records = next((guess for guess in by_start if layout.is_sure(guess, length)), None)
+    if records is None and (marked or given.nt) and guesses[0].fits(length):
+        records = guesses[0]
+    records = records or next((g for g in guesses if layout.shows_traces(g, length)), None)
+    if records is None and not marked:
+        raise WrongFormatError(f"{path} shows no traces")
+    records = layout.in_trace_order(records or guesses[0], announced)
+    found = layout.describe(records, "segy", announced, stated, given)
+    if found.ntraces < binary["ntraces"]:
+        raise ValueError(
+            f"{path} is truncated: it holds {found.ntraces} of {binary['ntraces']} traces"
+        )
+
     with path.open("rb") as file:
         prologue = file.read(records.start)
-    layout = TraceFile(
-        path,
-        "segy",
-        (ntraces, nt),
-        _SAMPLES[code],
-        endian,
-        _prologue=prologue,
-        _feet=binary["units"] == 2,
+    assumed = []
+    if (records.start, records.extra) != (guesses[0].start, guesses[0].extra):
+        assumed.append(
+            f"traces start at byte {records.start + 1} and have {SIZE + records.extra} bytes of "
+            "headers, against the binary header"
+        )
+    if records.endian != binary.endian:
+        prologue = _swapped(prologue)
+        assumed.append(f"trace headers are {records.endian}-endian, unlike the binary header")
+    return replace(
+        found, assumed=(*assumed, *found.assumed), _prologue=prologue, _feet=binary["units"] == 2
     )
-    interval = binary["long_dt"] if 0 < binary["long_dt"] < np.inf else binary["dt"]
-    return with_timing(layout, dt, binary=interval, fixed=binary["fixed"] == 1)
 
 
-def _find_traces(path: Path, binary: _Binary, endian: Endian, itemsize: int) -> tuple[Records, int]:
-    """Find where the traces start and their length. Either header may be wrong about that."""
+def _guesses(path: Path, binary: _Binary, width: int, *, insist: bool) -> list[Records]:
+    """Where the traces may lie: first as the binary header says, and then if it is wrong."""
+    size = path.stat().st_size
     extended = _count_stanzas(path) if binary["extended"] == -1 else binary["extended"]
-    counts = [extended] if 0 <= extended <= (path.stat().st_size - _HEAD) // _TEXT else []
-    guesses = [Records(path, _HEAD + _TEXT * count, endian, itemsize) for count in counts]
-    plain = Records(path, _HEAD, endian, itemsize)
-    if binary["revision"] == 0 and plain.repeats(plain.stated_length()):
-        guesses.insert(0, plain)  # Revision 0 has no such count: the bytes may hold anything.
-    if not guesses:
+    has_room = 0 <= extended <= (size - _HEAD) // _TEXT
+    if binary["revision"] not in (1, 2) or extended in _BLANKS:
+        # Revision 0 has no such count: the bytes may hold anything.
+        extended *= has_room and _is_text(path, 0)
+    elif not (has_room or insist or binary["first"]):
         raise ValueError(
             f"{path} is truncated, or its header is wrong: it has no room for the "
-            f"{binary['extended']} extended text headers that it announces"
+            f"{binary['extended']} extended text headers that it announces; if it has none, "
+            "give nt (--nt)"
         )
-    records = guesses[0]
-    if records.available == 0:
-        raise ValueError(f"{path} holds no traces")
-    announced, stated = binary["long_ns"] or binary["ns"], records.stated_length()
-    if records.fits(stated) and records.repeats(stated):
-        # A stale length can pass for the true one if it spans a whole number of true traces.
-        stale = (
-            records.fits(announced) and records.stated_length(records.stride(announced)) == stated
-        )
-        return records, announced if stale and announced < stated else stated
-    if records.fits(announced):
-        return records, announced
-    if max(announced, stated) <= 0:
-        raise ValueError(f"{path} states no trace length in its binary or first trace header")
-    raise records.misfit(announced if announced > 0 else stated)
+    texts = next((count for count in range(_MOST_TEXTS) if not _is_text(path, count)), 0)
+    starts = [binary["first"], *(_HEAD + _TEXT * count for count in (extended, 0, texts))]
+    starts = [start for start in dict.fromkeys(starts) if _HEAD <= start <= size]
+
+    # Revision 2.1 gave the second half of this field to the type of survey.
+    more = binary["extra_headers_2.1" if binary["minor"] else "extra_headers"]
+    extras = [SIZE * count for count in dict.fromkeys((more, 0)) if 0 <= SIZE * count < size]
+    guesses = []
+    for start, extra in itertools.product(starts, extras):
+        guess = Records(path, start, size, binary.endian, width, extra)
+        if binary["trailers"]:
+            counted = binary["ntraces"] * guess.stride(binary["long_ns"] or binary["ns"])
+            end = start + counted if binary["trailers"] < 0 else size - _TEXT * binary["trailers"]
+            if start < end <= size and _is_text(path, 0, end):
+                guess = replace(guess, end=end)
+        guesses.append(guess)
+    return guesses
+
+
+def _is_text(path: Path, count: int, start: int = _HEAD) -> bool:
+    """Whether what follows so many text headers starts as another does: in words, or empty."""
+    with path.open("rb") as file:
+        file.seek(start + _TEXT * count)
+        line = file.read(80)
+    return len(line) == 80 and (0 not in line.rstrip(b"\0"))
 
 
 def _count_stanzas(path: Path) -> int:
@@ -153,7 +221,9 @@ def text(file: TraceFile) -> str:
     return "\n".join(whole[i : i + 80].rstrip() for i in range(0, len(whole), 80)).rstrip()
 
 
-def prologue(target: TraceFile, like: TraceFile | None, interval: int | None, feet: bool) -> bytes:
+def prologue(
+    target: TraceFile, like: TraceFile | None, interval: float | None, feet: bool
+) -> bytes:
     """Return the file headers of `target`: those of `like`, changed only where they must be.
 
     `interval` is in microseconds, and None to leave it as it is.
@@ -167,17 +237,22 @@ def prologue(target: TraceFile, like: TraceFile | None, interval: int | None, fe
     else:
         same = like.endian == target.endian
         binary = _Binary(like._prologue if same else _swapped(like._prologue), target.endian)
-    binary["format"] = {name: code for code, name in _SAMPLES.items()}[target.sample]
-    if like is None or like.nt != target.nt:
-        binary["ns"] = min(target.nt, LARGEST)
-        if binary["long_ns"]:
+    binary["format"] = {name: code for code, name in SAMPLES.items()}[target.sample]
+    if like is None or like.nt != target.nt or like._stale:
+        binary["ns"] = target.nt * (target.nt <= LARGEST)
+        if binary["long_ns"] or target.nt > LARGEST:
+            binary.upgrade()
             binary["long_ns"] = target.nt
     if interval is not None:
-        binary["dt"] = interval
-        if binary["long_dt"]:
+        binary["dt"] = round(interval)
+        if binary["long_dt"] or interval % 1:
+            binary.upgrade()
             binary["long_dt"] = interval
     if binary["ntraces"]:
         binary["ntraces"] = target.ntraces
+    if binary["revision"] == 2:  # Further trace headers and trailers are not carried over.
+        binary["extra_headers_2.1" if binary["minor"] else "extra_headers"] = 0
+        binary["trailers"] = 0
     return bytes(binary.bytes)
 
 
@@ -186,7 +261,8 @@ def _swapped(prologue: bytes) -> bytes:
     raw = np.frombuffer(prologue, np.uint8).copy()
     spans = {3200: [4] * 3 + [2] * 24, 3502: [2, 2]}
     if prologue[3500] == 2:
-        spans |= {3260: [4, 4, 4, 8, 8, 4, 4, 4, 4], 3506: [4, 2, 8, 8, 4]}
+        spans |= {3260: [4, 4, 4, 8, 8, 4, 4, 4, 4], 3510: [2, 8, 8, 4]}
+        spans[3506] = [2, 2] if prologue[3501] else [4]
     for start, widths in spans.items():
         raw[start : start + sum(widths)] = swap_fields(raw[start:], widths)
     return raw.tobytes()

@@ -2,50 +2,54 @@
 
 from pathlib import Path
 
-import numpy as np
-
-from pylops_dl.io.headers import SIZE, Endian
-from pylops_dl.io.records import Records, with_timing
-from pylops_dl.io.tracefile import TraceFile, WrongFormatError
+from pylops_dl.io import evidence, layout, samples
+from pylops_dl.io.headers import SIZE, Endian, opposite
+from pylops_dl.io.records import Records, likeliest, with_timing
+from pylops_dl.io.tracefile import Overrides, TraceFile, WrongFormatError
 
 _ENDIANS: tuple[Endian, ...] = ("little", "big")
+_FEWEST_ZEROS = SIZE // 4  # bytes, in a header whose other fields are not to be trusted
 
 
-def describe(path: Path, dt: float | None) -> TraceFile:
+def describe(path: Path, given: Overrides) -> TraceFile:
     """Work out the layout of an SU file."""
-    guesses = [Records(path, 0, endian, 4) for endian in _ENDIANS]
-    chained = [guess for guess in guesses if guess.repeats(guess.stated_length())]
-    layouts = [
-        TraceFile(path, "su", (guess.available // guess.stride(nt), nt), "float32", guess.endian)
-        for guess in chained
-        if guess.fits(nt := guess.stated_length())
-    ]
+    size = path.stat().st_size
+    width = samples.stored_dtype(given.sample or "float32", "big").itemsize
+    guesses = [Records(path, 0, size, endian, width) for endian in _ENDIANS]
+    sure = [g for g in guesses if g.fits(g.stated_length()) and g.repeats(g.stated_length())]
+    if not sure and given.nt is None:
+        for guess in guesses:
+            if error := guess.variable():
+                raise error
+
+    layouts = []
+    for guess in sure or guesses:
+        try:
+            found = layout.describe(guess, "su", 0, "float32", given)
+        except ValueError:
+            if given.nt is not None and guess.has_header():
+                raise
+            continue
+        if (guess in sure and not found._stale) or _is_plain(found, guess, given):
+            layouts.append(found)
     if layouts:
-        return with_timing(min(layouts, key=_strangeness), dt)
+        return with_timing(likeliest(layouts), given.dt)
 
     for guess in guesses:
-        if error := guess.variable():
-            raise error
-    for guess in chained:
-        # Text, such as a row of blanks, repeats itself too; every real header has zeros in it.
-        with path.open("rb") as file:
-            if 0 in file.read(SIZE):
-                raise guess.misfit(guess.stated_length())
+        if guess.has_header() and guess.repeats(guess.stated_length()):
+            raise guess.misfit(guess.stated_length())
     raise WrongFormatError(
         f"{path} is truncated or not SU: in neither byte order does the length in its first "
-        f"header lead to a second trace or to the end of its {guesses[0].available} bytes"
+        f"header lead to a second trace or to the end of its {size} bytes"
     )
 
 
-def _strangeness(layout: TraceFile) -> tuple[float, float]:
-    """Rank byte orders that both fit, as they do for lengths such as 514 that read the same.
-
-    In the wrong order floats scatter over all magnitudes, and small integers become huge.
-    """
-    some = np.unique(np.linspace(0, layout.ntraces - 1, 8).astype(int))
-    with np.errstate(invalid="ignore"):
-        size = np.abs(layout.read(some))
-        wild = (size != 0) & ~((size > 1e-20) & (size < 1e20))
-    headers = layout.headers(some)
-    digits = sum(np.log1p(np.abs(headers.stored(key))).sum() for key in headers)
-    return float(wild.mean()), float(digits)
+def _is_plain(found: TraceFile, records: Records, given: Overrides) -> bool:
+    """Whether a file is SU although its lengths do not show it. SU has no signature to go by."""
+    if given.nt is not None:
+        return 0 in records.bytes_at(0)
+    raw = records.some_samples(found._record.itemsize, found.ntraces)
+    order = opposite(found.endian) if found._swapped else found.endian
+    return records.bytes_at(0).count(0) >= _FEWEST_ZEROS and (
+        found.sample != "float32" or evidence.are_floats(raw, order)
+    )

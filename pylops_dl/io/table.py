@@ -4,10 +4,19 @@ import codecs
 import csv
 import re
 import unicodedata
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 _LARGEST = 16 << 20
+# What a spreadsheet's closing rows are called. A statistic may also be part of a station's name.
+_TOTALS = {"total", "totals", "totale", "totaal", "totalt", "subtotal", "sum", "summe", "somme"}
+_TOTALS |= {"suma", "soma", "gesamt", "gesamtergebnis", "ergebnis", "итого", "合计", "合計", "σ"}
+_STATISTICS = {"mean", "average", "avg", "median", "min", "max", "minimum", "maximum", "count"}
+_STATISTICS |= {"std", "stdev", "mittelwert", "moyenne", "promedio"}
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,27 +43,77 @@ class Table(NamedTuple):
     delimiter: str
 
 
+def read_lines(path: Path) -> dict[int, str]:
+    """Return the lines of a text file that are not blank, by their numbers."""
+    return {i: line for i, line in enumerate(_decode(path).splitlines(), 1) if line.strip()}
+
+
 def read_table(path: Path) -> Table:
-    """Split a text file into cells. Blank lines and ``#`` comments are dropped."""
-    lines = {i: line for i, line in enumerate(_decode(path).splitlines(), 1) if line.strip()}
-    numeric = [bare for line in lines.values() if _is_numeric(bare := line.partition("#")[0])]
-    delimiter = _find_delimiter(numeric)
+    """Split a text file into cells. Blank lines, ``#`` comments and closing totals are dropped."""
+    lines = without_totals(read_lines(path))
+    delimiter = _find_delimiter(_numeric_parts([uncommented(line) for line in lines.values()]))
+    split_up = {number: split(uncommented(line), delimiter) for number, line in lines.items()}
+    # Rows that start with a name are told from titles by being most of the file.
+    shapes = Counter(shape for cells in split_up.values() if sum(shape := _shape(cells)) >= 2)
+    usual = max(reversed(shapes), key=shapes.__getitem__, default=None)
     above: list[Row] = []
     rows: list[Row] = []
     for number, line in lines.items():
-        cells = _split(line.partition("#")[0], delimiter)
-        if sum(map(is_number, cells)) >= 2 and (rows or _is_data(cells, delimiter)):
-            if not rows and above and _is_mistyped(lines[above[-1].line], delimiter):
+        shape = _shape(cells := split_up[number])
+        if sum(shape) >= 2 and (
+            rows or _is_data(cells, delimiter) or (shape == usual and shapes[usual] > 1)
+        ):
+            if not rows and above and _is_mistyped(lines[above[-1].line], cells, delimiter):
                 raise _not_numbers(path, above[-1].line, lines[above[-1].line])
             rows.append(Row(number, cells))
         elif not rows and not _is_numeric(line):
-            if any(titles := _split(line.lstrip("#% "), delimiter)):
+            if any(titles := split(line.lstrip("#% "), delimiter)):
                 above.append(Row(number, titles))
         elif any(cells):
             raise _not_numbers(path, number, line)
     if not rows:
         raise ValueError(f"{path} holds no picks: no line has a position and a time")
     return Table(above, rows, delimiter)
+
+
+def words(name: str) -> list[str]:
+    """Return the words of a title, in lower case and without its numbers."""
+    return re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z](?![A-Z]))", " ", name).lower())
+
+
+def uncommented(line: str) -> str:
+    """Return a line less its comment. In a name, such as "Geophone #1", the sign starts none."""
+    name = re.match(r"[ \"]*[^\W\d][^\d#]*#(?=\d)", line)
+    start = name.end() if name else 0
+    return line[:start] + line[start:].partition("#")[0]
+
+
+def without_totals(lines: dict[int, str]) -> dict[int, str]:
+    """Return the lines less the closing ones that a word such as "Total" starts."""
+    kept = dict(lines)
+    for number, line in reversed(lines.items()):
+        lead = set(words(re.split(r"\d", line)[0]))
+        if lead & _TOTALS or (lead and lead <= _STATISTICS):
+            del kept[number]
+        elif re.search(r"\w", uncommented(line)):
+            break
+    return kept
+
+
+def _shape(cells: list[str]) -> tuple[bool, ...]:
+    return tuple(is_number(cell) for cell in cells if cell)
+
+
+def _numeric_parts(lines: list[str]) -> list[str]:
+    """The lines of numbers; or if rows start with names, what follows those."""
+    numeric = [line for line in lines if _is_numeric(line)]
+    if len(numeric) > 1:
+        return numeric
+    starts = (re.search(r"(?<![^\s,;|\"'=])[+-]?[.,]?\d", line) for line in lines)
+    tails = [start.string[start.start() :].lstrip(",") for start in starts if start]
+    return [tail for tail in tails if _is_numeric(tail)] or [
+        tail for tail in tails if len(re.findall(r"[^\s,;|]+", tail)) > 1
+    ]
 
 
 def _decode(path: Path) -> str:
@@ -66,7 +125,7 @@ def _decode(path: Path) -> str:
     # Only words can be in another code page, and no number depends on them.
     text = raw.decode(encoding, errors="replace")
     if len(raw) > _LARGEST or "\0" in text or raw.startswith(b"PK\x03\x04"):
-        raise ValueError(f"{path} is not a text file of picks; export it as CSV")
+        raise ValueError(f"{path} is not a text file; export it as CSV")
     text = unicodedata.normalize("NFKC", text)
     text = re.sub(r"#(N/A|[A-Z/0]+[!?])", "NaN", text)  # A spreadsheet's errors are no comments.
     return text.translate({0x2212: "-", 0x2013: "-", 0xFEFF: None, 0x200B: None, 0x1A: None})
@@ -74,16 +133,18 @@ def _decode(path: Path) -> str:
 
 def _is_numeric(line: str) -> bool:
     """Whether a line starts with a number and has more numbers than words."""
-    words = re.findall(r"[^\s,;|\"'=]+", line)
-    return bool(words) and is_number(words[0]) and 2 * sum(map(is_number, words)) > len(words)
+    tokens = re.findall(r"[^\s,;|\"'=]+", line)
+    return bool(tokens) and is_number(tokens[0]) and 2 * sum(map(is_number, tokens)) > len(tokens)
 
 
-def _is_mistyped(line: str, delimiter: str) -> bool:
+def _is_mistyped(line: str, below: list[str], delimiter: str) -> bool:
     """Whether the line above the numbers is a first row gone wrong, such as "1, O.5"."""
-    cells = [] if line.lstrip().startswith("%") else _split(line.partition("#")[0], delimiter)
-    words = [cell for cell in cells if cell.isalpha() and cell.lower() not in ("nan", "inf", "na")]
+    cells = [] if line.lstrip().startswith("%") else split(uncommented(line), delimiter)
+    if len(cells) == len(below) and not is_number(below[0]):
+        return any(map(is_number, cells))
+    names = [cell for cell in cells if cell.isalpha() and cell.lower() not in ("nan", "inf", "na")]
     return any(map(is_number, cells)) and not (
-        words and (delimiter == " " or delimiter not in line)
+        names and (delimiter == " " or delimiter not in line)
     )
 
 
@@ -118,7 +179,8 @@ def _find_delimiter(lines: list[str]) -> str:
     return "," if not inner or any("," in line for line in inner) else " "
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split(line: str, delimiter: str) -> list[str]:
+    """Return the cells of a line, without their quotes."""
     if delimiter == " ":
         return [word.strip("\"'") for word in line.split()]
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -158,3 +220,27 @@ def to_number(cell: str, decimal: set[str]) -> float | None:
             raise ValueError(cell)
         cell = re.sub("[.,]", "", whole) + mark + fraction
     return float(cell.replace(",", "."))
+
+
+def column(
+    path: Path, rows: list[Row], place: int, marks: set[str], delimiter: str, *, small: bool
+) -> NDArray[np.float64]:
+    """Return a column's numbers. `small` says that none is in the thousands."""
+    cells = [row.cells[place] for row in rows]
+    if not marks and delimiter != ";" and all("." in cell for cell in cells):
+        marks = {"."}  # Printed with three decimals throughout.
+    values = []
+    for row, cell in zip(rows, cells, strict=True):
+        try:
+            value = to_number(cell, set(cell) & {".", ","} if small else marks)
+        except ValueError:
+            value = np.nan
+        if value is None:
+            raise ValueError(
+                f"{path}, line {row.line}: {cell} is ambiguous, with a thousands separator or a "
+                f"decimal mark; write {re.sub('[.,]', '', cell)} or {cell}0"
+            )
+        if not np.isfinite(value):
+            raise ValueError(f"{path}, line {row.line}: expected a number, got {cell!r}")
+        values.append(value)
+    return np.array(values)

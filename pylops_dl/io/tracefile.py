@@ -10,11 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pylops_dl.io import samples
-from pylops_dl.io.headers import FOOT, SIZE, Endian, Headers, Key
+from pylops_dl.io.headers import FOOT, SIZE, Endian, Headers, Key, opposite
 
 __all__ = ["TraceFile"]
 
-TITLES = {"segy": "SEG-Y", "su": "SU", "rsf": "RSF", "npy": "NumPy"}
+TITLES = {
+    "segy": "SEG-Y",
+    "su": "SU",
+    "passcal": "PASSCAL",
+    "seg2": "SEG-2",
+    "das": "DAS",
+    "rsf": "RSF",
+    "npy": "NumPy",
+}
 
 _BLOCK_BYTES = 1 << 19  # Conversions run fastest on blocks that stay in the cache.
 _METRES = {"m": 1.0, "meter": 1.0, "meters": 1.0, "km": 1e3, "ft": FOOT, "kft": 1e3 * FOOT}
@@ -24,8 +32,17 @@ class WrongFormatError(ValueError):
     """The file is not of the format tried, as opposed to a damaged file of that format."""
 
 
+class Overrides(NamedTuple):
+    """What the caller says of a file, in place of what it states or shows."""
+
+    dt: float | None = None
+    sample: str | None = None
+    endian: Endian | None = None
+    nt: int | None = None
+
+
 class Axis(NamedTuple):
-    """A regular axis of an RSF file."""
+    """A regular axis of an RSF or DAS file."""
 
     origin: float = 0.0
     step: float = 1.0
@@ -48,19 +65,21 @@ class TraceFile:
     Attributes
     ----------
     path : pathlib.Path
-        The file.
-    format : {"segy", "su", "rsf", "npy"}
+        The file, or the folder of a line of several.
+    format : {"segy", "su", "passcal", "seg2", "das", "rsf", "npy"}
         Its format.
     shape : tuple of int
         ``(traces, samples)``, or for RSF and ``.npy`` all the axes, with time last.
     sample : str
-        How a sample is stored: ``"ibm32"`` or the name of a NumPy type.
+        How a sample is stored: ``"ibm32"``, SEG-2's ``"float20"`` or the name of a NumPy type.
     endian : {"big", "little"}
-        Byte order.
+        Byte order of the headers.
     dt : float or None
         Sample interval in seconds, or None if the file does not state it.
     t0 : float
         Time of the first trace's first sample, in seconds.
+    assumed : tuple of str
+        What was taken from the file's content, against its headers or for want of them.
     """
 
     path: Path
@@ -70,6 +89,7 @@ class TraceFile:
     endian: Endian
     dt: float | None = None
     t0: float = 0.0
+    assumed: tuple[str, ...] = ()
     #: The bytes before the first trace, or the header of a two-file RSF.
     _prologue: bytes = field(default=b"", repr=False)
     #: The file that holds the traces of a two-file RSF.
@@ -81,6 +101,19 @@ class TraceFile:
     _overruled: bool = field(default=False, repr=False)
     #: Stored header values, such as the length, that no trace may contradict.
     _uniform: tuple[tuple[str, int], ...] = field(default=(), repr=False)
+    #: Whether no header states the true length.
+    _stale: bool = field(default=False, repr=False)
+    #: Whether the samples are in the other byte order than the headers.
+    _swapped: bool = field(default=False, repr=False)
+    #: The bytes of further headers between a trace's header and its samples.
+    _extra: int = field(default=0, repr=False)
+    #: Headers for all traces, in place of any that the file holds.
+    _made: bytes = field(default=b"", repr=False)
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """Every file on the disk that is read."""
+        return (self.path, self._binary) if self._binary else (self.path,)
 
     @property
     def ntraces(self) -> int:
@@ -94,27 +127,48 @@ class TraceFile:
 
     @property
     def has_headers(self) -> bool:
-        """Whether the format has trace headers."""
-        return self.format in ("segy", "su")
+        """Whether there are trace headers: always, but for RSF and ``.npy`` with no positions."""
+        return bool(self._made or self._header_size)
 
     def read(self, traces: ArrayLike | slice = slice(None)) -> NDArray[Any]:
-        """Return the samples of some traces, chosen by index or slice, as ``(traces, samples)``."""
+        """Read the samples of some traces, chosen by index or slice.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(traces, samples)``, in float32, or in float64 if they are stored in 64 bits.
+        """
         indices = self._indices(traces)
         data = np.empty((len(indices), self.nt), samples.float_dtype(self.sample))
         for block in self._blocks(len(indices)):
-            data[block] = samples.decode(self._stored(indices[block]), self.sample)
+            data[block] = self._samples(indices[block])
         return data
 
     def headers(self, traces: ArrayLike | slice = slice(None)) -> Headers:
-        """Return the headers of some traces, chosen by index or slice."""
+        """Read the headers of some traces, chosen by index or slice.
+
+        Returns
+        -------
+        Headers
+            A mapping to arrays of shape ``(traces,)``; empty if the file has no trace headers.
+        """
         indices = self._indices(traces)
+        if self._made:
+            made = np.frombuffer(self._made, np.uint8).reshape(-1, SIZE)
+            return Headers(made[indices], self.endian, self._feet)
         raw = np.empty((len(indices), SIZE * self.has_headers), np.uint8)
         for block in self._blocks(len(indices)) if self.has_headers else ():
             raw[block] = self._records(indices[block])["header"]
         return Headers(raw, self.endian, self._feet)
 
     def columns(self, *keys: Key) -> list[NDArray[Any]]:
-        """Return some header fields of all traces, in one pass that keeps nothing else."""
+        """Read some header fields of all traces, in one pass that keeps nothing else.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            One array of shape ``(ntraces,)`` for each key.
+        """
         parts = []
         for start in range(0, self.ntraces, 4096):
             headers = self.headers(slice(start, start + 4096))
@@ -122,10 +176,18 @@ class TraceFile:
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
     @property
+    def _header_size(self) -> int:
+        return SIZE if self.format in ("segy", "su", "passcal") else 0
+
+    @property
     def _record(self) -> np.dtype[Any]:
-        stored = samples.stored_dtype(self.sample, self.endian)
+        order = opposite(self.endian) if self._swapped else self.endian
         return np.dtype(
-            [("header", np.uint8, (SIZE * self.has_headers,)), ("samples", stored, (self.nt,))]
+            [
+                ("header", np.uint8, (self._header_size,)),
+                ("extra", np.uint8, (self._extra,)),
+                ("samples", samples.stored_dtype(self.sample, order), (self.nt,)),
+            ]
         )
 
     @property
@@ -138,7 +200,7 @@ class TraceFile:
 
     def _blocks(self, count: int) -> Iterator[slice]:
         """Cut a number of traces into small blocks."""
-        step = max(1, _BLOCK_BYTES // self._record.itemsize)
+        step = max(1, _BLOCK_BYTES // (SIZE + self._extra + 4 * self.nt))
         return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
     def _indices(self, traces: ArrayLike | slice) -> NDArray[np.int64]:
@@ -161,6 +223,10 @@ class TraceFile:
         positions = (self._start + indices[starts] * self._record.itemsize).tolist()
         return zip(positions, map(slice, starts, stops), strict=True)
 
+    def _samples(self, indices: NDArray[np.int64]) -> NDArray[Any]:
+        """The samples of a block of traces. Formats with another layout have their own way."""
+        return samples.decode(self._stored(indices), self.sample)
+
     def _stored(self, indices: NDArray[np.int64]) -> NDArray[Any]:
         if self._fortran:
             return np.load(self.path, mmap_mode="r")[np.unravel_index(indices, self.shape[:-1])]
@@ -174,7 +240,7 @@ class TraceFile:
             for position, run in self._runs(indices):
                 file.seek(position)
                 if file.readinto(raw[run].data) != raw[run].size:
-                    raise ValueError(f"{self.path} is truncated: it has shrunk since it was opened")
+                    raise shrunk(self.path)
         return raw.view(self._record)[:, 0]
 
     def _check_uniform(self, headers: Headers, indices: NDArray[np.int64]) -> None:
@@ -195,6 +261,17 @@ class TraceFile:
                 "give dt (--dt) in seconds"
             )
         return self.dt
+
+
+def shrunk(path: Path) -> ValueError:
+    """Return the error for a file that no longer holds what it did."""
+    return ValueError(f"{path} is truncated: it has shrunk since it was opened")
+
+
+def version(path: Path) -> tuple[int, int]:
+    """Return what changes when a file does, as the key of a cache."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
 
 
 def variable_lengths(path: Path, first: int, index: int, other: int) -> ValueError:

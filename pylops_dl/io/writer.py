@@ -15,11 +15,14 @@ from pylops_dl.backend import Array, to_numpy
 from pylops_dl.backend.checks import check_choice, check_positive
 from pylops_dl.backend.files import atomic_path
 from pylops_dl.io import npy, reader, records, rsf, samples, segy
+from pylops_dl.io.conversion import converted
 from pylops_dl.io.headers import Endian, Headers, Key
 from pylops_dl.io.reader import PathLike, Traces
 from pylops_dl.io.tracefile import TITLES, TraceFile
 
 __all__ = ["write"]
+
+_WRITTEN = ("segy", "su", "rsf", "npy")
 
 
 class Writer:
@@ -53,34 +56,42 @@ class Writer:
             check_positive("dt", dt) if dt is not None else like.dt if like else None,
             like.t0 if like else 0.0,
         )
+        if like is not None and like.format == "das" and like.shape == shape:
+            target = replace(target, _axes=like._axes)
+        #: The format that given headers come from.
+        self._source = like.format if like is not None and like.has_headers else name
         self._su_to_su = same is not None and name == "su"
+        #: In microseconds, if the headers must be given it.
+        self._interval: float | None = None
         #: Stored values that every trace header must take.
         self._changes: dict[Key, int] = {}
         # An interval that the caller overruled must be written, as if the input had none.
         stated = replace(same, dt=None) if same is not None and same._overruled else same
         if target.has_headers:
             self._plan_headers(target, stated)
+        feet = name == "segy" and like is not None and like._feet
         if name == "segy":
-            feet = like is not None and like._feet
-            prologue = segy.prologue(target, same, self._changes.get("dt"), feet)
+            prologue = segy.prologue(target, same, self._interval, feet)
         elif name == "rsf":
             prologue = rsf.prologue(target, stated)
         else:
             prologue = npy.prologue(target) if name == "npy" else b""
-        self.target = replace(target, _prologue=prologue)
+        self.target = replace(target, _prologue=prologue, _feet=feet)
 
     def _plan_headers(self, target: TraceFile, same: TraceFile | None) -> None:
-        if same is None or same.nt != target.nt:
-            if target.nt > records.LARGEST:
+        fits, is_segy = target.nt <= records.LARGEST, target.format == "segy"
+        if same is None or same.nt != target.nt or (same._stale and (fits or is_segy)):
+            if not (fits or is_segy):
                 raise ValueError(
-                    f"data must have at most {records.LARGEST} samples a trace in "
-                    f"{TITLES[target.format]}, got {target.nt}; write .rsf or .npy"
+                    f"data must have at most {records.LARGEST} samples a trace in SU, got "
+                    f"{target.nt}; write .sgy, .rsf or .npy"
                 )
-            self._changes["ns"] = target.nt
+            self._changes["ns"] = target.nt * fits
         if same is None or same.dt != target.dt:
             if target.dt is None:
                 raise ValueError(f"dt (--dt) is needed to write {TITLES[target.format]}, got none")
-            self._changes["dt"] = records.microseconds(target.dt)
+            self._interval = records.microseconds(target.dt, exact=is_segy)
+            self._changes["dt"] = round(self._interval)
 
     def create(self, path: Path) -> None:
         """Start the file at `path`, and claim all its space so that a full disk shows now."""
@@ -106,11 +117,17 @@ class Writer:
                 rows["samples"] = samples.encode(data[block], target.sample)
                 if target.has_headers:
                     part = headers.take(block) if headers else self.new_headers(indices[block])
+                    part = converted(part, self._source, target.format, target._feet)
                     part = part._to(target.endian, self._su_to_su)
                     rows["header"] = part.updated(self._changes).raw if self._changes else part.raw
                 for position, run in target._runs(indices[block]):
                     file.seek(position)
                     file.write(rows[run].view(np.uint8).data)
+
+    def adopt(self, headers: Headers) -> Headers:
+        """Convert all headers to the output's format now, so that fields can be set in them."""
+        source, self._source = self._source, self.target.format
+        return converted(headers, source, self.target.format, self.target._feet)
 
     def new_headers(self, indices: NDArray[np.int64]) -> Headers:
         """Return headers for traces that come without any."""
@@ -126,20 +143,27 @@ def check_destination(path: PathLike, like: TraceFile | None) -> Path:
         return real
     if not real.is_file():
         raise ValueError(f"cannot write {path}: it is not a regular file")
-    for source in (like.path, like._binary) if like else ():
-        if source is not None and source.exists() and real.samefile(source):
+    for source in like.paths if like else ():
+        if source.exists() and real.samefile(source):
             raise ValueError(f"cannot write {path}: it is the input, which is never overwritten")
     return real
 
 
 def _choose_format(path: Path, name: str | None, like: TraceFile | None) -> str:
-    name = name or reader.EXTENSIONS.get(path.suffix.lower()) or (like.format if like else None)
+    name = name or reader.EXTENSIONS.get(path.suffix.lower())
+    if name is None and like is not None:
+        if like.format not in _WRITTEN:
+            raise ValueError(
+                f"cannot write {path}: {TITLES[like.format]} is only read, so the output must end "
+                f"in one of {', '.join(reader.EXTENSIONS)}"
+            )
+        name = like.format
     if name is None:
         raise ValueError(
             f"path must end in one of {', '.join(reader.EXTENSIONS)} unless format or like "
             f"is given, got {path.name!r}"
         )
-    return check_choice("format", name, TITLES)
+    return check_choice("format", name, _WRITTEN)
 
 
 def _choose_sample(name: str, dtype: np.dtype[Any], same: TraceFile | None) -> str:
@@ -183,6 +207,20 @@ def write(
     endian : {"big", "little"}, optional
         By default that of `like` if the format is the same; else big for SEG-Y and native for
         the others.
+
+    Returns
+    -------
+    None
+        The result is the file, with a trace for each row of ``data.reshape(-1, samples)``.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile, pylops_dl as pdl
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = f"{folder}/shot.su"
+    ...     pdl.io.write(path, np.ones((3, 50)), dt=0.004, headers={"gx": [0, 12.5, 25]})
+    ...     pdl.io.read(path).headers["gx"].tolist()
+    [0.0, 12.5, 25.0]
     """
     array = np.asarray(data) if isinstance(data, list | tuple) else to_numpy(data)
     if array.dtype.kind not in "fiu" or array.ndim == 0 or array.size == 0:
@@ -211,7 +249,7 @@ def write(
                 f"{len(traces)}; for a subset give headers=like.headers.take(rows)"
             )
         if headers and not isinstance(headers, Headers):
-            kept = kept.updated(headers)
+            kept = writer.adopt(kept).updated(headers)
     with atomic_path(writer.target.path) as partial:
         writer.create(partial)
         writer.write(partial, indices, traces, kept)

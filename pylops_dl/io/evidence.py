@@ -1,0 +1,121 @@
+"""What the bytes of samples say about their own type and byte order.
+
+A header is overruled only where its reading of the samples is absurd and another is plain.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pylops_dl.io.headers import Endian, opposite
+from pylops_dl.io.samples import IBM, stored_dtype
+
+#: The bytes of some traces' samples, one trace a row.
+Raw = NDArray[np.uint8]
+
+_FEWEST = 16  # different values, below which samples show nothing
+_EXTREME = 100  # octaves from 1; no instrument records 1e30 or 1e-30
+_LEAP = 32  # octaves between neighbours; the tail of a modelled wavelet falls by less
+_WILD = 0.4  # share of such samples; random bytes have 0.8, and modelled wavelets up to 0.3
+_CLEARLY = 0.3  # by which that share must fall for another reading to be taken
+_LARGE = 2**28  # as an integer, every float above 1e-28 is larger
+_NOT_FINITE = (0x7F800000, 0x7FC00000)  # infinity and NaN as programs write them, less the sign
+_WINDOW = 16  # samples over which an amplitude is taken for constant
+
+
+def identify(raw: Raw, stated: str | None, endian: Endian, *, swap: bool) -> tuple[str, Endian]:
+    """Return the type and the byte order of four-byte samples.
+
+    `stated` is the type in the header, if it names one. `swap` allows the other byte order.
+    """
+    words = _telling(raw, endian)
+    if stated == "uint32" or len(np.unique(words)) < _FEWEST:
+        return stated or "float32", endian
+    if stated == "int32":
+        signed = words.view(np.int32)
+        leaps_zero = signed.min() < 0 < signed.max() and _share_large(words) > 0.98
+        if not (leaps_zero and wildness(raw, endian) < 0.05):
+            return stated, endian
+        stated = None
+    elif (wild := wildness(raw, endian)) > _WILD:
+        plain = min(_WILD, wild - _CLEARLY)
+        if swap and wildness(raw, opposite(endian)) < plain:
+            endian = opposite(endian)
+        elif _share_large(words) < plain:
+            return "int32", endian
+    return _which_float(_telling(raw, endian), stated), endian
+
+
+def are_floats(raw: Raw, endian: Endian) -> bool:
+    """Return whether the bytes pass for four-byte floats, IBM or IEEE."""
+    return wildness(raw, endian) <= _WILD
+
+
+def wildness(raw: Raw, endian: Endian) -> float:
+    """Return the share of samples that, as four-byte floats, are extreme or leap in size."""
+    octaves = (_telling(raw, endian) >> 23 & 0xFF).astype(np.int64) - 127
+    if not octaves.size:
+        return 0.0
+    leaps = np.abs(np.diff(octaves, prepend=octaves[0])) > _LEAP
+    return float(np.mean(leaps | (np.abs(octaves) > _EXTREME)))
+
+
+def _telling(raw: Raw, endian: Endian) -> NDArray[np.uint32]:
+    """The samples as words, without the mutes, null values and NaN that any type may hold."""
+    whole = np.ascontiguousarray(raw[:, : raw.shape[1] // 4 * 4])
+    words = whole.view(stored_dtype("uint32", endian)).astype(np.uint32).ravel()
+    return words[(words != np.roll(words, 1)) & ~np.isin(words & 0x7FFFFFFF, (0, *_NOT_FINITE))]
+
+
+def _share_large(words: NDArray[np.uint32]) -> float:
+    return float(np.mean(np.abs(words.view(np.int32).astype(np.int64)) >= _LARGE))
+
+
+def _which_float(words: NDArray[np.uint32], stated: str | None) -> str:
+    """Tell IBM floats from IEEE ones.
+
+    The first hexadecimal digit of an IBM fraction is not zero, whereas those four bits are zero in
+    one IEEE float of twelve. Some recorders do write such fractions, so they only raise the doubt.
+    """
+    words = words[np.abs((words >> 23 & 0xFF).astype(np.int64) - 127) <= _EXTREME]
+    distinct = np.unique(words)
+    if len(distinct) < _FEWEST:
+        return stated or "float32"
+    if np.all(distinct & 0xF00000):
+        # Of 200 IEEE values about zero, none has that digit less than once in ten million times.
+        swings = 0.2 < np.mean(distinct >> 31) < 0.8 and len(np.unique(words >> 24 & 0x7F)) > 1
+        if stated == "float32":
+            return IBM if swings and len(distinct) >= 200 else stated
+        return IBM
+    if stated != IBM:
+        return "float32"
+    saved = _bits(*_as_ibm(words)) - _bits(*_as_ieee(words))
+    # 20 bits are odds of a million to one; the rest allows for the crudeness of the model.
+    return "float32" if saved > 20 + 0.05 * len(words) else IBM
+
+
+def _as_ibm(words: NDArray[np.uint32]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The values, and the step from each to the next that the type can hold."""
+    step = 16.0 ** ((words >> 24 & 0x7F).astype(np.int64) - 70)
+    return np.where(words >> 31, -step, step) * (words & 0xFFFFFF), step
+
+
+def _as_ieee(words: NDArray[np.uint32]) -> tuple[NDArray[Any], NDArray[Any]]:
+    step = 2.0 ** ((words >> 23 & 0xFF).astype(np.int64) - 150)
+    return words.view(np.float32).astype(np.float64), step
+
+
+def _bits(values: NDArray[Any], steps: NDArray[Any]) -> float:
+    """The bits that it takes to describe samples, up to a constant: fewest in the right reading.
+
+    Each window is taken for Laplacian noise, or its first or second difference is.
+    """
+    count = len(values) // _WINDOW * _WINDOW
+    values, steps = values[:count], steps[:count].reshape(-1, _WINDOW)
+    costs = []
+    for order in range(3):
+        residual = np.diff(values, order, prepend=np.zeros(order)).reshape(-1, _WINDOW)
+        scale = np.abs(residual).mean(axis=1, keepdims=True)
+        costs.append(np.log2(np.maximum(scale / steps, 1)).sum(axis=1))
+    return float(np.min(costs, axis=0).sum())

@@ -1,0 +1,27 @@
+"""Formats that are recognised only to say how to convert them."""
+
+import re
+from pathlib import Path
+
+# SEG-D starts with a file number and a format code in decimal digits, or with a tape label.
+_SEGD = re.compile(r"(\d{4}|ffff)([089]0(15|22|24|36|38|42|44|48|58|80)|0200)")
+_SEGD_LABEL = re.compile(rb"[ \d]{4}SD\d\.\d")
+_MINISEED = re.compile(rb"[ \d]{6}[DRQM][ \0]|MS\x03")
+_COMPRESSED = (b"\x1f\x8b\x08", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!")
+
+
+def refusal(path: Path) -> ValueError | None:
+    """Return the error that names the format of a file, if it is one of those."""
+    with path.open("rb") as file:
+        head = file.read(32)
+    # The year, the day and the time of day follow, in decimal digits too.
+    if _SEGD_LABEL.match(head) or (_SEGD.match(head.hex()) and head[10:16].hex().isdecimal()):
+        return ValueError(
+            f"{path} is SEG-D, which cannot be read; convert it to SEG-Y with the recorder's "
+            f"software, or to SU with Seismic Unix: segdread tape={path.name} > {path.stem}.su"
+        )
+    if _MINISEED.match(head):
+        return ValueError(f"{path} is miniSEED, which cannot be read; convert it with ObsPy")
+    if head.startswith(_COMPRESSED):
+        return ValueError(f"{path} is compressed; unpack it first")
+    return None

@@ -1,0 +1,194 @@
+"""Several files as one line, as recorders write it: a file for each shot."""
+
+import glob
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pylops_dl.io import samples
+from pylops_dl.io.conversion import converted
+from pylops_dl.io.headers import Headers
+from pylops_dl.io.seg2 import number_in_name
+from pylops_dl.io.tracefile import TITLES, TraceFile
+
+
+@dataclass(frozen=True)
+class Line(TraceFile):
+    """The traces of several files, one file after another."""
+
+    _parts: tuple[TraceFile, ...] = field(default=(), repr=False)
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return tuple(path for part in self._parts for path in part.paths)
+
+    def _samples(self, indices: NDArray[np.int64]) -> NDArray[Any]:
+        starts = np.cumsum([0, *(part.ntraces for part in self._parts)])
+        owners = np.searchsorted(starts, indices, side="right") - 1
+        data = np.empty((len(indices), self.nt), samples.float_dtype(self.sample))
+        for owner in np.unique(owners):
+            rows = owners == owner
+            data[rows] = self._parts[owner].read(indices[rows] - starts[owner])
+        return data
+
+
+def parts(file: TraceFile) -> tuple[TraceFile, ...]:
+    """Return the files of a line, or the one file."""
+    return file._parts if isinstance(file, Line) else (file,)
+
+
+def natural_order(paths: Iterable[Path]) -> list[Path]:
+    """Return paths sorted as people count, with ``9.dat`` before ``10.dat``."""
+
+    def key(path: Path) -> tuple[list[Any], Path]:
+        pieces = re.split(r"([0-9]+)", str(path).lower())
+        return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], path
+
+    return sorted(paths, key=key)
+
+
+def members(path: Path) -> list[Path] | None:
+    """Return the files in a folder or that a pattern matches; None if `path` is neither."""
+    if path.is_dir():
+        found = [member for member in path.iterdir() if not member.name.startswith(".")]
+    elif not path.exists() and re.search(r"[*?[]", str(path)):
+        found = list(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
+    else:
+        return None
+    if not (files := [member.absolute() for member in found if member.is_file()]):
+        raise FileNotFoundError(f"{path} {'holds' if path.is_dir() else 'matches'} no files")
+    return files
+
+
+def among(paths: Sequence[Path], open_one: Callable[[Path], TraceFile]) -> TraceFile:
+    """Return the line in a folder that also holds notes, tables or earlier results.
+
+    The commonest format makes the line. A file that is named like its files must be readable.
+    """
+    opened: list[TraceFile] = []
+    failed: dict[Path, ValueError] = {}
+    for path in natural_order(paths):
+        try:
+            opened.append(open_one(path))
+        except ValueError as error:
+            failed[path] = error
+    if not opened:
+        commonest = Counter(map(_kind, failed)).most_common(1)[0][0]
+        raise next(error for path, error in failed.items() if _kind(path) == commonest)
+    (format, most), *others = Counter(file.format for file in opened).most_common()
+    if others and others[0][1] == most:
+        raise ValueError(
+            f"{opened[0].path.parent} holds as many {TITLES[format]} files as "
+            f"{TITLES[others[0][0]]} ones; name the files, or a pattern such as '*.dat'"
+        )
+    chosen = [file for file in opened if file.format == format]
+    kinds = {_kind(file.path) for file in chosen}
+    for path, failure in failed.items():
+        if _kind(path) in kinds:
+            raise failure
+    line = join(chosen)
+    if left := [file.path.name for file in opened if file.format != format]:
+        note = f"the line is the {TITLES[format]} files, without {_some(left)}"
+        line = replace(line, assumed=(note, *line.assumed))
+    return line
+
+
+def _kind(path: Path) -> str:
+    """A file's extension. Some recorders count their shots in it."""
+    return re.sub(r"^\.[0-9]+$", ".0", path.suffix.lower())
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
+
+
+def join(files: Sequence[TraceFile]) -> TraceFile:
+    """Return files of one format, length and interval as one."""
+    first, *others = files
+    if not others:
+        return first
+    for other in others:
+        _check_alike(first, other)
+    notes: dict[str, list[str]] = {}
+    for file in files:
+        for note in file.assumed:
+            notes.setdefault(note, []).append(file.path.name)
+    assumed = [f"{note} (in {_some(names)})" for note, names in notes.items()]
+
+    made, shape = b"", (len(files), *first.shape)
+    if first.has_headers:
+        headers, renumbered = _headers(files)
+        made, shape = headers.raw.tobytes(), (len(headers.raw), first.nt)
+        if renumbered and first.format in ("segy", "su"):
+            assumed.append("each file is a shot, and is given a number of its own in fldr")
+    wide = any(samples.float_dtype(file.sample) == np.float64 for file in files)
+    alike = len({file.sample for file in files}) == 1
+    return Line(
+        Path(os.path.commonpath([file.path.parent for file in files])),
+        first.format,
+        shape,
+        first.sample if alike else "float64" if wide else "float32",
+        first.endian,
+        first.dt,
+        first.t0,
+        tuple(assumed),
+        _prologue=first._prologue,
+        _axes=() if first.has_headers else first._axes,
+        _feet=first._feet,
+        _overruled=any(file._overruled for file in files),
+        _stale=any(file._stale for file in files),
+        _made=made,
+        _parts=tuple(files),
+    )
+
+
+def _check_alike(first: TraceFile, other: TraceFile) -> None:
+    def differ(what: str, one: object, two: object, advice: str = "") -> ValueError:
+        return ValueError(
+            f"the files of a line must have one {what}, got {one} in {first.path} and {two} in "
+            f"{other.path}{advice}"
+        )
+
+    if other.format != first.format:
+        raise differ("format", TITLES[first.format], TITLES[other.format])
+    if abs((other.dt or 0) - (first.dt or 0)) > 1e-6 * (first.dt or 0):
+        raise differ(
+            "sample interval", *(f"{f.dt:g} s" if f.dt else "none" for f in (first, other))
+        )
+    if other.nt != first.nt:
+        advice = "; give nt (--nt) to cut or pad them" * (first.format == "seg2")
+        raise differ("trace length", f"{first.nt} samples", other.nt, advice)
+    if not first.has_headers and (other.shape, other.t0) != (first.shape, first.t0):
+        raise differ("shape and start", *(f"{f.shape} from {f.t0:g} s" for f in (first, other)))
+
+
+def _headers(files: Sequence[TraceFile]) -> tuple[Headers, bool]:
+    """All headers in the first file's unit and byte order, and whether shots were renumbered."""
+    first = files[0]
+    each = [
+        converted(file.headers(), first.format, first.format, first._feet)._to(
+            first.endian, su=first.format == "su"
+        )
+        for file in files
+    ]
+    headers = Headers(np.concatenate([part.raw for part in each]), first.endian, first._feet)
+    if first.format in ("seg2", "das"):
+        numbers = np.arange(1, len(headers.raw) + 1)
+        headers = headers.updated({"tracl": numbers, "tracr": numbers})
+
+    sizes = [file.ntraces for file in files]
+    shots = [np.unique(part["fldr"]) for part in each]
+    one_each = all(len(shot) == 1 for shot in shots) and max(sizes) > 1
+    if not one_each or len(np.unique(np.concatenate(shots))) == len(files):
+        return headers, False
+    named = [number_in_name(file.path) for file in files]
+    usable = None not in named and len(set(named)) == len(files)
+    counted = np.array(named) if usable else np.arange(1, len(files) + 1)
+    return headers.updated({"fldr": np.repeat(counted, sizes)}), True

@@ -1,0 +1,141 @@
+"""A table of source and receiver positions, by shot, by channel or by both."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pylops_dl.io import table
+from pylops_dl.io.headers import FOOT
+from pylops_dl.io.table import Row
+
+_METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "cm": 0.01, "ft": FOOT, "feet": FOOT}
+_SOURCE = {"source", "shot", "src", "sp", "shotpoint"}
+_RECEIVER = {"receiver", "geophone", "rec", "channel", "chan", "trace", "tracf"}
+_AXES = {
+    **dict.fromkeys(("position", "location", "pos", "distance", "x", "easting", "east"), "x"),
+    **dict.fromkeys(("y", "northing", "north"), "y"),
+    **dict.fromkeys(("z", "elevation", "elev", "height"), "elev"),
+}
+_NAMES = {
+    **{name: name for name in ("sx", "sy", "selev", "gx", "gy", "gelev")},
+    **{"sz": "selev", "rx": "gx", "ry": "gy", "rz": "gelev", "gz": "gelev"},
+    **dict.fromkeys(("spacing", "dx", "step"), "spacing"),
+    **dict.fromkeys(("file", "filename"), "file"),
+    **dict.fromkeys(("ffid", "fldr", "record"), "shot"),
+}
+_KEYS = ("file", "shot", "channel")
+_EXAMPLE = "such as 'file, sx (m), first receiver (m), spacing (m)' or 'channel, x, y, z'"
+
+
+class Stations(NamedTuple):
+    """The rows of a table."""
+
+    path: Path
+    lines: list[int]
+    #: What each row calls its shot, and whether that is a file; None if rows serve every shot.
+    shots: list[str | int] | None
+    by_file: bool
+    #: Each row's channel; None if rows serve every channel.
+    channels: list[str | int] | None
+    #: Lengths in metres, by trace header field. With "spacing", "gx" is the first receiver's.
+    columns: dict[str, NDArray[np.float64]]
+
+
+def read(path: Path) -> Stations:
+    """Read a table whose header line names its columns."""
+    lines = table.read_lines(path)
+    titles, rows, delimiter = _split(path, lines)
+    meanings = [_meaning(words) for words in titles]
+    keys = {key: meanings.index(key) for key in _KEYS if key in meanings}
+    shot = keys.get("file", keys.get("shot"))
+    # A bare x, y or z is that of the receiver if rows are channels.
+    whose = "g" if "channel" in keys else "s"
+    places: dict[str, int] = {}
+    for place, meaning in enumerate(meanings):
+        if meaning is not None and meaning not in _KEYS:
+            name = whose + meaning if meaning in _AXES.values() else meaning
+            if places.setdefault(name, place) != place:
+                raise ValueError(f"{path} has two columns for {name}; keep one")
+    if "channel" in keys:
+        places.pop("spacing", None)
+    elif places.keys() & {"gx", "gy", "gelev", "spacing"} not in (set(), {"gx", "spacing"}):
+        raise ValueError(
+            f"{path} must place receivers either by a column of channels, or by the first "
+            f"receiver and the spacing; use a header {_EXAMPLE}"
+        )
+
+    marks = table.decimal_marks([row.cells[place] for row in rows for place in places.values()])
+    columns = {}
+    for name, place in places.items():
+        metres = next((_METRES[word] for word in titles[place] if word in _METRES), 1.0)
+        small = metres == _METRES["km"]
+        columns[name] = metres * table.column(path, rows, place, marks, delimiter, small=small)
+
+    def labels(place: int | None) -> list[str | int] | None:
+        return None if place is None else [label(row.cells[place]) for row in rows]
+
+    numbers = [row.line for row in rows]
+    return Stations(
+        path, numbers, labels(shot), "file" in keys, labels(keys.get("channel")), columns
+    )
+
+
+def label(cell: str) -> str | int:
+    """Return a file's name or a number in a form that survives a spreadsheet, as 007 does not."""
+    if whole := re.fullmatch(r"([0-9]{1,3}(?:[.,' ][0-9]{3})+|[0-9]{1,18})(?:[.,]0{1,2})?", cell):
+        return int(re.sub(r"\D", "", whole[1]))
+    return re.split(r"[\\/]", cell)[-1].lower()
+
+
+def _meaning(words: list[str]) -> str | None:
+    """What a column holds: a key, a trace header field, or an axis of whatever the rows are."""
+    for word in words:
+        if word in _NAMES:
+            return _NAMES[word]
+    axis = next((_AXES[word] for word in words[::-1] if word in _AXES), None)
+    if axis is None and (_METRES.keys() & words or "first" in words):
+        rest = set(words) - _METRES.keys() - {"first", "in"}
+        axis = "x" if rest and rest <= _SOURCE | _RECEIVER else None
+    for kind, key, prefix in ((_SOURCE, "shot", "s"), (_RECEIVER, "channel", "g")):
+        if kind.intersection(words):
+            counts = set(words) <= kind | {"no", "nr", "number", "id", "index", "point"}
+            return prefix + axis if axis else key if counts else None
+    return axis
+
+
+def _split(path: Path, lines: dict[int, str]) -> tuple[list[list[str]], list[Row], str]:
+    """The words that name each column, the rows below them, and what separates their cells."""
+    for number, line in lines.items():
+        delimiter = next((mark for mark in ";\t|," if mark in line), " ")
+        header = line.lstrip("#% ")
+        if delimiter == " ":  # Keep a unit with its name.
+            header = re.sub(r"\s+(?=[(\[])", "", header)
+        titles = [table.words(cell) for cell in table.split(header, delimiter)]
+        meanings = set(map(_meaning, titles)) - {None}
+        if meanings & set(_KEYS) and meanings - set(_KEYS):
+            below = {i: text for i, text in lines.items() if i > number}
+            return titles, _rows(path, below, delimiter, len(titles)), delimiter
+    raise ValueError(
+        f"{path} has no header line that names the shot or the channel, and a position; "
+        f"write one, {_EXAMPLE}"
+    )
+
+
+def _rows(path: Path, lines: dict[int, str], delimiter: str, width: int) -> list[Row]:
+    rows = []
+    for number, line in table.without_totals(lines).items():
+        cells = table.split(table.uncommented(line), delimiter)
+        if any(cells[width:]):
+            commas = "; if commas are decimal marks, separate the columns with semicolons"
+            raise ValueError(
+                f"{path}, line {number}: expected {width} columns, got {len(cells)}"
+                + commas * (delimiter == ",")
+            )
+        if any(cells):
+            rows.append(Row(number, cells + [""] * (width - len(cells))))
+    if not rows:
+        raise ValueError(f"{path} holds no positions below its header line")
+    return rows
