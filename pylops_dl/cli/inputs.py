@@ -5,16 +5,28 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from pylops_dl import io
 from pylops_dl.cli import options, streams
 from pylops_dl.io.positions import placed, regular
 
+
+def _at_least_one(context: Context, names: list[str] | None) -> list[str]:
+    """The parser gives a lone name to OUT, and would then call IN the one that is missing."""
+    if not names:
+        writes = any(parameter.name == "output" for parameter in context.command.params)
+        context.fail("Missing argument: give both IN and OUT." if writes else "Missing IN.")
+    return names
+
+
 Sources = Annotated[
     list[str],
     Argument(
-        metavar="IN...",
+        metavar="IN",
+        default_factory=list,
+        show_default=False,
+        callback=_at_least_one,
         help="A SEG-Y, SU, SEG-2, DAS, RSF or .npy file; several, a folder or a pattern, which "
         "make one line; or - for an SU or RSF stream.",
     ),

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
 
-from pylops_dl.backend.checks import check_choice, check_count, check_positive
+from pylops_dl.backend.checks import check_choice, check_count, check_dt
 from pylops_dl.io import das, foreign, line, npy, passcal, rsf, samples, seg2, segy, su
 from pylops_dl.io.headers import Endian, Headers
 from pylops_dl.io.positions import placed
@@ -146,7 +146,7 @@ def open(
     ([9.0, 10.0], [5.0, 10.0, 15.0, -15.0, -10.0, -5.0])
     """
     given = Overrides(
-        None if dt is None else check_positive("dt", dt),
+        None if dt is None else check_dt(dt),
         None if sample is None else _SAMPLES[check_choice("sample", sample, _SAMPLES)],
         None if endian is None else check_choice("endian", endian, ("big", "little")),
         None if nt is None else check_count("nt", nt),
