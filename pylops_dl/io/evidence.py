@@ -14,13 +14,18 @@ from pylops_dl.io.samples import IBM, stored_dtype
 #: The bytes of some traces' samples, one trace a row.
 Raw = NDArray[np.uint8]
 
-_FEWEST = 16  # different values, below which samples show nothing
+_FEWEST = 16  # samples, below which they show nothing
 _EXTREME = 100  # octaves from 1; no instrument records 1e30 or 1e-30
 _LEAP = 32  # octaves between neighbours; the tail of a modelled wavelet falls by less
 _WILD = 0.4  # share of such samples; random bytes have 0.8, and modelled wavelets up to 0.3
 _CLEARLY = 0.3  # by which that share must fall for another reading to be taken
 _LARGE = 2**28  # as an integer, every float above 1e-28 is larger
 _NOT_FINITE = (0x7F800000, 0x7FC00000)  # infinity and NaN as programs write them, less the sign
+_IBM_ZERO = 0x40000000  # as some programs write it
+_STRAY = 0.01  # share of odd fractions that damage explains
+# Bits a sample. Of white noise, the hardest case, the IBM reading saves up to 0.4 if it is wrong,
+# and 1.2 or more if it is right and one fraction in twenty starts with a zero.
+_HEAD_START = 0.6
 _WINDOW = 16  # samples over which an amplitude is taken for constant
 
 
@@ -30,7 +35,7 @@ def identify(raw: Raw, stated: str | None, endian: Endian, *, swap: bool) -> tup
     `stated` is the type in the header, if it names one. `swap` allows the other byte order.
     """
     words = _telling(raw, endian)
-    if stated == "uint32" or len(np.unique(words)) < _FEWEST:
+    if stated == "uint32" or len(words) < _FEWEST or len(np.unique(words)) < 4:
         return stated or "float32", endian
     if stated == "int32":
         signed = words.view(np.int32)
@@ -54,7 +59,7 @@ def are_floats(raw: Raw, endian: Endian) -> bool:
 
 def wildness(raw: Raw, endian: Endian) -> float:
     """Return the share of samples that, as four-byte floats, are extreme or leap in size."""
-    octaves = (_telling(raw, endian) >> 23 & 0xFF).astype(np.int64) - 127
+    octaves = _octaves(_telling(raw, endian))
     if not octaves.size:
         return 0.0
     leaps = np.abs(np.diff(octaves, prepend=octaves[0])) > _LEAP
@@ -76,23 +81,28 @@ def _which_float(words: NDArray[np.uint32], stated: str | None) -> str:
     """Tell IBM floats from IEEE ones.
 
     The first hexadecimal digit of an IBM fraction is not zero, whereas those four bits are zero in
-    one IEEE float of twelve. Some recorders do write such fractions, so they only raise the doubt.
+    one IEEE float of twelve. A few recorders write such fractions, so the likelier reading wins.
     """
-    words = words[np.abs((words >> 23 & 0xFF).astype(np.int64) - 127) <= _EXTREME]
-    distinct = np.unique(words)
-    if len(distinct) < _FEWEST:
+    words = words[(np.abs(_octaves(words)) <= _EXTREME) & (words & 0x7FFFFFFF != _IBM_ZERO)]
+    if len(words) < _FEWEST:
         return stated or "float32"
-    if np.all(distinct & 0xF00000):
-        # Of 200 IEEE values about zero, none has that digit less than once in ten million times.
-        swings = 0.2 < np.mean(distinct >> 31) < 0.8 and len(np.unique(words >> 24 & 0x7F)) > 1
-        if stated == "float32":
-            return IBM if swings and len(distinct) >= 200 else stated
+    unnormalised = float(np.mean(words & 0xF00000 == 0))
+    if stated == "float32":
+        # 200 IEEE values of all sizes avoid that digit less than once in ten million times.
+        distinct = np.unique(words)
+        sizes = len(np.unique(distinct >> 24 & 0x7F))
+        spread = sizes > 3 or (sizes > 1 and 0.2 < np.mean(distinct >> 31) < 0.8)
+        return IBM if spread and len(distinct) >= 200 and not unnormalised else stated
+    if unnormalised < _STRAY:
         return IBM
-    if stated != IBM:
-        return "float32"
-    saved = _bits(*_as_ibm(words)) - _bits(*_as_ieee(words))
-    # 20 bits are odds of a million to one; the rest allows for the crudeness of the model.
-    return "float32" if saved > 20 + 0.05 * len(words) else IBM
+    saved = (_bits(*_as_ibm(words)) - _bits(*_as_ieee(words))) / len(words)
+    head_start = _HEAD_START * min(1, 20 * unnormalised)
+    return "float32" if saved > -head_start else IBM
+
+
+def _octaves(words: NDArray[np.uint32]) -> NDArray[np.int64]:
+    """The exponents of IEEE floats. Of IBM floats, half of theirs."""
+    return (words >> 23 & 0xFF).astype(np.int64) - 127
 
 
 def _as_ibm(words: NDArray[np.uint32]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -102,20 +112,21 @@ def _as_ibm(words: NDArray[np.uint32]) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def _as_ieee(words: NDArray[np.uint32]) -> tuple[NDArray[Any], NDArray[Any]]:
-    step = 2.0 ** ((words >> 23 & 0xFF).astype(np.int64) - 150)
-    return words.view(np.float32).astype(np.float64), step
+    return words.view(np.float32).astype(np.float64), 2.0 ** (_octaves(words) - 23)
 
 
 def _bits(values: NDArray[Any], steps: NDArray[Any]) -> float:
-    """The bits that it takes to describe samples, up to a constant: fewest in the right reading.
+    """The bits that it takes to describe samples: fewest in the right reading.
 
-    Each window is taken for Laplacian noise, or its first or second difference is.
+    Each window, or its first or second difference, is taken for Laplacian or Gaussian noise.
     """
     count = len(values) // _WINDOW * _WINDOW
     values, steps = values[:count], steps[:count].reshape(-1, _WINDOW)
-    costs = []
+    spans = []
     for order in range(3):
         residual = np.diff(values, order, prepend=np.zeros(order)).reshape(-1, _WINDOW)
-        scale = np.abs(residual).mean(axis=1, keepdims=True)
-        costs.append(np.log2(np.maximum(scale / steps, 1)).sum(axis=1))
-    return float(np.min(costs, axis=0).sum())
+        # The width of the uniform distribution that has the same entropy.
+        spans.append(2 * np.e * np.abs(residual).mean(axis=1))
+        spans.append(np.sqrt(2 * np.pi * np.e * (residual**2).mean(axis=1)))
+    span = np.min(spans, axis=0)[:, None]
+    return float(np.log2(np.maximum(span / steps, 1)).sum())

@@ -3,8 +3,11 @@
 import re
 from pathlib import Path
 
-# SEG-D starts with a file number and a format code in decimal digits, or with a tape label.
-_SEGD = re.compile(r"(\d{4}|ffff)([089]0(15|22|24|36|38|42|44|48|58|80)|0200)")
+# SEG-D starts with a tape label, or with decimal digits: a file number, a format code, constants,
+# the year, a count of blocks, the day and the time.
+_SEGD = re.compile(
+    r"(\d{4}|ffff)([089]0(15|22|24|36|38|42|44|48|58|80)|0200).{12}\d\d.(?!000)[0-3]\d\d[0-2]\d{5}"
+)
 _SEGD_LABEL = re.compile(rb"[ \d]{4}SD\d\.\d")
 _MINISEED = re.compile(rb"[ \d]{6}[DRQM][ \0]|MS\x03")
 _COMPRESSED = (b"\x1f\x8b\x08", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!")
@@ -14,8 +17,7 @@ def refusal(path: Path) -> ValueError | None:
     """Return the error that names the format of a file, if it is one of those."""
     with path.open("rb") as file:
         head = file.read(32)
-    # The year, the day and the time of day follow, in decimal digits too.
-    if _SEGD_LABEL.match(head) or (_SEGD.match(head.hex()) and head[10:16].hex().isdecimal()):
+    if _SEGD_LABEL.match(head) or _SEGD.match(head.hex()):
         return ValueError(
             f"{path} is SEG-D, which cannot be read; convert it to SEG-Y with the recorder's "
             f"software, or to SU with Seismic Unix: segdread tape={path.name} > {path.stem}.su"

@@ -58,6 +58,8 @@ def describe(
         assumed.append(f"samples are {order}-endian, and headers {records.endian}-endian")
     if padding := records.available - count * stride:
         assumed.append(f"the last {padding} bytes are padding, and no traces were lost there")
+    elif records.has_header() and not any(records.bytes_at((count - 1) * stride, stride)):
+        assumed.append("the zeros at its end are dead traces with blank headers, and no padding")
     return TraceFile(
         records.path,
         format,
@@ -88,7 +90,7 @@ def shows_traces(records: Records, announced: int) -> bool:
     """Return whether headers recur at any stride, up to the end of the file or to its padding."""
     lengths = (announced, records.stated_length())
     return records.has_header() and (
-        records.period() is not None or any(map(records.count_before_padding, lengths))
+        records.period() is not None or max(map(records.count_before_padding, lengths)) > 1
     )
 
 
@@ -156,11 +158,10 @@ def _find_width(
 ) -> int:
     """The bytes in a sample, where either the stated length or the stated type must be wrong."""
     implied = next((w for w in _BY_WIDTH for nt in lengths if nt * w == payload), None)
+    if implied is None or stated is None:
+        return implied or records.itemsize
     floats = payload % 4 == 0 and evidence.are_floats(raw, records.endian)
-    if implied is None:
-        return records.itemsize
-    if implied == 4 or floats:
-        return 4 if floats and (implied == 4 or stated is None) else records.itemsize
-    claims_floats = records.itemsize == 4 and stated not in ("int32", "uint32")
-    fits_stated = payload % records.itemsize == 0
-    return implied if claims_floats or not fits_stated else records.itemsize
+    if implied == 4:
+        return implied if floats else records.itemsize
+    holds_stated = floats if stated in (IBM, "float32") else payload % records.itemsize == 0
+    return records.itemsize if holds_stated else implied

@@ -26,8 +26,10 @@ def describe(path: Path, given: Overrides) -> TraceFile:
         old = magic[6:7] == b"\x01"
         read_header = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
         try:
+            if int.from_bytes(file.peek(4)[: 2 if old else 4], "little") > path.stat().st_size:
+                raise ValueError("The header is longer than the file.")
             shape, fortran, dtype = read_header(file)
-        except (ValueError, SyntaxError, TokenError) as error:
+        except (ValueError, SyntaxError, TokenError, TypeError) as error:
             raise ValueError(f"{path} is truncated, or its .npy header is damaged") from error
         start = file.tell()
         file.seek(0)

@@ -232,7 +232,7 @@ def _choose_columns(
 def _value(cell: str) -> float:
     """A cell's number, roughly: any mark is taken for the decimal one."""
     try:
-        return float(cell.replace(",", "."))
+        return -1.0 if table.BRACKETED_ONE.fullmatch(cell) else float(cell.replace(",", "."))
     except ValueError:
         return math.nan
 
@@ -248,13 +248,13 @@ def _picked(rows: list[Row], when: int) -> list[Row]:
 def _without_sums(path: Path, rows: list[Row], where: int, when: int) -> list[Row]:
     """The rows less a last one of totals that no known word gives away."""
     *others, last = rows
-    named = all(row.cells[0] and not table.is_number(row.cells[0]) for row in others)
     adds_up = all(
         math.isclose(sum(_value(row.cells[i]) for row in others), _value(last.cells[i]))
         for i in (where, when)
     )
     # Of three evenly spaced picks on a straight line, the last is the sum of the others too.
-    if not (named and adds_up and len(others) >= (3 if last.cells[0] else 2)):
+    nameless = not last.cells[0] and all(row.cells[0] for row in others)
+    if not (adds_up and len(others) >= (2 if nameless else 3)):
         return rows
     warnings.warn(f"{path}, line {last.line}: taken for totals, and left out", stacklevel=3)
     return others

@@ -76,6 +76,8 @@ class Records:
         # Small counts, unlike a length and an interval, turn up by chance.
         if count < (2 if any(first[_TIMING]) else 4) or not self.has_header():
             return False
+        if any(first[_TIMING]) and first.count(first[_TIMING]) > 3:
+            return False  # These are samples of one value, which recur at any stride.
         spread = np.linspace(1, count - 1, 12).astype(np.int64).tolist()
         # In pairs, or a stride that meets every second header could pass.
         places = sorted({*spread, *(index - 1 for index in spread)} - {0})

@@ -26,6 +26,7 @@ _METRES |= {"CENTIMETERS": 0.01, "CENTIMETRES": 0.01}
 # SEG-Y's trace identification codes.
 _TYPES = {"DEAD": 2, "UPHOLE": 5, "TEST_DATA": -1}
 _COMPONENTS = {"Z": 12, "Y": 13, "X": 14}
+_VITAL = ("SAMPLE_INTERVAL", "DELAY", "DESCALING_FACTOR")  # Others may say "N/A".
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 Keywords = MutableMapping[str, str]
@@ -177,9 +178,9 @@ def _column(keywords: list[Keywords], key: str, place: int = 0) -> NDArray[np.fl
     """One of a keyword's numbers on every trace, or zero where there is none."""
     values = np.zeros(len(keywords))
     for row, words in enumerate(keywords):
-        numbers = _numbers(words.get(key, "")[:200])
-        if not all(map(math.isfinite, numbers)):
-            raise ValueError(f"has a bad header: {key} must be a number, got {words[key]!r}")
+        numbers = _numbers(value := words.get(key, "")[:200])
+        if not all(map(math.isfinite, numbers)) or (value and not numbers and key in _VITAL):
+            raise ValueError(f"has a bad header: {key} must be a number, got {value!r}")
         values[row] = numbers[place] if place < len(numbers) else 0
     return values
 

@@ -132,7 +132,7 @@ def _lay_out(path: Path, binary: _Binary, given: Overrides, *, marked: bool) -> 
     if records is None and (marked or given.nt) and guesses[0].fits(length):
         records = guesses[0]
     records = records or next((g for g in guesses if layout.shows_traces(g, length)), None)
-    if records is None and not marked:
+    if not marked and (records is None or not _is_announced(records, binary)):
         raise WrongFormatError(f"{path} shows no traces")
     records = layout.in_trace_order(records or guesses[0], announced)
     found = layout.describe(records, "segy", announced, stated, given)
@@ -149,12 +149,24 @@ def _lay_out(path: Path, binary: _Binary, given: Overrides, *, marked: bool) -> 
             f"traces start at byte {records.start + 1} and have {SIZE + records.extra} bytes of "
             "headers, against the binary header"
         )
+        mended = _Binary(prologue, binary.endian)  # So that an output does not repeat the fault.
+        mended["extended"] = (records.start - _HEAD) // _TEXT
+        if mended["first"]:
+            mended["first"] = records.start
+        prologue = bytes(mended.bytes)
     if records.endian != binary.endian:
         prologue = _swapped(prologue)
         assumed.append(f"trace headers are {records.endian}-endian, unlike the binary header")
     return replace(
         found, assumed=(*assumed, *found.assumed), _prologue=prologue, _feet=binary["units"] == 2
     )
+
+
+def _is_announced(records: Records, binary: _Binary) -> bool:
+    """Whether the file starts with words, or with a binary header that the first trace repeats."""
+    timing = struct.pack(binary.order + "HH", binary["ns"], binary["dt"])
+    in_words = 0 not in binary.bytes[:80]
+    return in_words or (any(timing) and records.bytes_at(114, 4) == timing)
 
 
 def _guesses(path: Path, binary: _Binary, width: int, *, insist: bool) -> list[Records]:
@@ -194,8 +206,8 @@ def _is_text(path: Path, count: int, start: int = _HEAD) -> bool:
     """Whether what follows so many text headers starts as another does: in words, or empty."""
     with path.open("rb") as file:
         file.seek(start + _TEXT * count)
-        line = file.read(80)
-    return len(line) == 80 and (0 not in line.rstrip(b"\0"))
+        block = file.read(SIZE)
+    return len(block) == SIZE and (0 not in block[:16] or not any(block))
 
 
 def _count_stanzas(path: Path) -> int:

@@ -1,6 +1,7 @@
 """A table of source and receiver positions, by shot, by channel or by both."""
 
 import re
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -117,6 +118,11 @@ def _split(path: Path, lines: dict[int, str]) -> tuple[list[list[str]], list[Row
         meanings = set(map(_meaning, titles)) - {None}
         if meanings & set(_KEYS) and meanings - set(_KEYS):
             below = {i: text for i, text in lines.items() if i > number}
+            second, row = next(iter(below.items()), (0, ""))
+            units = [table.words(cell) for cell in table.split(row, delimiter)]
+            if any(_METRES.keys() & unit for unit in units) and not re.search(r"\d", row):
+                del below[second]
+                titles = [name + unit for name, unit in zip_longest(titles, units, fillvalue=[])]
             return titles, _rows(path, below, delimiter, len(titles)), delimiter
     raise ValueError(
         f"{path} has no header line that names the shot or the channel, and a position; "
@@ -128,6 +134,7 @@ def _rows(path: Path, lines: dict[int, str], delimiter: str, width: int) -> list
     rows = []
     for number, line in table.without_totals(lines).items():
         cells = table.split(table.uncommented(line), delimiter)
+        cells = [re.sub(r"^\((\d[\d.,]*)\)$", r"-\1", cell) for cell in cells]  # As in accounts.
         if any(cells[width:]):
             commas = "; if commas are decimal marks, separate the columns with semicolons"
             raise ValueError(

@@ -2,13 +2,16 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from pylops_dl.io import evidence, layout, samples
-from pylops_dl.io.headers import SIZE, Endian, opposite
+from pylops_dl.io.headers import Endian, opposite
 from pylops_dl.io.records import Records, likeliest, with_timing
 from pylops_dl.io.tracefile import Overrides, TraceFile, WrongFormatError
 
 _ENDIANS: tuple[Endian, ...] = ("little", "big")
-_FEWEST_ZEROS = SIZE // 4  # bytes, in a header whose other fields are not to be trusted
+_STANDARD = 180  # bytes of a header that hold integers, which are small or unused
+_FEWEST_INTEGERS = 0.25  # share of its words that make no sense as floats, unlike samples
 
 
 def describe(path: Path, given: Overrides) -> TraceFile:
@@ -48,8 +51,11 @@ def _is_plain(found: TraceFile, records: Records, given: Overrides) -> bool:
     """Whether a file is SU although its lengths do not show it. SU has no signature to go by."""
     if given.nt is not None:
         return 0 in records.bytes_at(0)
+    header = np.frombuffer(records.bytes_at(0), np.uint8)[None, :_STANDARD]
+    if np.count_nonzero(header) > 0.75 * _STANDARD or any(
+        evidence.wildness(header, endian) < _FEWEST_INTEGERS for endian in _ENDIANS
+    ):
+        return False
     raw = records.some_samples(found._record.itemsize, found.ntraces)
     order = opposite(found.endian) if found._swapped else found.endian
-    return records.bytes_at(0).count(0) >= _FEWEST_ZEROS and (
-        found.sample != "float32" or evidence.are_floats(raw, order)
-    )
+    return found.sample != "float32" or evidence.are_floats(raw, order)

@@ -14,7 +14,18 @@ from numpy.typing import NDArray
 _LARGEST = 16 << 20
 # What a spreadsheet's closing rows are called. A statistic may also be part of a station's name.
 _TOTALS = {"total", "totals", "totale", "totaal", "totalt", "subtotal", "sum", "summe", "somme"}
-_TOTALS |= {"suma", "soma", "gesamt", "gesamtergebnis", "ergebnis", "итого", "合计", "合計", "σ"}
+_TOTALS |= {
+    "suma",
+    "soma",
+    "gesamt",
+    "gesamtergebnis",
+    "ergebnis",
+    "итого",
+    "合计",
+    "合計",
+    "σ",
+    "grand",
+}
 _STATISTICS = {"mean", "average", "avg", "median", "min", "max", "minimum", "maximum", "count"}
 _STATISTICS |= {"std", "stdev", "mittelwert", "moyenne", "promedio"}
 _BOMS = (
@@ -24,6 +35,10 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+_OPEN_QUOTE = re.compile(r'(^|[;,\t|]) *"[^"]*$')
+#: How a spreadsheet's format for accounts shows -1.
+BRACKETED_ONE = re.compile(r"\(1([.,]0*)?\)")
+_MOST_BREAKS = 5  # in a quoted cell; beyond that the quote is a slip
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 
@@ -44,8 +59,20 @@ class Table(NamedTuple):
 
 
 def read_lines(path: Path) -> dict[int, str]:
-    """Return the lines of a text file that are not blank, by their numbers."""
-    return {i: line for i, line in enumerate(_decode(path).splitlines(), 1) if line.strip()}
+    """Return a text file's lines by their numbers, without blank ones and rules.
+
+    A quoted cell that holds line breaks, as a wrapped title does, stays on one line.
+    """
+    lines, found, at = _decode(path).splitlines(), {}, 0
+    while at < len(lines):
+        stop = at + 1
+        if lines[at].count('"') % 2 and _OPEN_QUOTE.search(lines[at]):
+            ends = range(stop + 1, min(stop + _MOST_BREAKS, len(lines)) + 1)
+            stop = next((end for end in ends if "".join(lines[at:end]).count('"') % 2 == 0), stop)
+        if re.search(r"\w", line := " ".join(lines[at:stop])):
+            found[at + 1] = line
+        at = stop
+    return found
 
 
 def read_table(path: Path) -> Table:
@@ -72,7 +99,10 @@ def read_table(path: Path) -> Table:
         elif any(cells):
             raise _not_numbers(path, number, line)
     if not rows:
-        raise ValueError(f"{path} holds no picks: no line has a position and a time")
+        raise ValueError(
+            f"{path} holds no picks: no line has a position and a time as plain numbers, with "
+            "any units in a header line"
+        )
     return Table(above, rows, delimiter)
 
 
@@ -83,17 +113,20 @@ def words(name: str) -> list[str]:
 
 def uncommented(line: str) -> str:
     """Return a line less its comment. In a name, such as "Geophone #1", the sign starts none."""
-    name = re.match(r"[ \"]*[^\W\d][^\d#]*#(?=\d)", line)
-    start = name.end() if name else 0
-    return line[:start] + line[start:].partition("#")[0]
+    for sign in re.finditer("#", line):
+        if not (line[: sign.start()].rstrip()[-1:].isalpha() and line[sign.end() :][:1].isdigit()):
+            return line[: sign.start()]
+    return line
 
 
 def without_totals(lines: dict[int, str]) -> dict[int, str]:
-    """Return the lines less the closing ones that a word such as "Total" starts."""
+    """Return the lines less the closing ones that a word such as "Total" marks."""
     kept = dict(lines)
     for number, line in reversed(lines.items()):
-        lead = set(words(re.split(r"\d", line)[0]))
-        if lead & _TOTALS or (lead and lead <= _STATISTICS):
+        first, *others = (set(words(cell)) for cell in re.split(r"[\d;,\t|]+", uncommented(line)))
+        # A station or a note may have such a word among others.
+        alone = any(cell and cell <= _TOTALS | _STATISTICS for cell in (first, *others))
+        if alone or first & _TOTALS:
             del kept[number]
         elif re.search(r"\w", uncommented(line)):
             break
@@ -109,7 +142,7 @@ def _numeric_parts(lines: list[str]) -> list[str]:
     numeric = [line for line in lines if _is_numeric(line)]
     if len(numeric) > 1:
         return numeric
-    starts = (re.search(r"(?<![^\s,;|\"'=])[+-]?[.,]?\d", line) for line in lines)
+    starts = (re.search(r"(?<![^\s,;|\"'=])[+(-]?[.,]?\d", line) for line in lines)
     tails = [start.string[start.start() :].lstrip(",") for start in starts if start]
     return [tail for tail in tails if _is_numeric(tail)] or [
         tail for tail in tails if len(re.findall(r"[^\s,;|]+", tail)) > 1
@@ -151,7 +184,7 @@ def _is_mistyped(line: str, below: list[str], delimiter: str) -> bool:
 def _not_numbers(path: Path, number: int, line: str) -> ValueError:
     return ValueError(
         f"{path}, line {number}: expected a position and a time, got {line.strip()!r}; "
-        "correct it, or put # before it"
+        "correct it, write -1 for no pick, or put # before it"
     )
 
 
@@ -168,7 +201,7 @@ def _find_delimiter(lines: list[str]) -> str:
     inner = [line.strip() for line in lines]
     for delimiter in ";\t|":
         if sum(delimiter in line for line in inner) > len(inner) / 2:
-            padding = delimiter == "\t" and all(re.search(r",\s|\s,", line) for line in inner)
+            padding = delimiter == "\t" and all(re.search(r", *\t|\t *,", line) for line in inner)
             return "," if padding else delimiter
     spaced = [line.split() for line in inner]
     columns = [w for w in spaced if len(w) > 1 and all(is_number(x) and x[-1] != "," for x in w)]
@@ -183,16 +216,24 @@ def split(line: str, delimiter: str) -> list[str]:
     """Return the cells of a line, without their quotes."""
     if delimiter == " ":
         return [word.strip("\"'") for word in line.split()]
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    cells = [cell.strip().removeprefix("=").strip("\"'") for cell in cells]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:  # A cell too long for any table.
+        return [line[:80]]
+    cells = [_signed(cell.strip().removeprefix("=").strip("\"'")) for cell in cells]
     if delimiter == "\t" and sum(map(bool, cells)) == 1:  # A line typed with spaces among tabs.
         return line.split()
     return cells
 
 
+def _signed(cell: str) -> str:
+    """A number whose minus sign follows it, as some spreadsheets write, in the usual form."""
+    return "-" + cell[:-1] if re.fullmatch(r"\d[\d.,]*-", cell) else cell
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell looks like a number, with any decimal mark and thousands separator."""
-    return bool(_NUMBER.fullmatch(cell) or _SPACED.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(cell) or _SPACED.fullmatch(cell) or BRACKETED_ONE.fullmatch(cell))
 
 
 def decimal_marks(cells: list[str]) -> set[str]:

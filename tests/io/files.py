@@ -86,3 +86,45 @@ def header_bytes(path, nt, itemsize=4, start=3600):
     content = path.read_bytes()
     rows = np.frombuffer(content[start:], np.uint8).reshape(-1, 240 + nt * itemsize)
     return content[:start], rows[:, :240]
+
+
+def make_raw(path, stored, *, code=5, order=">", nt=None, binary=(), trace=(), su=False, **more):
+    """Write SEG-Y or SU byte by byte, with any lie. Fields are (byte, struct code, value).
+
+    `gap`, `extra` and `tail` are bytes before the traces, after each header and at the end.
+    """
+    nt = (stored.shape[1] if nt is None else nt) % 65536
+    top = bytearray(b" " * 3200 + bytes(400))
+    for byte, kind, value in [(3217, "H", 2000), (3221, "H", nt), (3225, "h", code), *binary]:
+        struct.pack_into(order + kind, top, byte - 1, value)
+    parts = [b"" if su else top + more.get("gap", b"")]
+    for number, row in enumerate(stored, 1):
+        header = bytearray(240)
+        for byte, kind, value in [(1, "i", number), (115, "H", nt), (117, "H", 2000), *trace]:
+            struct.pack_into(order + kind, header, byte - 1, value)
+        parts += [header, more.get("extra", b""), row.tobytes()]
+    path.write_bytes(b"".join(parts) + more.get("tail", b""))
+    return path
+
+
+def make_seg2(path, rows, *, code=4, order="<", common=("UNITS METERS",), **keywords):
+    """Write SEG-2. A keyword has one value, a list of one a trace, or None to leave it out."""
+
+    def strings(texts):
+        each = [struct.pack(order + "H", len(text) + 3) + text.encode() + b"\0" for text in texts]
+        return (whole := b"".join(each)) + bytes(4 - len(whole) % 4)
+
+    keywords = {"SAMPLE_INTERVAL": 0.002, **keywords}
+    blocks = []
+    for i, row in enumerate(rows):
+        values = {k: v[i] if isinstance(v, list) else v for k, v in keywords.items()}
+        text = strings(f"{key} {value}" for key, value in values.items() if value is not None)
+        body = row.astype(order + {1: "i2", 2: "i4", 3: "u2", 4: "f4", 5: "f8"}[code]).tobytes()
+        nt = len(row) * 4 // 5 if code == 3 else len(row)
+        fixed = struct.pack(order + "HHIIB19x", 0x4422, 32 + len(text), len(body), nt, code)
+        blocks.append(fixed + text + body)
+    count, text = len(blocks), strings(common)
+    head = struct.pack(order + "4HB2sB2s18x", 0x3A55, 1, 4 * count, count, 1, b"", 1, b"\n")
+    starts = 32 + 4 * count + len(text) + np.cumsum([0, *map(len, blocks[:-1])])
+    path.write_bytes(head + starts.astype(order + "u4").tobytes() + text + b"".join(blocks))
+    return path

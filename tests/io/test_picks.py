@@ -1,3 +1,6 @@
+import csv
+from io import StringIO
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -88,6 +91,8 @@ def test_layouts_and_units(tmp_path, text, key, positions, times):
         ("1 0.5\n5 nan\n9 1\n", "line 2"),
         ("trace,time P,time S\n1,1,2\n9,2,3\n", "2 columns of times"),
         ("1 0.5\n", "at least two"),
+        ("1 -1\n2 -1\n", "at least two"),
+        ("A 1 O.5\nB 5 0.7\nC 9 1\n", "line 1"),
         ("trace time\n", "no picks"),
         ("PK\x03\x04", "export it as CSV"),
     ],
@@ -100,3 +105,54 @@ def test_ambiguous_files_name_the_cause(tmp_path, text, message):
 def test_sparse_picks_are_interpolated_and_extended(tmp_path):
     assert_allclose(parse(tmp_path, "3 1\n5 2\n9 3").at([1, 4, 7, 13]), [0, 1.5, 2.5, 4])
     assert_allclose(parse(tmp_path, "offset time\n0 0\n100 1").at([-50, 50]), [0.5, 0.5])
+
+
+@SEEDED
+@given(
+    names=st.sampled_from(["{}", "S0{}", "Geo #{}", "Station {}", "Hill {}, north", "10{}"]),
+    dialect=st.sampled_from([",.", ";.", ";,", ",,", "\t.", "\t,", "|."]),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    none=st.sampled_from(["-1", "-1.00", "-1.000", "−1", "(1)", "1-", "-1.00E+00", "-999.25"]),
+    missing=st.integers(0, 3),
+    closing=st.sampled_from([[], ["Total"], ["Grand total:", "Average"], ["Summe"]]),
+    time=st.sampled_from(["time (ms)", "Time\n(ms)"]),
+    turn=st.integers(0, 2),
+    padding=st.integers(0, 2),
+)
+def test_picks_survive_a_spreadsheet(
+    tmp_path_factory, names, dialect, quoting, none, missing, closing, time, turn, padding
+):
+    picks = {0: 12.5, 150: 99.25, 400: 260.5, 1200: 610.75}
+    rows = [["station", "offset (m)", time]]
+    for i, (offset, ms) in enumerate(picks.items()):
+        name = "ABCD"[i] if names == "{}" else names.format(i)
+        rows.append([name, offset, (none if i == missing else str(ms)).replace(".", dialect[1])])
+    rows += [[word, 1750, 983] for word in closing]
+    text = StringIO()
+    writer = csv.writer(text, delimiter=dialect[0], quoting=quoting)
+    writer.writerows(row[turn:] + row[:turn] + [""] * padding for row in [*rows, [""] * 3])
+    got = parse(tmp_path_factory.getbasetemp(), text.getvalue(), "utf-8-sig")
+    del picks[list(picks)[missing]]
+    assert (got.key, list(got.positions)) == ("offset", list(picks))
+    assert_allclose(1000 * got.times, list(picks.values()))
+
+
+@pytest.mark.parametrize(
+    ("text", "positions", "times"),
+    [
+        ("station offset time\nA 0 0.1\nB 400 0.3\nTotal 400 0.4", [0, 400], [0.1, 0.3]),
+        ("A;1;0,1\nB;9;0,3\nTotal;;0,4", [1, 9], [0.1, 0.3]),
+        ("0 -1\n1 0.125\n8 1.250", [2, 9], [0.125, 1.25]),
+        ("trace,time (ms)\n1,-3\n2,-1\n3,2", [1, 2, 3], [-0.003, -0.001, 0.002]),
+        ("name,trace,time\nA,1,1\nB,2,2\nC,3,3", [1, 2, 3], [1, 2, 3]),
+    ],
+)
+def test_names_totals_and_missing_picks(tmp_path, text, positions, times):
+    got = parse(tmp_path, text)
+    assert_allclose([got.positions, got.times], [positions, times])
+
+
+@pytest.mark.parametrize("text", ["A,1,0.1\nB,9,0.3\n,10,0.4", "1,0.1\n5,0.2\n9,0.3\n15,0.6"])
+def test_totals_without_a_name(tmp_path, text):
+    with pytest.warns(UserWarning, match="taken for totals"):
+        assert parse(tmp_path, text).positions[-1] == 9

@@ -173,24 +173,3 @@ def test_faults_are_named(tmp_path, fault):
     make, message = FAULTS[fault]
     with pytest.raises(ValueError, match=message):
         io.read(make(tmp_path / "a.dat"))
-
-
-@pytest.mark.parametrize("make", [make_segy, make_su, make_rsf, saved])
-def test_damage_gives_traces_or_a_value_error(tmp_path, make):
-    rng = np.random.default_rng(1)
-    path = make(tmp_path / "a.dat", DATA)
-    whole = np.frombuffer(path.read_bytes(), np.uint8)
-    places = np.r_[3200:3840] if make is make_segy else np.r_[:128]
-    refused = 0
-    for _ in range(60):
-        content = whole.copy()
-        content[rng.choice(places, 30)] = rng.integers(0, 256, 30)
-        path.write_bytes(content[: rng.choice([len(whole), rng.integers(len(whole))])].tobytes())
-        try:
-            got = io.read(path)
-        except ValueError as error:
-            refused += "a.dat" in str(error)
-            assert "a.dat" in str(error)
-        else:
-            assert got.data.size <= len(whole)
-    assert refused

@@ -69,3 +69,24 @@ def test_two_files_moved_together(tmp_path):
 def test_bad_headers(tmp_path, keys, message):
     with pytest.raises(ValueError, match=message):
         io.read(make_rsf(tmp_path / "a.rsf", noise(3, 4), keys=keys))
+
+
+@pytest.mark.parametrize("inline", [True, False])
+def test_ascii(tmp_path, inline):
+    header, numbers = (
+        "n1=3 n2=2 d1=0.004 data_format=ascii_float esize=0",
+        "1 -2.5\t3e2\r\n4 5\n6\n",
+    )
+    (tmp_path / "a.asc").write_text(numbers)
+    (tmp_path / "a.rsf").write_text(header + (f"\n\f\f\x04{numbers}" if inline else " in=a.asc"))
+    got = io.read(tmp_path / "a.rsf")
+    io.write(tmp_path / "b.rsf", got.data, like=got)
+    for traces in (got, io.read(tmp_path / "b.rsf")):
+        assert (traces.data.tolist(), traces.dt) == ([[1, -2.5, 300], [4, 5, 6]], 0.004)
+
+
+@pytest.mark.parametrize(("numbers", "message"), [("1 2", "truncated"), ("1 2 3,5", "3,5")])
+def test_bad_ascii(tmp_path, numbers, message):
+    (tmp_path / "a.rsf").write_text(f"n1=3 data_format=ascii_float\n\f\f\x04{numbers}")
+    with pytest.raises(ValueError, match=message):
+        io.read(tmp_path / "a.rsf")
