@@ -183,14 +183,12 @@ class Headers(Mapping[Key, NDArray[Any]]):
 
     def _restated(self, values: Mapping[Key, ArrayLike], feet: bool) -> "Headers":
         """Copy with some fields set, and with the scalars of lengths chosen anew for a unit."""
-        lengths: dict[Key, ArrayLike] = {
-            name: self[name]
-            for name, byte in _BYTES.items()
-            if byte in (_OFFSET, *_SCALED["scalel"], *_SCALED["scalco"])
-        }
+        angles = np.isin(self.stored("counit"), _GEOGRAPHIC).all()
+        fields = (_OFFSET, *_SCALED["scalel"], *(() if angles else _SCALED["scalco"]))
+        lengths: dict[Key, ArrayLike] = {byte: self[byte] for byte in fields}
         blank = Headers(self.raw.copy(), self.endian, feet)
-        for name in lengths:
-            blank._store(name, 0)
+        for byte in fields:
+            blank._store(byte, 0)
         return blank.updated({**lengths, **values})
 
     def _to(self, endian: Endian, su: bool = False) -> "Headers":

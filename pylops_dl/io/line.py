@@ -70,7 +70,8 @@ def members(path: Path) -> list[Path] | None:
 def among(paths: Sequence[Path], open_one: Callable[[Path], TraceFile]) -> TraceFile:
     """Return the line in a folder that also holds notes, tables or earlier results.
 
-    The commonest format makes the line. A file that is named like its files must be readable.
+    The commonest format makes the line. A file that is named like its files must be readable, or
+    plain text.
     """
     opened: list[TraceFile] = []
     failed: dict[Path, ValueError] = {}
@@ -91,7 +92,7 @@ def among(paths: Sequence[Path], open_one: Callable[[Path], TraceFile]) -> Trace
     chosen = [file for file in opened if file.format == format]
     kinds = {_kind(file.path) for file in chosen}
     for path, failure in failed.items():
-        if _kind(path) in kinds:
+        if _kind(path) in kinds and (format == "rsf" or not _is_note(path)):
             raise failure
     line = join(chosen)
     if left := [file.path.name for file in opened if file.format != format]:
@@ -103,6 +104,13 @@ def among(paths: Sequence[Path], open_one: Callable[[Path], TraceFile]) -> Trace
 def _kind(path: Path) -> str:
     """A file's extension. Some recorders count their shots in it."""
     return re.sub(r"^\.[0-9]+$", ".0", path.suffix.lower())
+
+
+def _is_note(path: Path) -> bool:
+    """Whether a file is plain text throughout, as no damaged shot is."""
+    with path.open("rb") as file:
+        start = file.read(1 << 12)
+    return b"\n" in start and b"\0" not in start
 
 
 def _some(names: Sequence[str]) -> str:

@@ -154,7 +154,8 @@ def prologue(target: TraceFile, like: TraceFile | None) -> bytes:
     like = like if like is not None and like.format == "rsf" else None
     history = like._prologue.removesuffix(_MARK) if like else b""
     keys: dict[str, object] = {}
-    if like is None or like.shape != target.shape:
+    stacked = like is not None and len(like._axes) < len(like.shape)  # A line of several files.
+    if like is None or stacked or like.shape != target.shape:
         sizes = [*target.shape[::-1], *[1] * (len(like.shape) - len(target.shape) if like else 0)]
         keys |= {f"n{i}": size for i, size in enumerate(sizes, 1)}
     if target.dt is not None and (like is None or target.dt != like.dt):

@@ -11,7 +11,7 @@ import numpy as np
 import segyio
 
 from pylops_dl.io import layout, samples
-from pylops_dl.io.headers import SIZE, Endian, swap_fields
+from pylops_dl.io.headers import SIZE, Endian, opposite, swap_fields
 from pylops_dl.io.records import LARGEST, Records, likeliest, with_timing
 from pylops_dl.io.tracefile import Overrides, TraceFile, WrongFormatError
 
@@ -102,6 +102,8 @@ def describe(path: Path, given: Overrides, *, unmarked: bool = False) -> TraceFi
         )
     if code in SAMPLES or code in _UNSUPPORTED:
         found = _lay_out(path, _Binary(head, endian), given, marked=True)
+        if found._stale:
+            found = _or_swapped_code(found, head, given)
     else:
         layouts = []
         for endian in ("big", "little") if unmarked else ():
@@ -115,7 +117,19 @@ def describe(path: Path, given: Overrides, *, unmarked: bool = False) -> TraceFi
         found = likeliest(layouts)
     binary = _Binary(found._prologue, found.endian)
     interval = binary["long_dt"] if 0 < binary["long_dt"] < np.inf else binary["dt"]
+    interval *= interval not in _BLANKS
     return with_timing(found, given.dt, binary=interval, fixed=binary["fixed"] == 1)
+
+
+def _or_swapped_code(found: TraceFile, head: bytes, given: Overrides) -> TraceFile:
+    """The file in the other byte order, if all but its format code make sense in that."""
+    swapped = head[:3224] + head[3224:3226][::-1] + head[3226:]
+    with suppress(ValueError):
+        other = _lay_out(found.path, _Binary(swapped, opposite(found.endian)), given, marked=True)
+        if not other._stale:
+            note = f"the file is {other.endian}-endian, unlike its format code"
+            return replace(other, assumed=(note, *other.assumed))
+    return found
 
 
 def _lay_out(path: Path, binary: _Binary, given: Overrides, *, marked: bool) -> TraceFile:

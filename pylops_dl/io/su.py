@@ -52,6 +52,8 @@ def _is_plain(found: TraceFile, records: Records, given: Overrides) -> bool:
     if given.nt is not None:
         return 0 in records.bytes_at(0)
     header = np.frombuffer(records.bytes_at(0), np.uint8)[None, :_STANDARD]
+    if not header[0, 114:118].any():  # With no length and no interval, it is no program's SU.
+        return False
     if np.count_nonzero(header) > 0.75 * _STANDARD or any(
         evidence.wildness(header, endian) < _FEWEST_INTEGERS for endian in _ENDIANS
     ):

@@ -29,9 +29,11 @@ def test_feet_become_metres_in_su(tmp_path, options):
     assert_allclose(headers["sx"], 12.5 * bool(options))
 
 
-def test_seconds_of_arc_are_no_feet(tmp_path):
-    source = make_segy(tmp_path / "a.sgy", DATA, binary={"mfeet": 2}, gx=36000, counit=2)
-    assert_array_equal(convert(source, tmp_path / "b.su")["gx"], 36000)
+def test_degrees_are_no_feet(tmp_path):
+    source = make_segy(
+        tmp_path / "a.sgy", DATA, binary={"mfeet": 2}, gx=1234567, scalco=-10000, counit=3
+    )
+    assert_array_equal(convert(source, tmp_path / "b.su")["gx"], 123.4567)
 
 
 def test_headers_in_feet_in_a_new_file(tmp_path):

@@ -45,6 +45,7 @@ WRONG = {
     "IEEE as doubles": (NOISE, "f4", {"code": 6}, "IEEE floats"),
     "shorts as IBM": (COUNTS, "i2", {"code": 1}, "int16"),
     "integers as IEEE": (COUNTS, "i4", {}, "int32"),
+    "code in the other order": (NOISE, "f4", {"code": 0x0500}, "unlike its format code"),
     "no code": (NOISE, "f4", {"code": 0}, "states no format"),
     "blank code": (NOISE, "f4", {"code": 0x2020}, "states no format"),
     "no code, integers": (COUNTS, "i4", {"code": 0}, "int32"),
@@ -161,6 +162,7 @@ def test_integers_at_full_scale_are_left_alone(tmp_path):
 
 RIGHT = {
     "blank revision": {"binary": [(byte, "H", 0x4040) for byte in (3501, 3503, 3505)]},
+    "blank interval": {"binary": [(3217, "H", 0x4040)]},
     "blank count": {"binary": [(3501, "B", 1), (3505, "H", 0x2020)]},
     "survey type": {"binary": [REV2, (3502, "B", 1), (3509, "h", 1)]},
     "first trace": {"binary": [REV2, (3521, "Q", 4640)], "gap": bytes(1040)},

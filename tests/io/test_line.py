@@ -18,7 +18,7 @@ def shots(tmp_path):
     (folder := tmp_path / "shots [a]").mkdir()
     for number, shot in zip(NUMBERS, LINE, strict=True):
         make_seg2(folder / f"{number}.dat", shot, SHOT_SEQUENCE_NUMBER=1)
-    (folder / "log.txt").write_text("Windy.\n")
+    (folder / "log.dat").write_text("Windy.\n")
     (folder / "._8.dat").write_bytes(bytes(99))
     return folder
 
@@ -75,6 +75,15 @@ def test_segy_files_share_one_unit_and_byte_order(tmp_path):
     assert_array_equal(again.data, LINE[:2].reshape(8, 20))
     assert_allclose(again.headers["gx"], np.repeat([7, 30.48], 4))
     assert_array_equal(again.headers["fldr"], np.repeat([1, 2], 4))
+
+
+def test_gathers_without_headers_make_a_cube(tmp_path):
+    for number, shot in zip(NUMBERS, LINE, strict=True):
+        make_rsf(tmp_path / f"{number}.rsf", shot, two_files=True)
+    got = io.read(tmp_path)
+    io.write(tmp_path / "cube.rsf", got.data, like=got)
+    again = io.read(tmp_path / "cube.rsf")
+    assert_array_equal(again.data.reshape(again.shape), LINE)
 
 
 SX, GX = np.repeat([-2.5, 5, 12.5], 4), 2.5 * (np.arange(4) + np.arange(3)[:, None]).ravel()
