@@ -33,6 +33,12 @@ def poststack(seed: int, rng: Rng) -> Iterator[Case]:
         data = pdl.training.degrade(clean, name, strength=rng.uniform(0.3, 1), seed=seed)
         yield Case(f"{name} noise", clean, data, pdl.enhance)
 
+    # Stacking leaves noise with the spectrum of the signal.
+    spectrum = np.abs(np.fft.rfft(clean)).mean(axis=0)
+    noise = np.fft.irfft(np.fft.rfft(rng.standard_normal(clean.shape)) * spectrum)
+    data = clean + (rng.uniform(0.3, 1.2) * noise / noise.std()).astype(np.float32)
+    yield Case("noise in the signal's band", clean, data, pdl.enhance)
+
     data = _noisy(clean, 0.15, rng)
     told = partial(pdl.enhance, noise_level=rng.uniform(0.8, 2))
     yield Case("noise level far too high", clean, data, told)

@@ -16,10 +16,15 @@ __all__ = ["Leakage", "kept", "leakage", "psnr", "r2", "scale_free_snr", "snr", 
 
 
 def _pair(truth: Array, estimate: Array) -> tuple[np.ndarray, np.ndarray]:
-    truth = check_array("truth", to_numpy(truth)).astype(np.float64)
-    estimate = check_array("estimate", to_numpy(estimate)).astype(np.float64)
+    """Both in double precision; if either has masked samples, flat and without those."""
+    masks = [np.ma.getmaskarray(x) for x in (truth, estimate) if np.ma.is_masked(x)]
+    truth = check_array("truth", to_numpy(unmasked(truth))).astype(np.float64)
+    estimate = check_array("estimate", to_numpy(unmasked(estimate))).astype(np.float64)
     if truth.shape != estimate.shape:
         raise ValueError(f"estimate must have truth's shape {truth.shape}, got {estimate.shape}")
+    if masks:
+        shown = ~np.any(masks, axis=0)
+        truth, estimate = truth[shown], estimate[shown]
     if not truth.any():
         raise ValueError("truth must hold some signal, got all zeros")
     return truth, estimate
@@ -36,32 +41,68 @@ def _range(truth: np.ndarray, data_range: float | None) -> float:
 
 
 def snr(truth: Array, estimate: Array) -> float:
-    """Signal-to-noise ratio in dB: the energy of `truth` over that of the error."""
+    """Signal-to-noise ratio in dB: the energy of `truth` over that of the error.
+
+    Returns
+    -------
+    float
+        For two arrays of one shape. Here and in the other scores, masked samples are left out.
+
+    Examples
+    --------
+    >>> from pylops_dl.metrics import snr
+    >>> snr([3.0, 4.0], [3.0, 4.5])
+    20.0
+    """
     truth, estimate = _pair(truth, estimate)
     return _decibels(np.sum(truth**2), np.sum((truth - estimate) ** 2))
 
 
 def kept(truth: Array, estimate: Array) -> float:
-    """The share of the amplitude of `truth` in `estimate`: Σ truth·estimate / Σ truth²."""
+    """The share of the amplitude of `truth` in `estimate`: Σ truth·estimate / Σ truth².
+
+    Returns
+    -------
+    float
+        1 if none is lost.
+    """
     truth, estimate = _pair(truth, estimate)
     return float(np.sum(truth * estimate) / np.sum(truth**2))
 
 
 def scale_free_snr(truth: Array, estimate: Array) -> float:
-    """:func:`snr` against :func:`kept` × `truth`, which shrinking the estimate cannot raise."""
+    """:func:`snr` against :func:`kept` × `truth`, which shrinking the estimate cannot raise.
+
+    Returns
+    -------
+    float
+        In dB.
+    """
     truth, estimate = _pair(truth, estimate)
     signal = kept(truth, estimate) * truth
     return _decibels(np.sum(signal**2), np.sum((signal - estimate) ** 2))
 
 
 def psnr(truth: Array, estimate: Array, *, data_range: float | None = None) -> float:
-    """Peak signal-to-noise ratio in dB; the peak is `data_range`, by default that of `truth`."""
+    """Peak signal-to-noise ratio in dB; the peak is `data_range`, by default that of `truth`.
+
+    Returns
+    -------
+    float
+        In dB.
+    """
     truth, estimate = _pair(truth, estimate)
     return _decibels(_range(truth, data_range) ** 2, np.mean((truth - estimate) ** 2))
 
 
 def r2(truth: Array, estimate: Array) -> float:
-    """The coefficient of determination."""
+    """The coefficient of determination.
+
+    Returns
+    -------
+    float
+        1 for a perfect estimate, and 0 for the mean of `truth`.
+    """
     truth, estimate = _pair(truth, estimate)
     return float(1 - np.mean((truth - estimate) ** 2) / np.var(truth))
 
@@ -69,8 +110,14 @@ def r2(truth: Array, estimate: Array) -> float:
 def ssim(
     truth: Array, estimate: Array, *, data_range: float | None = None, window: int = 7
 ) -> float:
-    """Mean structural similarity in square windows over the last two axes, as scikit-image's."""
-    x, y = _pair(truth, estimate)
+    """Mean structural similarity in square windows over the last two axes, as scikit-image's.
+
+    Returns
+    -------
+    float
+        1 for a perfect estimate. Windows need every sample, so masked ones are refused.
+    """
+    x, y = _pair(check_array("truth", truth), check_array("estimate", estimate))
     if x.ndim < 2 or min(x.shape[-2:]) < check_count("window", window, minimum=2):
         raise ValueError(f"truth must span a window of {window} × {window}, got shape {x.shape}")
     inside = (..., *(slice(window // 2, n - (window - 1) // 2) for n in x.shape[-2:]))
@@ -89,7 +136,7 @@ class Leakage(NamedTuple):
 
     #: The local similarity at every sample.
     map: Array
-    #: Its mean, weighted by the geometric mean of the two local energies.
+    #: The share of their amplitude that the two have in common, locally.
     summary: float
 
 
@@ -107,7 +154,7 @@ def leakage(kept: Array, removed: Array, *, radius: int | tuple[int, int] = RADI
     -------
     Leakage
         The ``map``, with the shape, type, device and precision of `kept`, and its ``summary``.
-        Unrelated wavefields give 0.1 to 0.2, and a scaled copy gives 1.
+        Unrelated wavefields give about 0.1, and a scaled copy gives 1.
 
     Notes
     -----
@@ -116,7 +163,10 @@ def leakage(kept: Array, removed: Array, *, radius: int | tuple[int, int] = RADI
     they are fitted in sliding windows :math:`\langle\cdot\rangle`:
 
     .. math:: c_1 = \langle ab \rangle / \langle aa \rangle, \quad
-              c_2 = \langle ab \rangle / \langle bb \rangle .
+              c_2 = \langle ab \rangle / \langle bb \rangle ,
+
+    with a little damping. The summary is the geometric mean of :math:`\|c_1 a\| / \|b\|` and
+    :math:`\|c_2 b\| / \|a\|`.
 
     An event that is removed whole leaves nothing to resemble, and does not show. Noise that is only
     partly removed does.

@@ -1,8 +1,9 @@
 """Validators. Each returns the value ready for use, or raises a `ValueError` that names it."""
 
+import inspect
 import math
 import numbers
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -101,6 +102,16 @@ def check_options(choice: str, given: Mapping[str, Any], own: Collection[str]) -
         takes = f", which takes {', '.join(own)}" if own else ""
         raise ValueError(f"{foreign[0]} is not an option of {choice}{takes}: leave it out")
     return given
+
+
+def check_unused(function: Callable[..., Any], reason: str, given: Mapping[str, Any]) -> None:
+    """Warn of the `given` keywords of `function` that are off their defaults, and go unread."""
+    parameters = inspect.signature(function).parameters
+    if names := [n for n, value in given.items() if repr(value) != repr(parameters[n].default)]:
+        verb = "have" if len(names) > 1 else "has"
+        doubt(
+            f"{', '.join(names)} {verb} no effect {reason}: leave out what is unused", UserWarning
+        )
 
 
 def check_count(name: str, value: Any, *, minimum: int = 1) -> int:

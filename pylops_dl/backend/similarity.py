@@ -1,4 +1,4 @@
-"""Local similarity of two wavefields (Fomel, 2007), on a coarse grid of cells."""
+"""What two wavefields share: their local similarity (Fomel, 2007), on a coarse grid of cells."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from pylops_dl.backend.gain import nonzero, peak
 #: Traces and samples in the radius of the triangle over which similarity is measured.
 RADIUS = (8, 24)
 _CELLS = 2  # in that radius
+_DAMP = 3e-3  # of a ratio, so that a faint residue does not explain what it is left of
+_PATCH, _PATCHES, _APART = (12, 48), 64, 2  # traces and samples; a count; traces
 _BLOCK = 1 << 18  # samples multiplied at once
 
 
@@ -57,15 +59,55 @@ class Products(NamedTuple):
             signal = signal * xp.astype(live, signal.dtype)
         return cls.of(signal, data - signal)
 
+    def in_phase(self) -> "Products":
+        """Without the cells where `b` opposes `a`, as it does where a bad trace was rebuilt."""
+        return self._replace(ab=np.maximum(self.ab, 0))
+
+    def _ratios(self) -> tuple[np.ndarray, np.ndarray]:
+        """The local factors that best turn `a` into `b`, and `b` into `a`."""
+        aa, ab, bb, _ = self
+        return ab / nonzero(aa + _DAMP * bb), ab / nonzero(bb + _DAMP * aa)
+
     @property
     def similarity(self) -> np.ndarray:
-        """In each cell, from 0 to 1: the geometric mean of the local ratios a / b and b / a."""
-        return np.minimum(np.abs(self.ab) / nonzero(np.sqrt(self.aa * self.bb)), 1)
+        """In each cell, from 0 to 1: the geometric mean of the two ratios."""
+        return np.sqrt(np.multiply(*self._ratios()))
 
     @property
     def summary(self) -> float:
-        """The mean `similarity`, weighted by the geometric mean of the two local energies."""
-        return float(np.abs(self.ab).sum() / (np.sqrt(self.aa * self.bb).sum() or 1))
+        """The geometric mean of the shares of `b`'s and `a`'s amplitude that the other explains."""
+        to_b, to_a = self._ratios()
+        explained = (to_b * self.ab).sum() * (to_a * self.ab).sum()
+        return float((explained / (self.aa.sum() * self.bb.sum() or 1)) ** 0.25)
+
+
+def dipping_share(data: Array, signal: Array, local: Products) -> float:
+    """The share of ``data - signal`` that runs on across traces with a dip, however steep.
+
+    It is the best correlation of every second trace, in patches drawn by the energy that `local`,
+    the products of this result, shows there.
+    """
+    xp, (nx, nt) = namespace(data), data.shape[-2:]
+    height, width = min(_PATCH[0], nx), min(_PATCH[1], nt)
+    if height < 2 * _APART or width < _PATCH[1] / 2:
+        return 0.0
+    data, signal = (xp.reshape(x, (-1, nx, nt)) for x in (data, signal))
+    energy = np.cumsum(local.bb)
+    cells = np.searchsorted(energy, (np.arange(_PATCHES) + 0.5) / _PATCHES * energy[-1])
+    gathers, across, along = np.unravel_index(cells, local.bb.shape)
+    rows = np.clip((across + 0.5) * local.cell[0] - height / 2, 0, nx - height).astype(int)
+    times = np.clip((along + 0.5) * local.cell[1] - width / 2, 0, nt - width).astype(int)
+    windows = [
+        (g, slice(x, x + height), slice(t, t + width))
+        for g, x, t in zip(gathers.tolist(), rows.tolist(), times.tolist(), strict=True)
+    ]
+    before, after = (to_numpy(xp.stack([x[w] for w in windows])) for x in (data, signal))
+    patches = (before - after).astype(float) * before.any(axis=2, keepdims=True)
+    power = np.mean(patches**2, axis=(1, 2)) * width
+    spectra = np.fft.rfft(patches - patches.mean(axis=2, keepdims=True), 2 * width)
+    correlation = np.fft.irfft(np.mean(spectra[:, _APART:] * spectra[:, :-_APART].conj(), axis=1))
+    dips = correlation.argmax(axis=1) != 0
+    return float(np.mean(dips * correlation.max(axis=1) / nonzero(power)))
 
 
 def _cell_sums(x: Array, cell: tuple[int, int]) -> Array:

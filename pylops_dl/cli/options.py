@@ -8,7 +8,14 @@ from typer import Argument, Option
 
 FILES = "A SEG-Y, SU, RSF or .npy file, or - for an SU or RSF stream."
 
-Source = Annotated[str, Argument(metavar="IN", help=FILES)]
+Source = Annotated[
+    str,
+    Argument(
+        metavar="IN",
+        help="A SEG-Y, SU, SEG-2, DAS, RSF or .npy file; a folder or pattern of them; or - for a "
+        "stream.",
+    ),
+]
 Dt = Annotated[
     float | None, Option(help="Sample interval in seconds, in place of what the file states.")
 ]

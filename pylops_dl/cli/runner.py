@@ -57,9 +57,9 @@ def processing(make_job: Callable[..., Job]) -> Callable[..., None]:
 
 
 def _run(
-    opened: Callable[[str], AbstractContextManager[io.TraceFile]],
+    opened: Callable[[list[str]], AbstractContextManager[io.TraceFile]],
     make_job: Callable[[io.TraceFile], Job],
-    source: str,
+    source: list[str],
     output: Annotated[str, Argument(metavar="OUT", help=options.FILES)],
     noise: Annotated[Path | None, Option(metavar="FILE", help="Save what was removed.")] = None,
     plot: Annotated[
@@ -94,7 +94,7 @@ def _run(
             figures.check_picture(plot, job.file, force)
         target = Path(output)
         if piped:
-            stream = stream or (Stream.su if job.file.has_headers else Stream.rsf)
+            stream = stream or (Stream.rsf if job.file.format in ("rsf", "npy") else Stream.su)
             target = stack.enter_context(streams.scratch()) / f"output.{stream}"
         show = not quiet and sys.stderr.isatty()
         try:
@@ -109,7 +109,7 @@ def _run(
                     check=check,
                 )
         except KeyboardInterrupt:
-            advice = "; run the same command to resume" * (streams.STREAM not in (source, output))
+            advice = "; run the same command to resume" * (streams.STREAM not in (*source, output))
             print(f"pylops-dl: interrupted{advice}", file=sys.stderr)
             raise
         if plot is not None:

@@ -20,7 +20,12 @@ def summary(panels: Panels) -> dict[str, str]:
     """Return the format, the geometry, the gathers and the amplitudes, each under its title."""
     file, gathers = panels.file, panels.gathers
     sample = "IBM float32" if file.sample == samples.IBM else file.sample
-    lines = {"Format": f"{TITLES[file.format]}, {file.endian}-endian, {sample}"}
+    order = f"{file.endian}-endian, " * (file.format != "das")
+    lines = {"Format": f"{TITLES[file.format]}, {order}{sample}"}
+    if len(paths := file.paths) > 1 and file.format != "rsf":
+        lines["Files"] = f"{len(paths)}, from {paths[0].name} to {paths[-1].name}"
+    if file.assumed:
+        lines["Assumed"] = "; ".join(file.assumed)
     grid = " x ".join(map(str, file.shape[:-1]))
     lines["Traces"] = f"{file.ntraces}" + f" ({grid})" * (len(file.shape) > 2)
     lines["Samples"] = f"{file.nt}, {_timing(file)}"

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.fft import next_fast_len
 
 from pylops_dl.backend import Array, Constant, device, namespace, pad, to_numpy
-from pylops_dl.backend.checks import check_array, check_count, check_dims, check_positive
+from pylops_dl.backend.checks import check_array, check_count, check_dims, check_dt, check_velocity
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.base import Operator
 
@@ -48,8 +48,21 @@ class LMO(Operator):
 
     where :math:`t_0` puts the earliest sample at the start of the output. Whole-sample shifts
     only move samples. Fractional shifts and interpolation are exact phase shifts of the padded
-    spectrum, so a boundary has no staircase. The factor :math:`I^{-1/2}` keeps the energy, which
-    makes the adjoint the inverse.
+    spectrum, so a boundary has no staircase. The adjoint shifts back and decimates,
+
+    .. math:: d(x, t) = I^{1/2} \, y(x, \, I (t - \tau(x) + t_0)),
+
+    in the band of the data. The factor keeps the energy, which makes the adjoint the inverse.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pylops_dl.operators import LMO
+    >>> L = LMO((3, 3), boundary=1)
+    >>> L @ np.eye(3)
+    array([[0., 0., 1., 0., 0.],
+           [0., 0., 1., 0., 0.],
+           [0., 0., 1., 0., 0.]])
     """
 
     def __init__(
@@ -129,18 +142,23 @@ def velocity_boundary(velocity: float, offsets: ArrayLike, dt: float) -> np.ndar
     Returns
     -------
     numpy.ndarray
-        ``abs(offsets) / (velocity * dt)``: a `boundary`, in samples.
+        ``abs(offsets) / (velocity * dt)``: a `boundary` in samples, (trace).
 
     Examples
     --------
     With ``b = velocity_boundary(900, offsets, dt)``, ``separate(shot, boundary=(b, -b),
     method="middle")`` keeps what is faster than 900 m/s, on both sides of the source.
+
+    >>> from pylops_dl.operators import velocity_boundary
+    >>> velocity_boundary(1000, [-20, 0, 40], 0.004)
+    array([ 5.,  0., 10.])
     """
     speed = check_array("velocity", velocity, ndim=0)
     if speed == 0:
         raise ValueError("velocity must not be zero")
+    check_velocity("velocity", abs(float(speed)))
     distance = np.abs(check_array("offsets", to_numpy(offsets), ndim=1), dtype=float)
-    return distance / (float(velocity) * check_positive("dt", dt))
+    return distance / (float(velocity) * check_dt(dt))
 
 
 def boundary_times(boundary: Any, shape: Sequence[int], resampling: int = 1) -> np.ndarray:

@@ -36,8 +36,7 @@ class Network(Nonlinear):
 
     The data are cut into overlapping tiles. Each is divided by its RMS amplitude, padded to a size
     that the module takes, run in a batch with others, scaled back and merged. The operator chains
-    with any other by ``@`` and ``+``. It is nonlinear, so its adjoint raises an error; see
-    :func:`linearize`.
+    with any other by ``@`` and ``+``.
 
     Parameters
     ----------
@@ -71,6 +70,11 @@ class Network(Nonlinear):
         The type that PyLops' solvers give their work arrays.
     name
         Name in :func:`pylops.utils.describe.describe`.
+
+    Notes
+    -----
+    The operator is nonlinear, so its adjoint raises an error; :func:`linearize` has one. It does
+    not check its result, as it is made to run inside an iteration.
     """
 
     #: Traces on either side that `_live` looks at.

@@ -1,14 +1,21 @@
-"""The check that every method makes of its own result, without knowing the truth."""
+"""The check that every method makes of its own result, without knowing the truth.
+
+The limits were chosen on the cases of ``benchmarks/quality.py``, with seeds that it does not use.
+"""
 
 from typing import NamedTuple
+
+import numpy as np
 
 from pylops_dl.backend import Array
 from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.doubts import checking, doubt
-from pylops_dl.backend.similarity import Products
+from pylops_dl.backend.similarity import Products, dipping_share
 
 _IDLE = 1e-3  # a share of the energy that is next to nothing
+_HARMLESS = 0.02  # a share of the energy that leaves 17 dB, even if it is all signal
 _GROWN = 1.02  # of the input's energy: more than rounding and tapers add
+_EVENTS = 0.42  # the share of dipping events in what is removed; correlated noise gives less
 
 
 class Standard(NamedTuple):
@@ -20,30 +27,43 @@ class Standard(NamedTuple):
     idle: str | None = None
     #: For an output that is stronger than the input; None if that may be.
     adds: str | None = None
-    #: The most leakage that passes.
-    limit: float = 0.5
+    #: The most leakage that passes. Noise that is only partly removed leaks too.
+    limit: float = 0.33
+    #: Whether the method is for noise without continuity, so that an event removed is signal.
+    incoherent: bool = False
 
 
-def review(data: Array, signal: Array, standard: Standard, check: bool = True) -> float | None:
+def review(
+    data: Array, signal: Array, standard: Standard, check: bool = True, chance: float = 0.0
+) -> float | None:
     """Warn if keeping `signal` of `data`, (..., trace, time), is doubtful; return the leakage.
 
+    `chance` is the share of any data that the fit could explain: its unknowns over its samples.
     Nothing is measured, and None is returned, where checks are off.
     """
     if not (check and checking() and has_values(data)):
         return None
     local = Products.of_result(data, signal)
-    kept, shared, removed = local.aa.sum(), local.ab.sum(), local.bb.sum()
-    total = kept + 2 * shared + removed
+    total = float(np.sum(local.aa + 2 * local.ab + local.bb))
     if total <= 0:
         return 0.0
-    if standard.adds and kept > _GROWN * total:
-        doubt(f"the output has {kept / total - 1:.0%} more energy than the input: {standard.adds}")
-    elif removed < _IDLE * total:
-        if standard.idle:
-            doubt(f"only {removed / total:.2%} of the energy is removed: {standard.idle}")
-    elif local.summary > standard.limit:
+    kept, removed = (float(energy.sum()) / total for energy in (local.aa, local.bb))
+    leakage = local.summary
+    if standard.adds and kept > _GROWN:
+        doubt(f"the output has {kept - 1:.0%} more energy than the input: {standard.adds}")
+    elif standard.idle and removed < max(_IDLE, min(2 * chance, 0.9)):
+        luck = f", and the fit could take {min(chance, 1):.1%} of any data" * (removed >= _IDLE)
+        doubt(f"only {removed:.2%} of the energy is removed{luck}: {standard.idle}")
+    elif removed < _HARMLESS:
+        pass
+    elif local.in_phase().summary > standard.limit:
         doubt(
-            f"what was removed resembles what was kept (leakage {local.summary:.2f}), so signal "
-            f"is probably lost: {standard.leaks}"
+            f"what was removed resembles what was kept (leakage {leakage:.2f}), so signal is "
+            f"probably lost: {standard.leaks}"
         )
-    return local.summary
+    elif standard.incoherent and dipping_share(data, signal, local) > _EVENTS:
+        doubt(
+            f"{removed:.0%} of the energy was removed, much of it as coherent events, so signal is "
+            f"probably lost: {standard.leaks}"
+        )
+    return leakage

@@ -18,7 +18,7 @@ from pylops_dl.io import panels, reader, samples
 from pylops_dl.io.panels import Clock, Line, Panel
 from pylops_dl.io.reader import PathLike
 from pylops_dl.io.roles import Roles
-from pylops_dl.io.tracefile import TraceFile
+from pylops_dl.io.tracefile import TraceFile, version
 from pylops_dl.io.writer import Writer, check_destination
 from pylops_dl.survey import memory
 from pylops_dl.survey.outcome import Outcome, Record, Reporter
@@ -256,10 +256,10 @@ class Job:
         """What must be the same for an earlier run's pieces to be of use."""
         if (settings := self._settings()) is None:
             return None
-        status = (self.file._binary or self.file.path).stat()
-        source = (self.file, status.st_size, status.st_mtime_ns)
+        source = (self.file, [version(path) for path in self.file.paths])
         targets = [writer.target for writer in writers]
-        return fingerprint((pylops_dl.__version__, type(self).__name__, settings, source, targets))
+        job = pylops_dl.__version__, type(self).__name__, settings
+        return fingerprint((job, source, targets))
 
 
 def _check_outputs(file: TraceFile, paths: Sequence[PathLike], force: bool) -> None:

@@ -19,7 +19,10 @@ SMALL = land_line(8, 16, 64)
 
 def suppress(line, data=None, **options):
     """Without options, an unfitted network: it passes the prediction through."""
-    options = {"dt": line.dt, "sx": line.sx, "rx": line.rx, "niter": 0} | options
+    fits = options.get("model") is None and options.get("method") != "matched-filter"
+    options = (
+        {"dt": line.dt, "sx": line.sx, "rx": line.rx} | ({"niter": 0} if fits else {}) | options
+    )
     return suppress_scattering(line.data if data is None else data, **options)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pylops_dl.backend import Array, Constant, asarray_like, namespace, real_dtype, to_numpy
-from pylops_dl.backend.checks import check_array, check_choice, check_positive
+from pylops_dl.backend.checks import check_array, check_choice, check_dt, check_positive
 from pylops_dl.backend.gain import nonzero, peak, rms
 from pylops_dl.backend.spectral import Spectrum, matmul
 from pylops_dl.operators.base import Operator
@@ -48,7 +48,7 @@ class _Line:
     ) -> None:
         self._swap = check_choice("between", between, ("sources", "receivers")) == "receivers"
         self._spread, self._nt = Spread(sx, rx, data.shape), data.shape[-1]
-        self.spectrum = Spectrum.padded(2 * self._nt - 1, dt, band)
+        self.spectrum = Spectrum.padded(2 * self._nt - 1, check_dt(dt), band)
         points, stations = (self._spread.sx, self._spread.stations)[:: -1 if self._swap else 1]
         self.offsets = stations - points[:, None]
         self.distances = np.abs(points - points[:, None])
@@ -144,7 +144,9 @@ class InterferometricDeconvolution(Operator):
 
     :math:`P = |G|^2 + \epsilon`, and :math:`\bar P` is the mean power of the line. The first is
     the inner integral of equation 2 in Hou et al. (2026). All are linear in :math:`X`, because
-    :math:`P` comes from `data`.
+    :math:`P` comes from `data`. Where the forward correlates the operand with the weighted data,
+    the adjoint convolves the virtual traces with them: :math:`X_{ay} = \sum_b V_{ab} G_{by}`, with
+    the same weights.
     """
 
     def __init__(
@@ -208,7 +210,8 @@ class SourceReceiverInterferometry(Operator):
 
     Here :math:`n_{ab}` is the fold of the virtual trace :math:`V_{ab}`, and the sums take the
     gathers :math:`b` that are live at :math:`y`. No gather predicts itself, nor a repeat of
-    itself. Dead traces, and those with no neighbour, come out as zeros.
+    itself. Dead traces, and those with no neighbour, come out as zeros. The adjoint correlates
+    with the virtual traces, under the same weights: :math:`X_{by} = \sum_a V_{ab}^* Y_{ay}`.
     """
 
     def __init__(

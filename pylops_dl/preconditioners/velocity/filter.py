@@ -46,6 +46,7 @@ class VelocityFilter(Upgoing):
     The part of the data below a boundary :math:`b` is :math:`U_b = L_b^H \, Up \, L_b`, with
     :math:`L_b` an :class:`~pylops_dl.operators.LMO`. ``"middle"`` is :math:`(1 - U_a) U_b` for
     :math:`a < b`. Each segment is sheared by itself, so the padding does not grow with the gather.
+    The operator is nonlinear and has no adjoint; see :func:`linearize`.
     """
 
     def __init__(

@@ -44,6 +44,10 @@ class Upgoing(Network):
         The type that PyLops' solvers give their work arrays.
     name
         Name in :func:`pylops.utils.describe.describe`.
+
+    Notes
+    -----
+    The operator is nonlinear and has no adjoint; see :func:`linearize`.
     """
 
     def __init__(

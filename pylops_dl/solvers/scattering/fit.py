@@ -130,13 +130,18 @@ class ScatteringFit(NetworkFit):
             JSON values to store with the weights.
         show
             Has no effect here; `solve` and `run` show a progress bar.
+
+        Returns
+        -------
+        torch.nn.Module
+            The network, which maps (batch, 1, trace, time) to the same shape.
         """
-        y = check_array("y", y, ndim=3, axes="(shot, receiver, time)")
+        y = check_array("y", y, ndim=3, axes="(shot, receiver, time)", detach=True)
         self._start(y, niter)
         self._stages, self._batch_size = _stages(loss), check_count("batch_size", batch_size)
         self._min_kept = check_positive("min_kept", min_kept, allow_zero=True)
         self._patch = per_axis("patch", patch, 2, minimum=4)
-        self._data, self._prediction = to_torch(y).detach(), self._like_y("prediction", prediction)
+        self._data, self._prediction = to_torch(y), self._like_y("prediction", prediction)
         if module is None:
             with seeded(seed):
                 module = RSCAE()
@@ -166,10 +171,13 @@ class ScatteringFit(NetworkFit):
         return module
 
     def _like_y(self, name: str, x: Array) -> Tensor:
-        x = check_array(name, x)
+        x = check_array(name, x, detach=True)
         if tuple(x.shape) != (shape := tuple(self.y.shape)):
             raise ValueError(f"{name} must have y's shape {shape}, got {tuple(x.shape)}")
-        return to_torch(asarray_like(x, self.y)).detach()
+        return to_torch(asarray_like(x, self.y))
+
+    def _inputs(self) -> list[Array]:
+        return [self._data, self._prediction]
 
     def _composite(self, output: Tensor, x: Tensor, y: Tensor, weights: Sequence[float]) -> Tensor:
         total = weights[0] * (output - y).square().mean()

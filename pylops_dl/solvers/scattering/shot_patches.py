@@ -11,6 +11,7 @@ from torch.nn import functional
 
 from pylops_dl.backend import to_numpy
 from pylops_dl.backend.gain import nonzero, rms
+from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import Tiling
 
 _HELD_OUT_SAMPLES = 2**18  # the most that are scored
@@ -35,7 +36,7 @@ class Standardised(NamedTuple):
 
 def live_samples(data: Tensor, prediction: Tensor) -> Tensor:
     """False in mutes, and on traces that have no prediction."""
-    return (data != 0) & (prediction != 0).any(-1, keepdim=True)
+    return recorded(data) & (prediction != 0).any(-1, keepdim=True)
 
 
 class ShotPatches:

@@ -13,6 +13,7 @@ from pylops_dl.backend.checks import (
     check_length,
     check_positive,
 )
+from pylops_dl.backend.doubts import checking
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded, remasked, unmasked
 from pylops_dl.backend.tiling import Tiling, per_axis
@@ -22,9 +23,10 @@ from pylops_dl.solvers.subtraction.matching import BLOCK, Matching
 
 __all__ = ["adaptive_subtract"]
 
+_SUPPLE = 0.1  # unknowns a sample, from which filters fit much of anything
 _STANDARD = Standard(
     leaks="use shorter filters or larger windows, or norm='l1'",
-    idle="the prediction does not match the data; check its timing, or use longer filters",
+    idle="check the prediction's timing, or use shorter filters or larger windows",
     adds="the weights leave too little to fit; widen them, or raise damp",
 )
 
@@ -153,7 +155,12 @@ def adaptive_subtract(
     axes = [n for n, keep in zip(filters.shape[1:], used, strict=True) if keep]
     filters = xp.reshape(filters, (*shape[:-2], *axes))
     signal = data - noise
-    leakage = review(data, signal, _STANDARD, check)
+    chance = taps / math.prod(tiling.tile)
+    if check and checking() and window is not None and chance > _SUPPLE:
+        rigid = adaptive_subtract(data, prediction, length=length, damp=damp, check=False).noise
+        if float(xp.max(rms(rigid) / nonzero(rms(noise)))) ** 2 > 1 / 2:
+            chance = 0.0  # One filter a gather finds most of it too, so it is no accident.
+    leakage = review(data, signal, _STANDARD, check, chance)
     result = Separation(signal, noise, prediction=prediction, filter=filters, leakage=leakage)
     return remasked(result, given)
 

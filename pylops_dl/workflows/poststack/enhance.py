@@ -4,12 +4,22 @@ from collections.abc import Sequence
 
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_array
+from pylops_dl.backend.orientation import check_time_last
+from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.networks.weights import Model
 from pylops_dl.preconditioners.poststack.enhancer import Enhancer
+from pylops_dl.solvers.review import Standard, review
 
 __all__ = ["enhance"]
 
+_STANDARD = Standard(
+    leaks="the enhancer is made for stacks, and takes steep, aliased or rough events for noise; "
+    "give a noise_level (--noise-level), or lower it",
+    incoherent=True,
+)
 
+
+@takes_masked
 def enhance(
     section: Array,
     model: Model = None,
@@ -20,6 +30,7 @@ def enhance(
     overlap: int | Sequence[int] | None = None,
     views: int = 1,
     max_gap: int = 16,
+    check: bool = True,
 ) -> Array:
     """Clean a post-stack section or cube of any size and amplitude.
 
@@ -29,7 +40,8 @@ def enhance(
     Parameters
     ----------
     section
-        The data, (..., trace, time). A cube is enhanced line by line.
+        The data, (..., trace, time). A cube is enhanced line by line. The masked samples of a
+        ``numpy.ma`` array count as missing, and stay as they are.
     model
         The shipped network (``None``), a weights file, or a module.
     noise_level
@@ -42,6 +54,8 @@ def enhance(
         Average over 1, 2 or 4 reversed and mirrored views, each at the cost of one pass.
     max_gap
         The longest run of all-zero traces that is filled; 0 leaves every dead trace dead.
+    check
+        Warn with a :class:`~pylops_dl.QualityWarning` if signal seems to have been removed.
 
     Returns
     -------
@@ -52,9 +66,19 @@ def enhance(
     ----------
     Torres-Quintero, Goyes-Peñafiel, Mantilla-Dulcey, Rodríguez-López, Sanabria-Gómez and
     Arguello, "Poststack seismic data preconditioning via dynamic guided learning".
+
+    Examples
+    --------
+    >>> import pylops_dl as pdl
+    >>> stack = pdl.synthetics.stacked_section(96, 128, noise_level=1.0)
+    >>> pdl.metrics.snr(stack.clean, pdl.enhance(stack.data)) > 8
+    True
     """
     section = check_array("section", section, min_ndim=2, axes="(..., trace, time)")
     enhancer = Enhancer(
         section.shape, model, tile=tile, overlap=overlap, merge=merge, views=views, max_gap=max_gap
     )
-    return enhancer._call(section, noise_level)
+    enhanced = enhancer._call(section, noise_level)
+    if check and check_time_last("section", section):
+        review(section, enhanced, _STANDARD)
+    return enhanced

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from pylops_dl.backend import asarray_like
 from pylops_dl.backend.gain import moving_average, nonzero
+from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.fk import FKFilter
 from pylops_dl.operators.scattering.spread import spacing
@@ -21,7 +22,7 @@ _STRONG = 1.0  # an amplitude that only the direct surface waves reach
 
 
 def probe_reflections(data: Tensor, sx: np.ndarray, rx: np.ndarray, settings: Settings) -> Tensor:
-    """Weak, made-up reflections, wherever `data` is not zero.
+    """Weak, made-up reflections, wherever `data` was recorded.
 
     They have the surface waves' frequency, and move out at 2.5 times their velocity. The
     layers undulate over 30 wavelengths.
@@ -39,7 +40,7 @@ def probe_reflections(data: Tensor, sx: np.ndarray, rx: np.ndarray, settings: Se
         relief = np.sin(2 * np.pi * midpoint * frequency / (30 * velocity)) / (2 * frequency)
         stretch_mute = np.clip(4 * vertical / np.maximum(t, dt) - 1.5, 0, 1)
         probe[shot] = asarray_like(stretch_mute * np.interp(vertical + relief, t0, series), data)
-    return probe * (data != 0)
+    return probe * recorded(data)
 
 
 def protect_reflections(

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from pylops_dl.backend import Array, asarray_like, to_torch
 from pylops_dl.backend.gain import nonzero
+from pylops_dl.backend.recorded import recorded
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import CAE, RSCAE
 from pylops_dl.solvers.scattering.fit import ScatteringFit, apply_network, kept
@@ -77,11 +78,11 @@ def prepare(
     """Order, level and decimate the line, and measure what is not `known`. None if it is silent."""
     shots, order = np.arange(len(sx))[:, None], np.argsort(rx, axis=1)
     rx = rx[shots, order]
-    traces = to_torch(data).detach()[shots, order]
+    traces = to_torch(data)[shots, order]
     traces = traces * asarray_like(~np.isnan(rx)[..., None], traces)
     if not traces.any():
         return None
-    live, gain = traces != 0, waves.trace_gain(traces)
+    live, gain = recorded(traces), waves.trace_gain(traces)
     traces = traces / nonzero(gain)
     settings = waves.measure(traces, dt, sx, rx, known)
     factor = round(settings.dt / dt)

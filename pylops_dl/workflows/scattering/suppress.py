@@ -1,25 +1,42 @@
 """Suppression of direct and scattered near-surface waves on a land line."""
 
-import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from pylops.optimization.callback import Callbacks
 
 from pylops_dl.backend import Array
-from pylops_dl.backend.checks import check_array, check_choice, check_positive
+from pylops_dl.backend.checks import (
+    check_array,
+    check_choice,
+    check_dt,
+    check_positive,
+    check_unused,
+)
+from pylops_dl.backend.doubts import checking, doubt
+from pylops_dl.backend.orientation import check_time_last
+from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import Autoencoder
 from pylops_dl.operators.scattering.spread import positions
 from pylops_dl.solvers.results import Separation
+from pylops_dl.solvers.review import Standard, review
 from pylops_dl.workflows.scattering import steps
 
 __all__ = ["suppress_scattering"]
 
 METHODS = ("network", "matched-filter")
 _PATCHES = {"compact": 32, "paper": 256}
+_FASTEST = 3000.0  # m/s: surface waves are slower, even on hard rock
+_STANDARD = Standard(
+    leaks="the prediction holds reflections; widen the aperture, or narrow the band",
+    idle="the prediction does not match the data; check sx and rx, and the band",
+    adds="the prediction does not match the data; check sx and rx, and keep protect on",
+)
 
 
+@takes_masked
 def suppress_scattering(
     data: Array,
     dt: float,
@@ -46,6 +63,7 @@ def suppress_scattering(
     checkpoint: weights.PathLike | None = None,
     callbacks: Sequence[Callbacks] | None = None,
     show: bool = False,
+    check: bool = True,
 ) -> Separation:
     """Predict a land line's surface waves by interferometry, match them to it, and subtract them.
 
@@ -54,7 +72,8 @@ def suppress_scattering(
     Parameters
     ----------
     data
-        Shot gathers, (shot, receiver, time). Mutes and dead traces stay zero.
+        Shot gathers, (shot, receiver, time). Mutes, dead traces and the masked samples of a
+        ``numpy.ma`` array stay as they are.
     dt
         Sampling interval, in seconds.
     sx
@@ -103,21 +122,32 @@ def suppress_scattering(
         PyLops callbacks for the :class:`~pylops_dl.solvers.ScatteringFit`.
     show
         Show a progress bar.
+    check
+        Warn with a :class:`~pylops_dl.QualityWarning` if the result is doubtful.
 
     Returns
     -------
     Separation
-        With ``prediction`` and ``kept``; from the network also ``model`` and, after a fit,
-        ``history``.
+        ``signal``, ``noise`` and ``prediction`` in the shape of `data`, none with a gradient;
+        ``kept``, ``leakage`` and the ``settings`` that were used. From the network also ``model``
+        and, after a fit, ``history``, (niter).
 
     Notes
     -----
     ``kept`` is measured on a probe. Weak, made-up reflections are added to the line, which is
     predicted and matched again; ``kept`` is the share of their amplitude that comes through.
     Surface waves that the true reflections set off are removed like any other, and do not count.
+
+    Examples
+    --------
+    >>> import pylops_dl as pdl
+    >>> data, reflections, dt, sx, rx = pdl.synthetics.land_line(16, 32, 128)
+    >>> result = pdl.suppress_scattering(data, dt, sx, rx, method="matched-filter")
+    >>> pdl.metrics.snr(reflections, result.signal) > pdl.metrics.snr(reflections, data) + 12
+    True
     """
-    data = check_array("data", data, ndim=3, axes="(shot, receiver, time)")
-    dt, (sx, rx) = check_positive("dt", dt), positions(sx, rx, data.shape)
+    data = check_array("data", data, ndim=3, axes="(shot, receiver, time)", detach=True)
+    dt, (sx, rx) = check_dt(dt), positions(sx, rx, data.shape)
     check_choice("method", method, METHODS)
     check_choice("architecture", architecture, steps.ARCHITECTURES)
     check_choice("size", size, _PATCHES)
@@ -127,6 +157,11 @@ def suppress_scattering(
     options = steps.FitOptions(
         architecture, size, loss, niter, lr, batch_size, seed, checkpoint, callbacks
     )
+    if method != "network":
+        unused = options._asdict() | {"patch": patch, "protect": protect}
+        check_unused(suppress_scattering, f"with method={method!r}", unused)
+    elif model is not None:
+        check_unused(suppress_scattering, "with a model, which is not fitted", options._asdict())
     module = None if model is None else weights.load(model, expect=Autoencoder)
     known = _known(
         module,
@@ -150,15 +185,34 @@ def suppress_scattering(
     matched = steps.match(line, prediction, steps.Matcher(module, patch, protect))
     noise, predicted = (steps.restore(line, x, data) for x in (matched.noise, prediction.waves))
 
-    if matched.kept < min_kept:
-        warnings.warn(
-            f"only about {matched.kept:.2f} of the reflections' amplitude is kept, which is under "
-            f"min_kept={min_kept:g}: try a wider aperture than {line.settings.aperture:.3g} m",
-            stacklevel=2,
-        )
-    return Separation(
-        data - noise, noise, prediction=predicted, history=history, model=module, kept=matched.kept
+    result = Separation(
+        data - noise,
+        noise,
+        prediction=predicted,
+        history=history,
+        settings=line.settings._asdict(),
+        model=module,
+        kept=matched.kept,
     )
+    return _reviewed(data, result, min_kept) if check and checking() else result
+
+
+def _reviewed(data: Array, result: Separation, min_kept: float) -> Separation:
+    """`result` with its leakage, after a warning of each fault that shows."""
+    assert result.settings is not None and result.kept is not None
+    velocity, aperture = result.settings["velocity"], result.settings["aperture"]
+    if velocity > _FASTEST:
+        doubt(
+            f"the strongest waves travel at {velocity:.0f} m/s, too fast for surface waves, so "
+            "reflections are probably lost: give velocity and band, or mute the first arrivals"
+        )
+    if result.kept < min_kept:
+        doubt(
+            f"only about {result.kept:.2f} of the reflections' amplitude is kept, which is under "
+            f"min_kept={min_kept:g}: try a wider aperture than {aperture:.3g} m"
+        )
+    check_time_last("data", data)
+    return replace(result, leakage=review(data, result.signal, _STANDARD))
 
 
 def _known(module: Any, **given: Any) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from scipy.fft import next_fast_len
 from torch import Tensor
 
 from pylops_dl.backend import to_numpy
-from pylops_dl.backend.checks import check_choice, check_positive
+from pylops_dl.backend.checks import check_choice, check_positive, check_velocity
 from pylops_dl.backend.gain import rms
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.scattering.interferometry import SourceReceiverInterferometry
@@ -81,7 +81,7 @@ def measure(
     """The settings for a line: those that are `known`, and the rest from its surface waves."""
     frequency = known.get("frequency") or dominant_frequency(data, dt)
     if "velocity" in known:
-        velocity = check_positive("velocity", known["velocity"])
+        velocity = check_velocity("velocity", known["velocity"])
     else:
         velocity = dominant_velocity(data, dt, rx - sx[:, None], frequency)
     interval = known.get("dt", dt * max(1, int(1 / (frequency * dt * _SAMPLES_A_PERIOD))))

@@ -2,14 +2,29 @@
 
 from typing import Any
 
-from pylops_dl.backend import Array
+import numpy as np
+
+from pylops_dl.backend import Array, to_numpy
+from pylops_dl.backend.arrays import is_array
 from pylops_dl.backend.checks import check_array
+from pylops_dl.backend.grid import Grid
+from pylops_dl.backend.orientation import check_time_last
+from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.networks.weights import Model
-from pylops_dl.preconditioners.velocity.filter import VelocityFilter
+from pylops_dl.preconditioners.velocity.filter import METHODS, VelocityFilter
+from pylops_dl.solvers.review import Standard, review
 
 __all__ = ["separate"]
 
+# A sharp filter that is set well leaves less in common than a fit does.
+_STANDARD = Standard(
+    leaks="a boundary runs along events, or the events are aliased; look at the f-k spectrum, and "
+    "move the boundary into a gap between the slopes",
+    limit=0.2,
+)
 
+
+@takes_masked
 def separate(
     data: Array,
     model: Model = None,
@@ -23,13 +38,16 @@ def separate(
     *,
     agc: bool | int | None = None,
     despike: bool = False,
+    positions: Any = None,
+    check: bool = True,
 ) -> Array:
     """Keep the events whose slopes lie on one side of a boundary, or between two.
 
     Parameters
     ----------
     data
-        Gathers, (..., trace, time).
+        Gathers, (..., trace, time). Mutes, dead traces and the masked samples of a ``numpy.ma``
+        array stay as they are.
     model
         A weights file or a torch module that returns the up-going waves; by default the shipped
         network.
@@ -58,22 +76,37 @@ def separate(
     despike
         First interpolate over spikes, and zero noise bursts and bad traces. They are then in
         neither ``"up"`` nor ``"down"``, which otherwise sum to `data`.
+    positions
+        Each trace's signed position in metres, in any order. Traces are then filtered in order of
+        position, on a regular grid on which absent ones are dead. Slopes count along that grid;
+        curves have one time for each trace as given.
+    check
+        Warn with a :class:`~pylops_dl.QualityWarning` if signal seems to have been removed.
 
     Returns
     -------
     array
-        What is kept, with the shape, type, device and precision of `data`. Mutes stay zero.
+        What is kept, with the shape, type, device and precision of `data`.
 
     Notes
     -----
     Linear moveout makes the boundary horizontal, a network keeps the up-going waves, and the
     moveout is undone (Li, Qi, Li and Deng, *Deep learning velocity filtering for seismic data*).
+
+    Examples
+    --------
+    >>> import pylops_dl as pdl
+    >>> well = pdl.synthetics.vsp(48, 256)
+    >>> pdl.metrics.snr(well.up, pdl.separate(well.data)) > 10
+    True
     """
     data = check_array("data", data, min_ndim=2, axes="(..., trace, time)")
-    return VelocityFilter(
-        data.shape,
+    grid = None if positions is None else _grid(positions, data.shape[-2])
+    panel = data if grid is None else grid.fill(data)
+    kept = VelocityFilter(
+        panel.shape,
         model,
-        boundary,
+        boundary if grid is None else _on_grid(boundary, grid, several=METHODS.get(method) != 1),
         time_interp,
         sampling_x,
         segment_x,
@@ -82,4 +115,36 @@ def separate(
         method,
         agc=agc,
         despike=despike,
-    )._call(data)
+    )._call(panel)
+    if check and check_time_last("data", panel):
+        review(panel, kept, _STANDARD)
+    return kept if grid is None else grid.take(kept)
+
+
+def _grid(positions: Any, count: int) -> Grid:
+    if (shape := tuple(check_array("positions", positions).shape)) != (count,):
+        raise ValueError(f"positions must have shape {(count,)}, one a trace, got {shape}")
+    metres = to_numpy(positions).astype(float)
+    if 2 * len(np.unique(metres)) <= count + 1 and count > 3:
+        raise ValueError(
+            f"positions must tell the {count} traces apart, got {len(np.unique(metres))} values: "
+            "give a split spread's offsets with their signs, and one component at a time"
+        )
+    return Grid.of(metres)
+
+
+def _on_grid(boundary: Any, grid: Grid, several: bool) -> Any:
+    """`boundary`, or `several` of them, with one time a row in place of one a trace."""
+    listed = isinstance(boundary, tuple | list)
+    if (several and (listed or is_array(boundary))) or (listed and len(boundary) == 1):
+        parts = boundary if listed else np.atleast_1d(to_numpy(boundary))
+        return [_on_grid(part, grid, several=False) for part in parts]
+    if listed and len(boundary) != len(grid.rows):
+        return boundary
+    times = to_numpy(boundary)
+    if times.ndim and times.shape != grid.rows.shape:
+        raise ValueError(
+            "boundary must be a slope, or a curve with one time for each of the "
+            f"{len(grid.rows)} traces, got shape {times.shape}"
+        )
+    return grid.spread(times) if times.ndim else boundary

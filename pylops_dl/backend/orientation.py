@@ -1,0 +1,45 @@
+"""Telling from the data which axis is time."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from pylops_dl.backend.arrays import Array, has_values, namespace, to_numpy
+from pylops_dl.backend.doubts import checking, doubt
+
+_FEWEST, _LONGEST = 32, 512  # samples along an axis, that are needed and that are looked at
+_TRACES = 64  # whose spectra are averaged
+#: The power at zero frequency over the peak's. Along time it is low even under much noise.
+_NOTCH, _NO_NOTCH, _CONTRAST = 0.15, 0.3, 5
+
+
+def check_time_last(name: str, x: Array, time: int = -1, other: int = -2) -> bool:
+    """Warn, and return False, if axis `other` of `x` looks like time and axis `time` does not.
+
+    A seismic trace has no power at zero frequency, and most sections have much at zero wavenumber.
+    """
+    if not (checking() and has_values(x)) or min(x.shape[time], x.shape[other]) < _FEWEST:
+        return True
+    if (along := _zero_frequency(x, time)) < _NO_NOTCH:
+        return True
+    if _zero_frequency(x, other) > min(_NOTCH, along / _CONTRAST):
+        return True
+    doubt(
+        f"{name} looks as if time were its axis {other % x.ndim}, of {x.shape[other]} samples, and "
+        "time must be the last: transpose it"
+    )
+    return False
+
+
+def _zero_frequency(x: Array, axis: int) -> float:
+    """The power at zero frequency along `axis`, over that of the strongest broad band."""
+    x = namespace(x).moveaxis(x, axis, -1)
+    first = max(0, (x.shape[-1] - _LONGEST) // 2)
+    each = math.ceil(_TRACES ** (1 / (x.ndim - 1)))
+    some = (slice(0, n, math.ceil(n / each)) for n in x.shape[:-1])
+    traces = to_numpy(x[(*some, slice(first, min(first + _LONGEST, x.shape[-1])))]).astype(float)
+    traces = traces.reshape(-1, n := traces.shape[-1])
+    power = np.mean(np.abs(np.fft.rfft((traces - traces.mean()) * np.hanning(n))) ** 2, axis=0)
+    band = median_filter(power, 7, mode="nearest").max()  # Stripes are a narrow line.
+    return float(power[0] / band) if band > 0 else 1.0
