@@ -48,7 +48,7 @@ class Products(NamedTuple):
         for axis, reach, size in zip((2, 3), radius, cell, strict=True):
             triangle = np.bartlett(2 * round(reach / size) + 1)
             local = convolve1d(local, triangle / triangle.sum(), axis, mode="reflect")
-        return cls(*local, cell=cell)
+        return cls(local[0], local[1], local[2], cell)
 
     @classmethod
     def of_result(cls, data: Array, signal: Array) -> "Products":

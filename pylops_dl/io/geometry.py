@@ -154,7 +154,7 @@ def _unrounded(offsets: Floats, channels: NDArray[Any]) -> Floats:
     """Evenly spaced offsets, if rounding such ones to metres may have given these."""
     falling = channels[offsets.argmax()] < channels[offsets.argmin()]
     rank = np.argsort(np.lexsort((-channels if falling else channels, offsets)))
-    even = np.polyval(np.polyfit(rank, offsets, 1), rank)
+    even: Any = np.polyval(np.polyfit(rank, offsets, 1), rank)
     error = np.abs(even - offsets).max()
     return even if len(offsets) > 8 and 1e-6 < error < 0.6 < np.ptp(offsets) / 5 else offsets
 

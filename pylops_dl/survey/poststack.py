@@ -67,7 +67,7 @@ class EnhanceJob(ByGather):
     def _sizes(self) -> NDArray[np.int64]:
         """The traces of each section; of a long one, with those that are absent."""
         sizes = self._gathers.sizes.copy()
-        for section in np.flatnonzero(sizes > self._longest):
+        for section in np.flatnonzero(sizes > self._longest).tolist():
             sizes[section] = self._panels[section].grid.size
         return sizes
 

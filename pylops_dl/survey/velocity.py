@@ -1,5 +1,6 @@
 """Velocity filtering of a whole file."""
 
+import numbers
 import os
 from typing import Any
 
@@ -91,8 +92,8 @@ class SeparateJob(ByGather):
         """The values of `key` on the rows of a panel."""
         count, live = len(panel.traces), ~panel.dead
         if key == "trace":
-            numbers = np.arange(1, count + 1)
-            return panel.grid.spread(numbers[::-1] if _is_reversed(panel) else numbers)
+            counted = np.arange(1, count + 1)
+            return panel.grid.spread(counted[::-1] if _is_reversed(panel) else counted)
         if live.sum() < 2:  # One trace has no slope, wherever it lies.
             return np.arange(panel.grid.size)
         if key in ("offset", "depth") and self._dx is not None:
@@ -123,7 +124,7 @@ class SeparateJob(ByGather):
 
     def _check_direction(self, panel: Panel) -> None:
         """Warn if slopes that were read off the file's own order have the wrong sign here."""
-        slopes = sorted(part for part in self._parts if np.isscalar(part))
+        slopes = sorted(float(part) for part in self._parts if isinstance(part, numbers.Real))
         plain = not self._parts and not self._velocities
         lopsided = plain or (slopes and (len(slopes) == 1 or slopes[0] != -slopes[-1]))
         if lopsided and self._gathers.sort is None and _is_reversed(panel):
