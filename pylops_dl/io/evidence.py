@@ -20,7 +20,7 @@ _LEAP = 32  # octaves between neighbours; the tail of a modelled wavelet falls b
 _WILD = 0.4  # share of such samples; random bytes have 0.8, and modelled wavelets up to 0.3
 _CLEARLY = 0.3  # by which that share must fall for another reading to be taken
 _LARGE = 2**28  # as an integer, every float above 1e-28 is larger
-_NOT_FINITE = (0x7F800000, 0x7FC00000)  # infinity and NaN as programs write them, less the sign
+_INFINITY, _NAN = 0x7F800000, 0x7FC00000  # as programs write them, less the sign
 _IBM_ZERO = 0x40000000  # as some programs write it
 _STRAY = 0.01  # share of odd fractions that damage explains
 # Bits a sample. Of white noise, the hardest case, the IBM reading saves up to 0.4 if it is wrong,
@@ -35,7 +35,7 @@ def identify(raw: Raw, stated: str | None, endian: Endian, *, swap: bool) -> tup
     `stated` is the type in the header, if it names one. `swap` allows the other byte order.
     """
     words = _telling(raw, endian)
-    if stated == "uint32" or len(words) < _FEWEST or len(np.unique(words)) < 4:
+    if stated == "uint32" or len(words) < _FEWEST or len(_distinct(words)) < 4:
         return stated or "float32", endian
     if stated == "int32":
         signed = words.view(np.int32)
@@ -70,7 +70,14 @@ def _telling(raw: Raw, endian: Endian) -> NDArray[np.uint32]:
     """The samples as words, without the mutes, null values and NaN that any type may hold."""
     whole = np.ascontiguousarray(raw[:, : raw.shape[1] // 4 * 4])
     words = whole.view(stored_dtype("uint32", endian)).astype(np.uint32).ravel()
-    return words[(words != np.roll(words, 1)) & ~np.isin(words & 0x7FFFFFFF, (0, *_NOT_FINITE))]
+    size = words & 0x7FFFFFFF
+    return words[(words != np.roll(words, 1)) & (size != 0) & (size != _INFINITY) & (size != _NAN)]
+
+
+def _distinct(words: NDArray[np.uint32]) -> NDArray[np.uint32]:
+    """What `numpy.unique` returns, many times faster."""
+    ordered = np.sort(words)
+    return ordered[np.diff(ordered, prepend=0) != 0]
 
 
 def _share_large(words: NDArray[np.uint32]) -> float:
@@ -87,15 +94,17 @@ def _which_float(words: NDArray[np.uint32], stated: str | None) -> str:
     if len(words) < _FEWEST:
         return stated or "float32"
     unnormalised = float(np.mean(words & 0xF00000 == 0))
+    sizes = np.count_nonzero(np.bincount(words >> 24 & 0x7F))
     if stated == "float32":
         # 200 IEEE values of all sizes avoid that digit less than once in ten million times.
-        distinct = np.unique(words)
-        sizes = len(np.unique(distinct >> 24 & 0x7F))
+        distinct = _distinct(words)
         spread = sizes > 3 or (sizes > 1 and 0.2 < np.mean(distinct >> 31) < 0.8)
         return IBM if spread and len(distinct) >= 200 and not unnormalised else stated
     if unnormalised < _STRAY:
         return IBM
     saved = (_bits(*_as_ibm(words)) - _bits(*_as_ieee(words))) / len(words)
+    if sizes == 1:  # Fixed point in IBM's form, unless that reading is clearly the worse.
+        return "float32" if saved > _HEAD_START else IBM
     head_start = _HEAD_START * min(1, 20 * unnormalised)
     return "float32" if saved > -head_start else IBM
 

@@ -9,7 +9,6 @@ from pylops_dl.io.samples import IBM, in_words
 from pylops_dl.io.tracefile import Overrides, TraceFile
 
 _BY_WIDTH = {1: "int8", 2: "int16", 4: "float32", 8: "float64"}
-_SATURATED = (32767, LARGEST)  # what some programs state for any longer trace
 
 
 def describe(
@@ -145,7 +144,7 @@ def _one_long_trace(records: Records) -> int:
     """The length of a file's only trace, if it overflowed its two bytes; else zero."""
     nt, rest = divmod(records.available - records.stride(0), records.itemsize)
     own = records.stated_length()
-    overflowed = nt > own and (nt % (LARGEST + 1) == own or own in _SATURATED)
+    overflowed = nt > own and (nt % (LARGEST + 1) == own or own == LARGEST)
     if rest or not overflowed or not records.has_header() or records.repeats(own):
         return 0
     # A second header anywhere shows that these are several traces, cut short.

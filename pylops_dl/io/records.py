@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,7 +20,7 @@ _TIMING = slice(114, 118)  # the length and the interval, in a trace header
 _COUNTERS = (0, 4, 12, 20)  # where a trace header may count the traces
 # What tape blocks, text transfers and allocation in advance leave at the end of a file.
 _FILLS = (b"\0", b" ", b"\x40", b"\xff", b"\r\n\x1a")
-_LOOKED_AT = 32, 1 << 14  # traces, and bytes of each, from which the samples' type is judged
+_LOOKED_AT = 16, 1 << 13  # traces, and bytes of each, from which the samples' type is judged
 
 
 @dataclass(frozen=True)
@@ -174,7 +174,7 @@ def _alike(first: bytes, other: bytes) -> bool:
     return sum(map(int.__eq__, first, other)) >= SIZE // 2
 
 
-def likeliest(layouts: Iterable[TraceFile]) -> TraceFile:
+def likeliest(layouts: Sequence[TraceFile]) -> TraceFile:
     """Choose between the byte orders of headers that do not state theirs."""
 
     def strangeness(file: TraceFile) -> tuple[int, float]:
@@ -183,7 +183,7 @@ def likeliest(layouts: Iterable[TraceFile]) -> TraceFile:
         size = sum(np.log1p(np.abs(some.stored(key))).mean() for key in some)
         return len(file.assumed) - file._swapped, float(size) + 10 * file._swapped
 
-    return min(layouts, key=strangeness)
+    return layouts[0] if len(layouts) == 1 else min(layouts, key=strangeness)
 
 
 def with_timing(

@@ -146,7 +146,7 @@ def _lay_out(path: Path, binary: _Binary, given: Overrides, *, marked: bool) -> 
     if records is None and (marked or given.nt) and guesses[0].fits(length):
         records = guesses[0]
     records = records or next((g for g in guesses if layout.shows_traces(g, length)), None)
-    if not marked and (records is None or not _is_announced(records, binary)):
+    if not marked and (records is None or not (given.nt or _is_announced(records, binary))):
         raise WrongFormatError(f"{path} shows no traces")
     records = layout.in_trace_order(records or guesses[0], announced)
     found = layout.describe(records, "segy", announced, stated, given)
@@ -228,7 +228,7 @@ def _count_stanzas(path: Path) -> int:
     """Count extended text headers up to the one that says that it is the last; -1 if none does."""
     with path.open("rb") as file:
         file.seek(_HEAD)
-        for count in range(1, 10_000):
+        for count in range(1, min(10_000, path.stat().st_size // _TEXT)):
             if "((seg:endtext))" in _decode(file.read(_TEXT)).lower().replace(" ", ""):
                 return count
     return -1

@@ -12,20 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 _LARGEST = 16 << 20
-# What a spreadsheet's closing rows are called. A statistic may also be part of a station's name.
+# What a spreadsheet calls its closing rows.
 _TOTALS = {"total", "totals", "totale", "totaal", "totalt", "subtotal", "sum", "summe", "somme"}
-_TOTALS |= {
-    "suma",
-    "soma",
-    "gesamt",
-    "gesamtergebnis",
-    "ergebnis",
-    "итого",
-    "合计",
-    "合計",
-    "σ",
-    "grand",
-}
+_TOTALS |= {"suma", "soma", "gesamt", "gesamtergebnis", "ergebnis", "итого", "合计", "合計"}
 _STATISTICS = {"mean", "average", "avg", "median", "min", "max", "minimum", "maximum", "count"}
 _STATISTICS |= {"std", "stdev", "mittelwert", "moyenne", "promedio"}
 _BOMS = (
@@ -121,16 +110,20 @@ def uncommented(line: str) -> str:
 
 def without_totals(lines: dict[int, str]) -> dict[int, str]:
     """Return the lines less the closing ones that a word such as "Total" marks."""
-    kept = dict(lines)
+    closing, doubtful, totalled = set(), set(), False
     for number, line in reversed(lines.items()):
         first, *others = (set(words(cell)) for cell in re.split(r"[\d;,\t|]+", uncommented(line)))
-        # A station or a note may have such a word among others.
-        alone = any(cell and cell <= _TOTALS | _STATISTICS for cell in (first, *others))
-        if alone or first & _TOTALS:
-            del kept[number]
+        if first & _TOTALS or any(cell and cell - {"grand"} <= _TOTALS for cell in others):
+            closing.add(number)
+            totalled = True
+        elif first and first <= _STATISTICS:
+            closing.add(number)
+        elif any(cell and cell <= _STATISTICS for cell in others):
+            doubtful.add(number)  # Further right, it may be a note on a pick's quality or phase.
         elif re.search(r"\w", uncommented(line)):
             break
-    return kept
+    dropped = closing | doubtful if totalled and len(doubtful) == 1 else closing
+    return {number: line for number, line in lines.items() if number not in dropped}
 
 
 def _shape(cells: list[str]) -> tuple[bool, ...]:

@@ -128,6 +128,12 @@ def test_true_ibm_floats_stay_whatever_their_leading_zeros(tmp_path, data, share
     )
 
 
+def test_ibm_floats_with_one_exponent_stay(tmp_path):
+    counts = np.arange(1500, 2700).reshape(12, 100)
+    path = make_raw(tmp_path / "a", (0x46000000 + counts).astype(">u4"), code=1)
+    assert_array_equal(read_quietly(path).data, counts)
+
+
 def test_one_trace_raises_the_doubt_and_no_more(tmp_path):
     path = make_raw(tmp_path / "a", noise(1, 500).astype(">f4"), code=1)
     with pytest.warns(UserWarning, match="looks like IEEE.*--sample ieee"):

@@ -142,6 +142,8 @@ def test_picks_survive_a_spreadsheet(
     [
         ("station offset time\nA 0 0.1\nB 400 0.3\nTotal 400 0.4", [0, 400], [0.1, 0.3]),
         ("A;1;0,1\nB;9;0,3\nTotal;;0,4", [1, 9], [0.1, 0.3]),
+        ("trace,time,quality\n1,0.1,good\n9,0.3,average", [1, 9], [0.1, 0.3]),
+        ("trace,time,phase\n1,0.1,max\n9,0.3,max\nSum,0.4,", [1, 9], [0.1, 0.3]),
         ("0 -1\n1 0.125\n8 1.250", [2, 9], [0.125, 1.25]),
         ("trace,time (ms)\n1,-3\n2,-1\n3,2", [1, 2, 3], [-0.003, -0.001, 0.002]),
         ("name,trace,time\nA,1,1\nB,2,2\nC,3,3", [1, 2, 3], [1, 2, 3]),
