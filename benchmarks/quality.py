@@ -1,6 +1,7 @@
 """How often `QualityWarning` tells a result that is worse than its input, and what it costs."""
 
 import argparse
+import sys
 import time
 import warnings
 from collections import Counter
@@ -13,8 +14,8 @@ import numpy as np
 import pylops_dl as pdl
 from benchmarks.harness import Report
 from benchmarks.quality_cases import METHODS, Case
-from pylops_dl.backend import orientation, similarity
-from pylops_dl.solvers import review
+from pylops_dl.backend.orientation import check_time_last
+from pylops_dl.solvers.review import review
 
 CLEAN = 20.0  # dB: a result above this is good, however clean its input was
 GAIN = 3.0  # dB: and so is one that halves the noise
@@ -23,30 +24,30 @@ GRADES = ("worse", "good", "between")
 
 @contextmanager
 def timed(spent: list[float]) -> Iterator[None]:
-    """Add the processor time of the check's measurements to `spent`."""
+    """Add the processor time of the checks to `spent`."""
 
     def clocked(function: Any) -> Any:
-        def call(*args: Any) -> Any:
+        def call(*args: Any, **kwargs: Any) -> Any:
             start = time.process_time()
-            result = function(*args)
+            result = function(*args, **kwargs)
             spent.append(time.process_time() - start)
             return result
 
         return call
 
     parts = [
-        (similarity.Products, "of_result"),
-        (review, "dipping_share"),
-        (orientation, "_zero_frequency"),
+        (module, name, function)
+        for path, module in list(sys.modules.items())
+        for name, function in [("review", review), ("check_time_last", check_time_last)]
+        if path.startswith("pylops_dl.") and vars(module).get(name) is function
     ]
-    originals = [vars(owner)[name] for owner, name in parts]
-    for owner, name in parts:
-        setattr(owner, name, clocked(getattr(owner, name)))
+    for module, name, function in parts:
+        setattr(module, name, clocked(function))
     try:
         yield
     finally:
-        for (owner, name), original in zip(parts, originals, strict=True):
-            setattr(owner, name, original)
+        for module, name, function in parts:
+            setattr(module, name, function)
 
 
 def judge(case: Case) -> tuple[float, float, bool]:

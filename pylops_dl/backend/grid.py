@@ -10,6 +10,7 @@ from pylops_dl.backend.arrays import Array, asarray_like, namespace, pad
 _ABSENT = 1.65  # steps between neighbours from which a trace is missing, not just out of place
 _WIDEST = 64  # steps: no method looks across a wider gap, so it is cut to this
 _ON_GRID = 0.2  # of a step
+_SPARSEST = 4  # stations to a trace: any whole numbers lie on a finer grid
 
 
 class Grid(NamedTuple):
@@ -64,4 +65,7 @@ def is_regular(positions: NDArray[Any]) -> bool:
 
 def _are_multiples(gaps: NDArray[Any], step: float) -> bool:
     steps = gaps / step
-    return bool(np.sum(np.abs(steps - np.maximum(steps.round(), 1)) > _ON_GRID) <= 0.1 * len(gaps))
+    off_grid = np.abs(steps - np.maximum(steps.round(), 1)) > _ON_GRID
+    return bool(
+        off_grid.sum() <= 0.1 * len(gaps) and np.minimum(steps, 2 * _SPARSEST).mean() <= _SPARSEST
+    )

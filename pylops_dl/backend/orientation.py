@@ -14,29 +14,30 @@ _TRACES = 64  # whose spectra are averaged
 _NOTCH, _NO_NOTCH, _CONTRAST = 0.15, 0.3, 5
 
 
-def check_time_last(name: str, x: Array, time: int = -1, other: int = -2) -> bool:
-    """Warn, and return False, if axis `other` of `x` looks like time and axis `time` does not.
+def check_time_last(name: str, x: Array) -> bool:
+    """Warn, and return False, if another axis of `x` looks like time and the last does not.
 
     A seismic trace has no power at zero frequency, and most sections have much at zero wavenumber.
     """
-    if not (checking() and has_values(x)) or min(x.shape[time], x.shape[other]) < _FEWEST:
+    if not (checking() and has_values(x)) or x.shape[-1] < _FEWEST:
         return True
-    if (along := _zero_frequency(x, time)) < _NO_NOTCH:
+    if (along := _zero_frequency(x, -1)) < _NO_NOTCH:
         return True
-    if _zero_frequency(x, other) > min(_NOTCH, along / _CONTRAST):
-        return True
-    doubt(
-        f"{name} looks as if time were its axis {other % x.ndim}, of {x.shape[other]} samples, and "
-        "time must be the last: transpose it"
-    )
-    return False
+    for axis, size in enumerate(x.shape[:-1]):
+        if size >= _FEWEST and _zero_frequency(x, axis) < min(_NOTCH, along / _CONTRAST):
+            doubt(
+                f"{name} looks as if time were its axis {axis}, of {size} samples, and time must "
+                "be the last: transpose it"
+            )
+            return False
+    return True
 
 
 def _zero_frequency(x: Array, axis: int) -> float:
     """The power at zero frequency along `axis`, over that of the strongest broad band."""
     x = namespace(x).moveaxis(x, axis, -1)
     first = max(0, (x.shape[-1] - _LONGEST) // 2)
-    each = math.ceil(_TRACES ** (1 / (x.ndim - 1)))
+    each = math.ceil(_TRACES ** (1 / max(1, sum(n > 1 for n in x.shape[:-1]))))
     some = (slice(0, n, math.ceil(n / each)) for n in x.shape[:-1])
     traces = to_numpy(x[(*some, slice(first, min(first + _LONGEST, x.shape[-1])))]).astype(float)
     traces = traces.reshape(-1, n := traces.shape[-1])

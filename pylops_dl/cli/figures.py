@@ -68,7 +68,9 @@ def draw(
         figure.axes[0].set_ylabel("{} ({})".format(*geometry.vertical(file)))
     for axes in figure.axes[: len(gathers) + (leakage is not None)]:
         whole = not step or bool(np.all(positions % 1 == 0))
-        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
+        axes.xaxis.set_major_locator(
+            MaxNLocator("auto" if len(gathers) == 1 else 4, steps=[1, 2, 5, 10], integer=whole)
+        )
         if step < 0:  # The axis holds minus the positions, so that the traces keep their order.
             axes.xaxis.set_major_formatter(lambda x, _: f"{0 - x:.7g}")
         elif not step:  # Traces stand evenly, and each tick says where its trace really lies.

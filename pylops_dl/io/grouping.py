@@ -60,7 +60,7 @@ class Gathers:
         words = f"{len(self)} gather{'s' * (len(self) > 1)} of "
         words += f"{low} trace{'s' * int(low > 1)}" if low == high else f"{low} to {high} traces"
         words += f", by {self.key}" if self.key is not None else ""
-        return words + (f", ordered by {self.sort}" if self.sort is not None else "")
+        return words + (f", ordered by {self.sort}" if self.sort not in (None, "none") else "")
 
 
 def gathers(file: TraceFile, key: Key | None = "auto", *, sort: Key | None = None) -> Gathers:

@@ -35,7 +35,7 @@ def place(headers: Headers, live: NDArray[np.bool_], su: bool) -> Placing | None
         if midpoint or _is_distinct(found.positions[live]):
             return found
     channels = headers["tracf"]
-    if not _is_one(headers["fldr"][live]):
+    if not _is_one(headers["fldr"][live]) or not (su or _is_one(headers["xline"][live])):
         return None
     if _is_distinct(channels[live]) and not is_monotonic(channels[live]):
         return Placing("channel", np.argsort(np.argsort(channels, kind="stable")))
@@ -69,12 +69,9 @@ def is_monotonic(values: NDArray[Any]) -> bool:
 
 def _candidates(headers: Headers, live: NDArray[np.bool_], su: bool) -> Iterator[Placing]:
     """The headers that may place the traces, the most telling first."""
-    spread, depth = geometry.spread(headers, live), -headers["gelev"]
-    reach = 0 if spread is None else np.ptp(spread.offsets[live])
-    one_place = all(_is_one(headers[key][live]) for key in ("fldr", "cdp", "sx", "sy"))
-    down_a_well = spread is not None or one_place or not _is_distinct(headers["cdp"][live])
-    if down_a_well and np.ptp(depth[live]) > max(reach, _extent(headers, live)):
-        yield Placing("depth", depth)
+    spread = geometry.spread(headers, live)
+    if _is_well(headers, spread, live):
+        yield Placing("depth", -headers["gelev"])
     if spread is not None and not _is_section(headers, spread.offsets, live):
         if spread.along is not None:
             yield Placing("offset", _as_numbered(spread.along, headers["tracf"], live))
@@ -94,9 +91,13 @@ def _candidates(headers: Headers, live: NDArray[np.bool_], su: bool) -> Iterator
             yield Placing(f"{x} and {y}", along)
 
 
-def _extent(headers: Headers, live: NDArray[np.bool_]) -> float:
-    """How far the receivers reach over the map."""
-    return float(np.hypot(*(np.ptp(headers[key][live]) for key in ("gx", "gy"))))
+def _is_well(headers: Headers, spread: geometry.Spread | None, live: NDArray[np.bool_]) -> bool:
+    """Whether the receivers' elevations are levels in a well, and not the lie of the land."""
+    depth, cdp = headers["gelev"][live], headers["cdp"][live]
+    on_map = np.hypot(*(np.ptp(headers[key][live]) for key in ("gx", "gy")))
+    if np.ptp(depth) <= max(on_map, 0 if spread is None else np.ptp(spread.offsets[live])):
+        return False
+    return is_regular(depth) and (not _is_distinct(cdp) or is_monotonic(depth[np.argsort(cdp)]))
 
 
 def _is_section(headers: Headers, offsets: NDArray[Any], live: NDArray[np.bool_]) -> bool:

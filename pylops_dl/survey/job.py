@@ -230,7 +230,13 @@ class Job:
             (traces, own), panel = self._piece(index), self._panel(index)
             data = self.file.read(traces)
             before = panel.fill(data)
-            after, kept = self._process(before, index)
+            try:
+                after, kept = self._process(before, index)
+            except ValueError as error:
+                for message, category in found:  # A slip may be the cause.
+                    if category is UserWarning:
+                        error.add_note(message)
+                raise
         rows = own if len(traces) == panel.grid.size else panel.grid.rows[own]
         record = Record.of(before[rows], after[rows], kept, found, check)
         signal, filled = panel.take(after, data)[own], panel.dead[own].copy()

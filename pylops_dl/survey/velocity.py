@@ -65,8 +65,11 @@ class SeparateJob(ByGather):
         self._velocities = np.atleast_1d(velocity).tolist()
         if self._velocities:
             self.file._require_dt("velocity")
-        for picks in (part for part in self._parts if isinstance(part, Picks)):
+        picked = [part for part in self._parts if isinstance(part, Picks)]
+        for picks in picked:
             self._check_picks(picks)
+        if dx is not None and not (self._velocities or picked):
+            doubt("dx (--dx) has no effect on slopes, which are in samples a trace", UserWarning)
 
     def _check_picks(self, picks: Picks) -> None:
         """Refuse picks that are far outside the gathers, as they are in the wrong units."""

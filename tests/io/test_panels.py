@@ -41,6 +41,7 @@ def test_stations_are_found_again(seed, step, share, jitter):
         ({"sx": 90, "gx": 100 + COUNT / 10, "gelev": -500 - 10 * COUNT}, "depth"),
         ({"cdp": COUNT, "gelev": 100 * np.sin(COUNT), "fldr": COUNT // 5}, "cdp"),
         ({"cdp": COUNT, "fldr": COUNT // 4, "offset": 900 + 7 * MIXED}, "cdp"),
+        ({"cdp": COUNT, "fldr": COUNT // 4, "offset": 25 * (COUNT % 4), "gelev": 5 * MIXED}, "cdp"),
         ({"iline": 5, "xline": 2 * COUNT}, "xline"),
         ({"iline": COUNT, "xline": COUNT // 2, "cdp": MIXED}, "inline and crossline"),
         ({"cdpx": 12.5 * COUNT, "cdpy": 3 * COUNT}, "cdpx and cdpy"),

@@ -109,6 +109,7 @@ def test_leakage_of_any_array(kind, scale):
         (partial(pdl.enhance, WELL.data, Filter(lambda x: 0 * x)), "coherent events"),
         (partial(pdl.enhance, STACK.data.T), "transpose"),
         (partial(pdl.separate, STACK.data.T), "transpose"),
+        (partial(pdl.enhance, np.stack([STACK.data.T[:48, :32]] * 2, axis=1)), "its axis 0"),
         (partial(pdl.separate, np.tile(STACK.clean[0], (32, 1))), "boundary"),
         (partial(adaptive_subtract, STACK.clean, STACK.data - STACK.clean), "timing"),
         (partial(adaptive_subtract, CDP["signal"], CDP["noise"], window=(2, 32)), "any data"),
@@ -144,6 +145,8 @@ def test_operators_do_not_check():
         (partial(descatter, LAND.data, method="matched-filter", dt=4), "milliseconds"),
         (partial(descatter, LAND.data, method="matched-filter", lr=1, seed=2), "lr, seed have no"),
         (partial(descatter, LAND.data, model=pdl.networks.RSCAE(), niter=5), "niter has no effect"),
+        (partial(descatter, LAND.data, niter=0, sx=LAND.sx / 1e3, rx=LAND.rx / 1e3), "if km"),
+        (partial(adaptive_subtract, STACK.data, STACK.clean, niter=3), "niter has no effect"),
     ],
 )
 def test_slips_are_named(call, words):

@@ -12,6 +12,7 @@ from pylops_dl.backend.checks import (
     check_count,
     check_length,
     check_positive,
+    check_unused,
 )
 from pylops_dl.backend.doubts import checking
 from pylops_dl.backend.gain import nonzero, rms
@@ -116,6 +117,10 @@ def adaptive_subtract(
         raise ValueError(f"traces must be odd, got {traces}")
     length, niter = check_length(length), check_count("niter", niter)
     norm = check_choice("norm", norm, ("l2", "l1"))
+    if norm != "l1":
+        check_unused(adaptive_subtract, f"with norm={norm!r}", {"niter": niter})
+    if window is None:
+        check_unused(adaptive_subtract, "without a window", {"overlap": overlap})
     damp = check_positive("damp", damp, allow_zero=True)
     live = xp.astype(recorded(given if np.ma.isMaskedArray(given) else data), data.dtype)
     weights = live if weights is None else live * _check_weights(weights, data)

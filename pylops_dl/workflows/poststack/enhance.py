@@ -14,7 +14,7 @@ __all__ = ["enhance"]
 
 _STANDARD = Standard(
     leaks="the enhancer is made for stacks, and takes steep, aliased or rough events for noise; "
-    "give a noise_level (--noise-level), or lower it",
+    "for a gather use denoise, and for a stack give a noise_level (--noise-level), or lower it",
     incoherent=True,
 )
 

@@ -19,7 +19,7 @@ from pylops_dl.backend.orientation import check_time_last
 from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import Autoencoder
-from pylops_dl.operators.scattering.spread import positions
+from pylops_dl.operators.scattering.spread import positions, spacing
 from pylops_dl.solvers.results import Separation
 from pylops_dl.solvers.review import Standard, review
 from pylops_dl.workflows.scattering import steps
@@ -28,6 +28,7 @@ __all__ = ["suppress_scattering"]
 
 METHODS = ("network", "matched-filter")
 _PATCHES = {"compact": 32, "paper": 256}
+_CLOSEST = 0.1  # metres between receivers
 _FASTEST = 3000.0  # m/s: surface waves are slower, even on hard rock
 _STANDARD = Standard(
     leaks="the prediction holds reflections; widen the aperture, or narrow the band",
@@ -148,6 +149,8 @@ def suppress_scattering(
     """
     data = check_array("data", data, ndim=3, axes="(shot, receiver, time)", detach=True)
     dt, (sx, rx) = check_dt(dt), positions(sx, rx, data.shape)
+    if 0 < (step := spacing(rx)) < _CLOSEST:
+        doubt(f"sx and rx are in metres, got receivers {step:g} apart: if km, convert", UserWarning)
     check_choice("method", method, METHODS)
     check_choice("architecture", architecture, steps.ARCHITECTURES)
     check_choice("size", size, _PATCHES)
