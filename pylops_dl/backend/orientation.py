@@ -37,7 +37,7 @@ def _zero_frequency(x: Array, axis: int) -> float:
     """The power at zero frequency along `axis`, over that of the strongest broad band."""
     x = namespace(x).moveaxis(x, axis, -1)
     first = max(0, (x.shape[-1] - _LONGEST) // 2)
-    each = math.ceil(_TRACES ** (1 / max(1, sum(n > 1 for n in x.shape[:-1]))))
+    each = math.ceil(_TRACES ** (1 / max(1, sum(n >= 8 for n in x.shape[:-1]))))
     some = (slice(0, n, math.ceil(n / each)) for n in x.shape[:-1])
     traces = to_numpy(x[(*some, slice(first, min(first + _LONGEST, x.shape[-1])))]).astype(float)
     traces = traces.reshape(-1, n := traces.shape[-1])

@@ -109,7 +109,7 @@ def test_leakage_of_any_array(kind, scale):
         (partial(pdl.enhance, WELL.data, Filter(lambda x: 0 * x)), "coherent events"),
         (partial(pdl.enhance, STACK.data.T), "transpose"),
         (partial(pdl.separate, STACK.data.T), "transpose"),
-        (partial(pdl.enhance, np.stack([STACK.data.T[:48, :32]] * 2, axis=1)), "its axis 0"),
+        (partial(pdl.enhance, np.stack([STACK.data.T] * 2, axis=1)), "its axis 0"),
         (partial(pdl.separate, np.tile(STACK.clean[0], (32, 1))), "boundary"),
         (partial(adaptive_subtract, STACK.clean, STACK.data - STACK.clean), "timing"),
         (partial(adaptive_subtract, CDP["signal"], CDP["noise"], window=(2, 32)), "any data"),
