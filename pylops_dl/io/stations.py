@@ -1,7 +1,6 @@
 """A table of source and receiver positions, by shot, by channel or by both."""
 
 import re
-from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -122,7 +121,8 @@ def _split(path: Path, lines: dict[int, str]) -> tuple[list[list[str]], list[Row
             units = [table.words(cell) for cell in table.split(row, delimiter)]
             if any(_METRES.keys() & unit for unit in units) and not re.search(r"\d", row):
                 del below[second]
-                titles = [name + unit for name, unit in zip_longest(titles, units, fillvalue=[])]
+                units += [[]] * len(titles)
+                titles = [name + unit for name, unit in zip(titles, units, strict=False)]
             return titles, _rows(path, below, delimiter, len(titles)), delimiter
     raise ValueError(
         f"{path} has no header line that names the shot or the channel, and a position; "
