@@ -1,12 +1,13 @@
 """What two wavefields share: their local similarity (Fomel, 2007), on a coarse grid of cells."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from pylops_dl.backend.arrays import Array, asarray_like, namespace, pad, to_numpy
-from pylops_dl.backend.gain import nonzero, peak
+from pylops_dl.backend.arrays import Array, asarray_like, is_torch, namespace, pad, to_numpy
+from pylops_dl.backend.gain import nonzero
 
 #: Traces and samples in the radius of the triangle over which similarity is measured.
 RADIUS = (8, 24)
@@ -28,17 +29,40 @@ class Products(NamedTuple):
     @classmethod
     def of(cls, a: Array, b: Array, radius: tuple[int, int] = RADIUS) -> "Products":
         """Measure two arrays of one shape, (..., trace, time), in a unit that they share."""
+        return cls._in_blocks(a, b, radius, lambda u, v: (u, v))
+
+    @classmethod
+    def of_result(cls, data: Array, signal: Array) -> "Products":
+        """Measure what was kept of `data` against what was removed. Filled traces do not count."""
+        xp = namespace(data)
+
+        def split(data: Array, kept: Array) -> tuple[Array, Array]:
+            kept = kept * xp.astype(xp.any(data != 0, axis=-1, keepdims=True), kept.dtype)
+            return kept, data - kept
+
+        return cls._in_blocks(data, signal, RADIUS, split)
+
+    @classmethod
+    def _in_blocks(
+        cls, a: Array, b: Array, radius: tuple[int, int], pair: Callable[..., tuple[Array, Array]]
+    ) -> "Products":
+        """Measure the `pair` of each block of `a` and `b`, while that block is in the cache."""
         xp, (nx, nt) = namespace(a), a.shape[-2:]
-        a, b = (xp.reshape(x, (-1, nx, nt)) for x in (a, b))
+        a, b = (xp.reshape(x.detach() if is_torch(x) else x, (-1, nx, nt)) for x in (a, b))
         cell = max(1, radius[0] // _CELLS), max(1, radius[1] // _CELLS)
         traces = cell[0] * max(1, _BLOCK // (cell[0] * nt))
         gathers = max(1, traces // nx)
-        unit = nonzero(xp.maximum(peak(a), peak(b)))
+        scale = 1 / (max(abs(float(end(x))) for end in (xp.min, xp.max) for x in (a, b)) or 1)
+        ones = asarray_like(np.ones(cell[1]), a)
 
         def sums(g: int, x: int) -> Array:
             where = (slice(g, min(g + gathers, a.shape[0])), slice(x, min(x + traces, nx)), ...)
-            u, v = a[where] / unit, b[where] / unit
-            return xp.stack([_cell_sums(product, cell) for product in (u * u, u * v, v * v)])
+            u, v = pair(a[where] * scale, b[where] * scale)
+            u, v = (pad(w, [(0, -w.shape[1] % cell[0]), (0, 0)]) for w in (u, v))
+            u, v = (xp.reshape(w, (w.shape[0], -1, cell[0], nt)) for w in (u, v))
+            across = xp.stack([xp.sum(p * q, axis=2) for p, q in ((u, u), (u, v), (v, v))])
+            along = xp.reshape(pad(across, [(0, -nt % cell[1])]), (-1, cell[1])) @ ones
+            return xp.reshape(along, (*across.shape[:3], -1))
 
         rows = [
             xp.concat([sums(g, x) for x in range(0, nx, traces)], axis=2)
@@ -49,15 +73,6 @@ class Products(NamedTuple):
             triangle = np.bartlett(2 * round(reach / size) + 1)
             local = convolve1d(local, triangle / triangle.sum(), axis, mode="reflect")
         return cls(local[0], local[1], local[2], cell)
-
-    @classmethod
-    def of_result(cls, data: Array, signal: Array) -> "Products":
-        """Measure what was kept of `data` against what was removed. Filled traces do not count."""
-        xp = namespace(data)
-        live = xp.any(data != 0, axis=-1, keepdims=True)
-        if not bool(xp.all(live)):
-            signal = signal * xp.astype(live, signal.dtype)
-        return cls.of(signal, data - signal)
 
     def in_phase(self) -> "Products":
         """Without the cells where `b` opposes `a`, as it does where a bad trace was rebuilt."""
@@ -108,10 +123,3 @@ def dipping_share(data: Array, signal: Array, local: Products) -> float:
     correlation = np.fft.irfft(np.mean(spectra[:, _APART:] * spectra[:, :-_APART].conj(), axis=1))
     dips = correlation.argmax(axis=1) != 0
     return float(np.mean(dips * correlation.max(axis=1) / nonzero(power)))
-
-
-def _cell_sums(x: Array, cell: tuple[int, int]) -> Array:
-    xp, (count, nx, nt) = namespace(x), x.shape
-    x = pad(x, [(0, -nx % cell[0]), (0, 0)])
-    x = pad(xp.sum(xp.reshape(x, (count, -1, cell[0], nt)), axis=2), [(0, -nt % cell[1])])
-    return xp.reshape(x, (count, x.shape[1], -1, cell[1])) @ asarray_like(np.ones(cell[1]), x)

@@ -52,7 +52,8 @@ class Panel(NamedTuple):
     @classmethod
     def of(cls, file: TraceFile, traces: NDArray[np.int64], clock: Clock | None = None) -> "Panel":
         """These live traces in this order, lined up in time."""
-        starts = delays(file, traces)
+        plain = clock is not None and clock.nt == file.nt
+        starts = np.full(len(traces), file.t0) if plain else delays(file, traces)
         clock = clock or Clock.of(file, starts)
         grid = Grid(np.arange(len(traces)), len(traces))
         return cls(traces, grid, clock, clock.shifts(file, starts), np.zeros(len(traces), bool))

@@ -68,6 +68,8 @@ class GatherJob(Job):
         both have the same tag, since nothing else shows that the function is unchanged.
     """
 
+    _checked = False  # It could cost more than the function, which need not remove noise at all.
+
     def __init__(
         self,
         source: Source,

@@ -62,6 +62,8 @@ class Job:
 
     #: What to do about a piece that does not fit in memory.
     _advice = "choose smaller gathers with key (--key)"
+    #: Whether the leakage of the results is measured.
+    _checked = True
     #: Files that `_finish` writes.
     _extra_outputs: Sequence[PathLike] = ()
 
@@ -238,7 +240,7 @@ class Job:
                         error.add_note(message)
                 raise
         rows = own if len(traces) == panel.grid.size else panel.grid.rows[own]
-        record = Record.of(before[rows], after[rows], kept, found, check)
+        record = Record.of(before[rows], after[rows], kept, found, check and self._checked)
         signal, filled = panel.take(after, data)[own], panel.dead[own].copy()
         filled[filled] = after[panel.grid.rows[own][filled]].any(axis=1)
         outputs = [signal, panels.finite(data[own]) - signal] if with_noise else [signal]

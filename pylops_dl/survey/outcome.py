@@ -1,5 +1,6 @@
 """What each piece of a job has to report, and the sum of those reports."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -27,7 +28,7 @@ class Outcome(_Counts):
 
     #: The energy of what was removed, as a share of the input's.
     removed: float = 0.0
-    #: The summary of :func:`pylops_dl.metrics.leakage` over the file, unless checks were off.
+    #: The summary of :func:`pylops_dl.metrics.leakage` over the file, if it was checked.
     leakage: float | None = None
     #: What the method did by itself, in a few words each.
     notes: tuple[str, ...] = ()
@@ -56,15 +57,13 @@ class Record(NamedTuple):
         check: bool,
     ) -> "Record":
         """The report on keeping `signal` of `data`, (trace, time). Filled traces do not count."""
-        from pylops_dl.backend.similarity import Products
-
-        noise = (data - signal) * data.any(axis=1, keepdims=True)
-        energy, removed, left = (
-            float(np.einsum("ij,ij->", x, x, dtype=float)) for x in (data, noise, data - noise)
-        )
+        energy, live = float(_energies(data).sum()), data.any(axis=1)
+        left, removed = (float(_energies(x)[live].sum()) for x in (signal, data - signal))
         leakage = None
-        if check and energy > 0 and np.isfinite(removed):
-            leakage = Products.of(data - noise, noise).summary
+        if check and live.any() and math.isfinite(removed):
+            from pylops_dl.backend.similarity import Products
+
+            leakage = Products.of_result(data, signal).summary
         messages = (
             [message for message, category in found if category is kind]
             for kind in (QualityWarning, UserWarning, Note)
@@ -109,6 +108,10 @@ class Reporter:
             outcome.leakage = float(leakages @ weights / (weights.sum() or 1))
         outcome.notes = tuple(dict.fromkeys(note for record in each for note in record.notes))
         return outcome
+
+
+def _energies(traces: NDArray[Any]) -> NDArray[np.float64]:
+    return np.einsum("ij,ij->i", traces, traces).astype(float)
 
 
 def _kind(message: str) -> str:
