@@ -84,6 +84,14 @@ def gathers(file: TraceFile, key: Key | None = "auto", *, sort: Key | None = Non
     -------
     Gathers
         ``file.read(result[i])`` is gather ``i``, (trace, time).
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile, pylops_dl as pdl
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     pdl.io.write(f"{folder}/shots.sgy", np.ones((3, 8, 50)), dt=0.004)
+    ...     print(pdl.io.gathers(pdl.io.open(f"{folder}/shots.sgy")))
+    3 gathers of 8 traces, by fldr
     """
     if not file.has_headers:
         if key not in ("auto", None) or sort is not None:
