@@ -76,7 +76,7 @@ def row(name: str, counts: Counter[tuple[str, bool]], checking: float, whole: fl
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 10), metavar=("FIRST", "END"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(10, 20), metavar=("FIRST", "END"))
     seeds = range(*parser.parse_args().seeds)
     rows, cases, total, times = [], [], Counter[tuple[str, bool]](), np.zeros(2)
     for name, model in METHODS.items():

@@ -16,6 +16,7 @@ _IDLE = 1e-3  # a share of the energy that is next to nothing
 _HARMLESS = 0.02  # a share of the energy that leaves 17 dB, even if it is all signal
 _GROWN = 1.02  # of the input's energy: more than rounding and tapers add
 _EVENTS = 0.42  # the share of dipping events in what is removed; correlated noise gives less
+_CLEAN_LEAK = 0.25  # the leakage that a denoiser may leave on data with hardly any noise
 
 
 class Standard(NamedTuple):
@@ -28,7 +29,7 @@ class Standard(NamedTuple):
     #: For an output that is stronger than the input; None if that may be.
     adds: str | None = None
     #: The most leakage that passes. Noise that is only partly removed leaks too.
-    limit: float = 0.33
+    limit: float = 0.4
     #: Whether the method is for noise without continuity, so that an event removed is signal.
     incoherent: bool = False
 
@@ -56,7 +57,7 @@ def review(
         doubt(f"only {removed:.2%} of the energy is removed{luck}: {standard.idle}")
     elif removed < _HARMLESS:
         pass
-    elif local.in_phase().summary > standard.limit:
+    elif _leaks(local, removed, standard):
         doubt(
             f"what was removed resembles what was kept (leakage {leakage:.2f}), so signal is "
             f"probably lost: {standard.leaks}"
@@ -67,3 +68,10 @@ def review(
             f"probably lost: {standard.leaks}"
         )
     return leakage
+
+
+def _leaks(local: Products, removed: float, standard: Standard) -> bool:
+    if not standard.incoherent:
+        return local.summary > standard.limit
+    # The more noise there was, the more of the leakage is noise that is only partly removed.
+    return local.in_phase().summary > min(standard.limit, _CLEAN_LEAK + removed / 3)

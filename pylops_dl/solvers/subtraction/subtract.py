@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -162,7 +163,8 @@ def adaptive_subtract(
     signal = data - noise
     chance = taps / math.prod(tiling.tile)
     if check and checking() and window is not None and chance > _SUPPLE:
-        rigid = adaptive_subtract(data, prediction, length=length, damp=damp, check=False).noise
+        same: Any = {"length": length, "damp": damp, "weights": xp.reshape(weights, shape)}
+        rigid = adaptive_subtract(data, prediction, check=False, **same).noise
         if float(xp.max(rms(rigid) / nonzero(rms(noise)))) ** 2 > 1 / 2:
             chance = 0.0  # One filter a gather finds most of it too, so it is no accident.
     leakage = review(data, signal, _STANDARD, check, chance)
