@@ -7,7 +7,6 @@ turn with the primaries, removes more of them than a least-squares filter for ea
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 
 import pylops_dl as pdl
 
@@ -21,13 +20,4 @@ shots = {
     for name, cube in cubes.items()
 }
 pdl.plotting.panels(shots | {"Removed": result.noise[24]}, dt=line.dt, dx=line.dx, clip=97)
-
-# %%
-# A streamer records one side of each shot, and no near offsets. Give its traces in any order, with
-# the positions of their sources and receivers.
-
-shot, receiver = np.nonzero(np.triu(np.ones((48, 48)), 7))
-traces = line.data[shot, receiver]
-towed = pdl.estimate_line_primaries(traces, line.dt, shot * line.dx, receiver * line.dx)
-pdl.plotting.compare(traces[shot == 5], towed.signal[shot == 5], dt=line.dt, clip=97)
 plt.show()

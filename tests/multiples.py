@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from pylops_dl.synthetics.multiples import marine_line
+from pylops_dl.synthetics.multiples.cube import marine_line
 
 
 @cache

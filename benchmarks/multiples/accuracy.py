@@ -12,7 +12,7 @@ from benchmarks.harness import Report
 from benchmarks.multiples.marine_model import deepwave_line, read_line
 from pylops_dl.solvers.multiples.primaries_fit import FORMS
 from pylops_dl.solvers.multiples.surface import SurfaceProblem
-from pylops_dl.synthetics.multiples import MarineLine
+from pylops_dl.synthetics.multiples.cube import MarineLine
 from pylops_dl.workflows.multiples.primaries import METHODS
 
 snr = pdl.metrics.snr

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from pylops_dl.synthetics.multiples import MarineLine
+from pylops_dl.synthetics.multiples.cube import MarineLine
 
 STATIONS, NT, DT, CELL, FREQUENCY, DEPTH = 64, 200, 0.008, 7.5, 16.0, 170.0
 #: Cells between stations, beyond each end of the line, and down to the bottom of the model.
@@ -81,16 +81,18 @@ def rough_earth(columns: int, seed: int) -> np.ndarray:
     """Velocities under a sea floor with a slope, ripples, and a few mounds and channels."""
     rng = np.random.default_rng(seed)
     x, z = CELL * np.arange(columns), CELL * np.arange(NZ)[:, None]
-    floor = rng.uniform(190, 250) + rng.choice([-1, 1]) * rng.uniform(0.03, 0.05) * (x - x.mean())
-    for wavelength in rng.uniform(200, 700, 3):
-        floor += wavelength / 130 * np.sin(2 * np.pi * (x / wavelength + rng.uniform()))
+    floor = rng.uniform(170, 230) + rng.choice([-1, 1]) * rng.uniform(0.03, 0.05) * (x - x.mean())
+    for wavelength in rng.uniform(120, 600, 4):
+        floor += wavelength / 100 * np.sin(2 * np.pi * (x / wavelength + rng.uniform()))
     for centre in rng.uniform(0.35, 0.95, 3) * x[-1]:
-        floor += rng.uniform(-25, 50) * np.exp(-(((x - centre) / rng.uniform(50, 120)) ** 2))
+        relief = rng.choice([-0.6, 1, 1]) * rng.uniform(35, 70)
+        floor += relief * np.exp(-(((x - centre) / rng.uniform(40, 90)) ** 2))
     velocity = np.full((NZ, columns), 1500.0)
     velocity += np.clip((z - floor) / CELL + 0.5, 0, 1) * rng.uniform(450, 750)
     for top, speed in zip((370, 460, 560, 660), (2500, 2150, 2800, 2400), strict=True):
         folds = np.sin(2 * np.pi * (x / rng.uniform(700, 2000) + rng.uniform()))
         horizon = top + rng.uniform(10, 35) * folds + rng.uniform(-0.03, 0.03) * (x - x.mean())
+        horizon += rng.uniform(-35, 35) * (x > rng.uniform(0.4, 0.9) * x[-1])  # a fault
         below = np.clip((z - np.maximum(horizon, floor + 20)) / CELL + 0.5, 0, 1)
         velocity += below * (speed - velocity)
     return velocity

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import scipy.fft
 from scipy.fft import next_fast_len
 
 from pylops_dl.backend import cpu
@@ -64,6 +65,11 @@ class Spectrum:
         """The factor, one a frequency, that delays a signal by `samples`."""
         return np.exp(-2j * np.pi * self.frequencies() * samples)
 
+    def shifts(self, samples: np.ndarray) -> np.ndarray:
+        """The (frequency, ...) factors that delay by an array of `samples`, in single precision."""
+        phase = np.multiply.outer(-2 * np.pi * self.frequencies(), samples, dtype="f4")
+        return np.cos(phase) + 1j * np.sin(phase)
+
     def forward(self, x: Array, *, time_first: bool = False) -> Array:
         """Transform ``(..., time)``, or ``(time, ...)``, to ``(frequency, ...)``."""
         xp = namespace(x)
@@ -94,6 +100,13 @@ class Spectrum:
             x = xp.fft.irfft(full, n=self.nfft, axis=-1)[:, :nt]
             x = x.mT if time_first else x
         return xp.reshape(x, (nt, *traces) if time_first else (*traces, nt))
+
+
+def filter_last(x: Array, response: Array) -> Array:
+    """Complex `x` filtered along its last axis, padded to the length of the `response`."""
+    fft = scipy.fft if is_numpy(x) else namespace(x).fft  # NumPy's own does one row at a time
+    waves = fft.fft(x, n=response.shape[-1], axis=-1) * response
+    return fft.ifft(waves, axis=-1)[..., : x.shape[-1]]
 
 
 def matmul(a: Array, b: Array, *, adjoint_a: bool = False, adjoint_b: bool = False) -> Array:

@@ -27,11 +27,20 @@ def demultiple(
     seed: options.Seed = None,
     piece: Annotated[float | None, Option(help="Metres of shots in a piece of the line.")] = None,
     dx: Annotated[float | None, Option(help="Spacing of the cube or grid, in metres.")] = None,
+    skip: Annotated[
+        str | None,
+        Option(
+            metavar="STEP,...",
+            help="Leave out swell, bad-traces, balance, direct, dips, spreading, refine or match.",
+        ),
+    ] = None,
+    spreading: Annotated[str | None, Option(help="2-D or 3-D.")] = None,
 ) -> survey.Job:
     """Remove the free-surface multiples of a marine line.
 
-    IN is a 2-D line with its geometry in the trace headers, or an RSF or .npy cube of (shot,
-    receiver, time) with a shot at every receiver. What is not given is found from the data.
+    IN is a 2-D line as it was recorded, with its geometry in the trace headers, or a clean RSF or
+    .npy cube of (shot, receiver, time) with a shot at every receiver. What is not given is found
+    from the data.
     """
     given = options.given(
         velocity=velocity,
@@ -42,5 +51,7 @@ def demultiple(
         niter=niter,
         size=size,
         seed=seed,
+        skip=None if skip is None else tuple(word.strip() for word in skip.split(",")),
+        spreading=spreading,
     )
     return survey.DemultipleJob(file, dx=dx, piece=piece, method=method, **given)

@@ -2,6 +2,7 @@
 
 from pylops_dl.operators.fk import FKFilter
 from pylops_dl.operators.mdc import MDC
+from pylops_dl.operators.multiples.banded import BandedPrediction
 from pylops_dl.operators.multiples.prediction import MultiplePrediction
 from pylops_dl.operators.multiples.srme import SRME
 from pylops_dl.operators.multiples.surface_convolution import SurfaceConvolution
@@ -15,6 +16,7 @@ __all__ = [
     "LMO",
     "MDC",
     "SRME",
+    "BandedPrediction",
     "FKFilter",
     "InterferometricDeconvolution",
     "MultiplePrediction",

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from pylops_dl.backend.checks import check_positive
 from pylops_dl.io import geometry
-from pylops_dl.survey.job import NETWORK_BYTES, Job, Piece, Source
+from pylops_dl.io.panels import Line
+from pylops_dl.survey.job import NETWORK_BYTES, ByLine, Piece, Source
 
 __all__ = ["DemultipleJob"]
 
 
-class DemultipleJob(Job):
+class DemultipleJob(ByLine):
     """Estimate the primaries of a 2-D marine line.
 
     Parameters
@@ -31,7 +32,8 @@ class DemultipleJob(Job):
     dt : float, optional
         Sample interval in seconds, in place of what the file states.
     **options
-        Options of :func:`pylops_dl.estimate_primaries`, such as `method`.
+        Options of :func:`pylops_dl.estimate_line_primaries`, such as `method` and `skip`. A cube
+        with a shot at every receiver takes those of :func:`pylops_dl.estimate_primaries`.
     """
 
     _advice = "shorten the traces, drop far offsets, or choose a shorter piece or a coarser dx"
@@ -52,17 +54,11 @@ class DemultipleJob(Job):
         self._length, self._options = piece, options
         self._show = False
         self._checkpoints: Path | None = None
-        # Multiples are predicted by adding travel times, so the traces must start at time zero.
-        self._delay = round(file.t0 / self._dt)
-        if self._delay <= -file.nt:
-            raise ValueError(f"{file.path} ends before time zero: it starts at {file.t0:g} s")
-        self._positions: tuple[NDArray[np.float64], NDArray[np.float64]] | None = None
+        self._components: list[Line] = []
         if file.has_headers:
-            self._positions = geometry.line_positions(file)
-            if np.ptp(file.columns("delrt")[0]) > self._dt / 2:
-                raise ValueError(f"{file.path} has traces with different delays; align them first")
+            self._components = self._lines()
         elif not geometry.is_colocated(file):
-            self._positions = geometry.cube_positions(file)
+            self._components = self._lines(geometry.cube_positions(file))
         elif len(file.shape) != 3 or file.shape[0] != file.shape[1]:
             raise ValueError(
                 f"{file.path} has no trace headers, so it must be a (shot, receiver, time) cube "
@@ -70,33 +66,41 @@ class DemultipleJob(Job):
             )
         elif dx is None and (along := geometry.axis_metres(file, -2)) is not None:
             self._dx = float(np.ptp(along[:2])) or None
+        # Multiples are predicted by adding travel times, so the traces must start at time zero.
+        self._delay = round(self._clock.t0 / self._dt)
+        if self._delay <= -self._nt:
+            raise ValueError(f"{file.path} ends before time zero: it starts at {file.t0:g} s")
 
     def __len__(self) -> int:
-        return 1 if self._positions is None else len(self._plan)
+        return len(self._plan) if self._components else 1
 
     def __str__(self) -> str:
-        if self._positions is None:
+        if not self._components:
             return "a cube of {} shots by {} receivers".format(*self.file.shape)
         return f"a line of {self.file.ntraces} traces in {len(self)} piece{'s' * (len(self) > 1)}"
 
     @cached_property
-    def _plan(self) -> list[Any]:
+    def _plan(self) -> list[tuple[Line, Any]]:
         from pylops_dl.workflows.multiples.pieces import plan_line
 
-        assert self._positions is not None
-        return plan_line(*self._positions, dx=self._dx, piece=self._length)
+        return [
+            (line, part)
+            for line in self._components
+            for part in plan_line(line.sx, line.rx, dx=self._dx, piece=self._length)
+        ]
 
     def _piece(self, index: int) -> Piece:
-        if self._positions is None:
+        if not self._components:
             return Piece(np.arange(self.file.ntraces))
-        return Piece(self._plan[index].traces, self._plan[index].own)
+        line, part = self._plan[index]
+        return Piece(line.traces[part.traces], part.own)
 
     def _example(self) -> NDArray[np.int64]:
-        if self._positions is None:
-            return np.arange(self.file.ntraces).reshape(self.file.shape[:2])[
-                self.file.shape[0] // 2
-            ]
-        return geometry.middle_shot(*self._positions)
+        if not self._components:
+            shots = np.arange(self.file.ntraces).reshape(self.file.shape[:2])
+            return shots[len(shots) // 2]
+        line = self._components[0]
+        return line.traces[geometry.middle_shot(line.sx, line.rx)]
 
     def _prepare(self, folder: Path, *, show: bool, local: bool) -> None:
         self._show = show and local and len(self) == 1  # The bar of pieces would not move.
@@ -104,28 +108,31 @@ class DemultipleJob(Job):
         self._checkpoints = folder if fits else None
 
     def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:
+        from pylops_dl.workflows.multiples.piece import Recipe, estimate_piece_primaries
         from pylops_dl.workflows.multiples.primaries import estimate_primaries
-        from pylops_dl.workflows.multiples.streamer import estimate_piece_primaries
 
-        options: dict[str, Any] = {"show": self._show} | self._options
+        options = dict(self._options)
+        show, check = options.pop("show", self._show), options.pop("check", True)
         if self._checkpoints is not None:
             options.setdefault("checkpoint", self._checkpoints / f"fit{index}.safetensors")
         early, late = max(0, -self._delay), max(0, self._delay)
         traces = np.pad(data[:, early:], ((0, 0), (late, 0))) if self._delay else data
-        if self._positions is None:
-            cube = traces.reshape(*self.file.shape[:2], -1)
-            result = estimate_primaries(cube, self._dt, self._dx, **options)
+        if self._components:
+            part = self._plan[index][1]
+            recipe, own = Recipe.of(self._dt, part.dx, **options), part.own
+            result = estimate_piece_primaries(part, traces, recipe, show=show, check=check)
         else:
-            result = estimate_piece_primaries(self._plan[index], traces, self._dt, **options)
-        return np.hstack([data[:, :early], result.signal.reshape(traces.shape)[:, late:]]), None
+            cube, own = traces.reshape(*self.file.shape[:2], -1), slice(None)
+            result = estimate_primaries(cube, self._dt, self._dx, show=show, check=check, **options)
+        signal = data.copy()
+        signal[own, early:] = result.signal.reshape(-1, traces.shape[1])[:, late:]
+        return signal, None
 
     def _memory(self) -> float:
-        stations = self.file.shape[0]
-        if self._positions is not None:
-            stations = max(piece.stations for piece in self._plan)
-        return (
-            12 * stations**2 * self._trace_bytes * (1 + self._delay / self.file.nt) + NETWORK_BYTES
-        )
+        traces = 8 * self.file.ntraces
+        if self._components:
+            traces = max(part.footprint for _, part in self._plan)
+        return traces * self._trace_bytes * (1 + self._delay / self._nt) + NETWORK_BYTES
 
     def _settings(self) -> Any:
         return self._dx, self._length, self._options

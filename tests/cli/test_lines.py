@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pylops_dl as pdl
 from pylops_dl.survey import DescatterJob, scattering
-from pylops_dl.synthetics.multiples import marine_line
+from pylops_dl.synthetics.multiples.cube import marine_line
 from pylops_dl.synthetics.scattering import land_line
 from tests.io.files import header_bytes, make_rsf, make_segy, noise
 

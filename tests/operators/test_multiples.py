@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pylops_dl.operators.multiples import bounce
+from pylops_dl.operators.multiples.banded import BandedPrediction
 from pylops_dl.operators.multiples.prediction import MultiplePrediction
 from pylops_dl.operators.multiples.srme import SRME
 from pylops_dl.operators.multiples.surface_convolution import SurfaceConvolution
@@ -30,6 +31,26 @@ def test_all_three_equal_convolution_in_time(n, nt, half):
         SurfaceConvolution(primaries, data, len(surface)) @ surface,
     ):
         np.testing.assert_allclose(multiples.reshape(data.shape), expected, atol=1e-10)
+
+
+@given(offsets=st.integers(1, 4), behind=st.integers(0, 5), every=st.integers(1, 3))
+def test_the_band_equals_the_square(offsets, behind, every):
+    rng, shots = np.random.default_rng(0), np.arange(0, 7, every)
+    data = rng.standard_normal((7, offsets, 6))
+    primaries = rng.standard_normal((len(shots), behind + offsets, 6))
+    square, gathers = np.zeros((20, 20, 6)), np.zeros((len(shots), 20, 6))
+    for x, k in np.ndindex(7, offsets):
+        square[5 + x, 5 + x + k] = square[5 + x + k, 5 + x] = data[x, k]
+    spread = np.arange(len(shots))[:, None], 5 + shots[:, None] + np.arange(-behind, offsets)
+    gathers[spread] = primaries
+    found = BandedPrediction(data, [1, 2, -1], shots=shots, behind=behind) @ primaries
+    np.testing.assert_allclose(found, by_loops(gathers, square, [1, 2, -1])[spread], atol=1e-10)
+
+
+@pytest.mark.parametrize("shots", [[2, 1], [0, 4], [-1], [0.5], []])
+def test_shots_must_be_stations_in_order(shots):
+    with pytest.raises(ValueError, match=r"^shots"):
+        BandedPrediction(np.ones((4, 2, 8)), shots=shots)
 
 
 def test_taper_weights_the_bounce_points(rng):

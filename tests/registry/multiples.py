@@ -1,5 +1,6 @@
 import numpy as np
 
+from pylops_dl.operators.multiples.banded import BandedPrediction
 from pylops_dl.operators.multiples.prediction import MultiplePrediction
 from pylops_dl.operators.multiples.srme import SRME
 from pylops_dl.operators.multiples.surface_convolution import SurfaceConvolution
@@ -14,6 +15,12 @@ def _cube(dtype, seed=0):
 
 
 CASES = [
+    Case(
+        "BandedPrediction",
+        lambda dtype: BandedPrediction(
+            _cube(dtype)[:, :3], SURFACE, shots=[0, 1, 4], behind=2, **ALL
+        ),
+    ),
     Case("SRME", lambda dtype: SRME(_cube(dtype), SURFACE)),
     Case("SRME-extended", lambda dtype: SRME(_cube(dtype), SURFACE, extend=True, **ALL)),
     Case("MultiplePrediction", lambda dtype: MultiplePrediction(_cube(dtype))),

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from pylops_dl.metrics import snr
-from pylops_dl.synthetics.multiples import marine_line
+from pylops_dl.synthetics.multiples.cube import marine_line
+from pylops_dl.synthetics.multiples.streamer import streamer_line
 from tests.multiples import small_line
 
 
@@ -29,3 +30,12 @@ def test_reciprocity_and_seed():
 def test_bad_input_is_named(name):
     with pytest.raises(ValueError, match=name):
         marine_line(**{name: 0})
+
+
+def test_a_streamer_records_each_arrival_on_time():
+    even = {"depth": 300, "near": 150, "scatter": 0, "noise": 0}
+    raw, clean = (streamer_line(1, 24, 200, direct=direct, **even) for direct in (True, False))
+    for traces, height in (raw.data - clean.data, 0), (clean.data, 600), (raw.multiples, 1200):
+        picks = np.argmax(np.abs(traces) > 0.4 * np.abs(traces).max(axis=1, keepdims=True), axis=1)
+        delay = raw.dt * picks - np.hypot(raw.sx - raw.rx, height) / 1500
+        assert delay.min() > 0 and delay.max() < 0.035  # within the wavelet

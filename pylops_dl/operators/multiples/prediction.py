@@ -1,11 +1,13 @@
 """Prediction of free-surface multiples from primaries."""
 
-import numpy as np
-
 from pylops_dl.backend import Array, Constant, real_dtype
-from pylops_dl.backend.checks import check_array
 from pylops_dl.operators.base import Operator
-from pylops_dl.operators.multiples.bounce import WATER_VELOCITY, Bounce, check_cube
+from pylops_dl.operators.multiples.bounce import (
+    WATER_VELOCITY,
+    CubeBounce,
+    check_cube,
+    check_surface,
+)
 
 __all__ = ["MultiplePrediction"]
 
@@ -85,12 +87,9 @@ class MultiplePrediction(Operator):
         name: str = "M",
     ) -> None:
         data = check_cube("data", data)
-        surface = np.ones(1, real_dtype(data)) if surface is None else surface
-        surface = check_array("surface", surface, ndim=1, axes="(lag)")
-        if surface.shape[0] % 2 == 0:
-            raise ValueError(f"surface must have an odd number of lags, got {surface.shape[0]}")
+        surface = check_surface(surface, data)
         self._surface = Constant(surface)
-        self._bounce = Bounce(
+        self._bounce = CubeBounce(
             data,
             surface.shape[0],
             dt=dt,

@@ -6,7 +6,7 @@ from pylops_dl.backend import Array, Constant, asarray_like, namespace, real_dty
 from pylops_dl.backend.checks import check_length
 from pylops_dl.backend.spectral import convolve
 from pylops_dl.operators.base import Operator
-from pylops_dl.operators.multiples.bounce import Bounce, check_cube
+from pylops_dl.operators.multiples.bounce import CubeBounce, check_cube
 
 __all__ = ["SurfaceConvolution"]
 
@@ -46,7 +46,7 @@ class SurfaceConvolution(Operator):
             raise ValueError(
                 f"primaries must have the shape of data, {shape}, got {tuple(primaries.shape)}"
             )
-        bounce = Bounce(data, length := check_length(length), **settings)
+        bounce = CubeBounce(data, length := check_length(length), **settings)
         self._spectrum = spectrum = bounce.spectrum
         centre = asarray_like(spectrum.delay(-(length // 2))[:, None, None], data)
         product = bounce.spectra(bounce.extended(primaries, bounce.wings(primaries)), centre)

@@ -1,5 +1,6 @@
 """Closed-loop estimation of primaries."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,9 +9,10 @@ from pylops.optimization.callback import Callbacks
 
 from pylops_dl.backend import Array, asarray_like
 from pylops_dl.backend.checks import check_positive
+from pylops_dl.backend.gain import rms
 from pylops_dl.operators.multiples.bounce import blocks
 from pylops_dl.solvers.base import Iterative
-from pylops_dl.solvers.multiples.surface import SurfaceProblem
+from pylops_dl.solvers.multiples.problems import as_problem
 from pylops_dl.solvers.results import Separation
 
 __all__ = ["ClosedLoop"]
@@ -39,8 +41,9 @@ class ClosedLoop(Iterative):
 
     and gets one more order of multiples right. The L1 norm is taken in time; unlike the L2 norm,
     it does not assume that primaries and multiples are orthogonal. :math:`W` is one over the
-    envelope of the current primaries, so the fit is decided where they are weak. ``cost`` is the
-    L1 norm of the primaries over that of the data, at the start and after each round.
+    envelope of the current primaries, so the fit is decided where they are weak. The result's
+    ``history`` is the L1 norm of the primaries over that of the data, at the start and after each
+    round. ``cost`` is that times the data's L2 norm, to which PyLops' callbacks compare it.
     """
 
     _arrays = 6
@@ -80,13 +83,14 @@ class ClosedLoop(Iterative):
             The first estimate of the primaries, in the shape of `y`.
         """
         self._tol = check_positive("tol", tol, allow_zero=True)
-        self._problem = problem = SurfaceProblem(y, dt, dx, **options)
+        self._problem = problem = as_problem(y, dt, dx, **options)
         self._start(problem.data, niter)
         #: The surface operator, with lag zero at its centre.
         self.surface = asarray_like(np.zeros(problem.length), self.y)
         self._alive = asarray_like(problem.alive.astype(float), self.y)
         self._total = self._norm(self.y) or 1.0
-        self.cost.append(1.0)
+        self._unit = float(rms(self.y)[0, 0, 0]) * math.sqrt(math.prod(self.y.shape)) or 1.0
+        self.cost.append(self._unit)
         return problem.filled
 
     def _norm(self, x: Array, other: Array | None = None) -> float:
@@ -102,11 +106,13 @@ class ClosedLoop(Iterative):
         choose = problem.undecided and self.iiter >= _SETTLE
         fit = problem.choose_obliquity if choose else problem.fit
         self.surface = fit(x, self.surface if self.iiter else None)
-        primaries = problem.subtract(x, self.surface)
-        self.cost.append(self._norm(primaries) / self._total)
-        change = self._norm(primaries, x) / self._total
-        self.converged = change <= self._tol * self.cost[-1] and not problem.undecided
+        refined = problem.refine(x, self.surface) if self.iiter >= _SETTLE else x
+        primaries = problem.subtract(refined, self.surface)
+        norm = self._norm(primaries)
+        self.cost.append(self._unit * norm / self._total)
+        self.converged = self._norm(primaries, x) <= self._tol * norm and not problem.undecided
         return primaries
 
     def _result(self, x: Array) -> Separation:
-        return self._problem.separation(x, filter=self.surface, history=np.array(self.cost))
+        history = np.array(self.cost) / self._unit
+        return self._problem.separation(x, filter=self.surface, history=history)

@@ -17,6 +17,7 @@ from pylops_dl.networks.multiples import TwinDecoder
 from pylops_dl.networks.weights import PathLike, seeded
 from pylops_dl.operators.multiples.bounce import check_cube
 from pylops_dl.solvers.fitting.loop import NetworkFit
+from pylops_dl.solvers.multiples.problems import as_problem
 from pylops_dl.solvers.multiples.surface import SurfaceProblem
 from pylops_dl.solvers.results import Separation
 
@@ -108,11 +109,12 @@ class PrimariesFit(NetworkFit):
         array
             The first estimate of the primaries, in the shape of `y`.
         """
-        self._start(check_cube("data", y), niter)
+        prepared = isinstance(y, SurfaceProblem)
+        self._start(y.data if prepared else check_cube("data", y, detach=True), niter)
         self._matched = check_choice("form", form, FORMS) == "matched"
         self._sparsity = _SPARSITY * (form == "sparse")
         self._refit = check_count("refit", refit)
-        self._problem = problem = SurfaceProblem(to_torch(self.y).detach(), dt, dx, **options)
+        self._problem = problem = as_problem(y if prepared else to_torch(self.y), dt, dx, **options)
         data = problem.filled
         with seeded(seed):
             module = TwinDecoder(problem.length, size).to(data.device)
@@ -124,7 +126,8 @@ class PrimariesFit(NetworkFit):
         self._unit = self._surface.abs().max()  # the scale, and only that, of the decoder's filter
         recipe = {"form": form, "batch_size": self._batch, "refit": self._refit}
         recipe |= {"shape": list(data.shape), "rms": f"{self._scale:.4g}", "dt": float(dt)}
-        recipe |= {key: str(value) for key, value in (options | {"dx": dx}).items()}
+        given = vars(problem.physics) if prepared else options | {"dx": dx}
+        recipe |= {key: str(value) for key, value in given.items() if key != "dt"}
         lr = {"compact": 1e-2, "paper": 1e-3}[size] if lr is None else lr
         self._start_fit(module, lr=lr, seed=seed, checkpoint=checkpoint, recipe=recipe)
         return self._solution().signal if self.iiter else self.y
@@ -144,15 +147,14 @@ class PrimariesFit(NetworkFit):
 
     def loss(self) -> Tensor:
         """The misfit of the SRME equation on a random run of shots."""
-        problem, bounce = self._problem, self._problem.bounce
+        problem, bounce, count = self._problem, self._problem.bounce, len(self._problem.data)
         # Runs that would hang over an end are moved in, so the end shots are seen often enough.
-        first = self.rng().integers(-(self._batch // 2), bounce.n - self._batch // 2)
-        first = int(np.clip(first, 0, bounce.n - self._batch))
+        first = self.rng().integers(-(self._batch // 2), count - self._batch // 2)
+        first = int(np.clip(first, 0, count - self._batch))
         shots = slice(first, first + self._batch)
         primaries, surface = self._network(shots)
-        gathers = bounce.extended(primaries, self._wings[shots])
-        spectra = bounce.spectra(gathers, bounce.response(surface))
-        multiples = problem.guard(shots) * bounce.spectrum.inverse(spectra, bounce.nt)
+        multiples = bounce.multiples(primaries, self._wings[shots], bounce.response(surface), shots)
+        multiples = problem.guard(shots) * multiples
         misfit = (primaries + multiples - problem.data[shots]) * problem.recorded(shots)
         penalty = self._sparsity * (primaries / self._scale).abs().mean()
         return (misfit / self._scale).square().mean() + penalty

@@ -1,24 +1,17 @@
 """What every way of estimating primaries does to a line: predict, protect, and fit the surface."""
 
-import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, device, namespace, to_numpy
-from pylops_dl.backend.checks import check_length, check_positive
 from pylops_dl.backend.gain import moving_average, nonzero
-from pylops_dl.operators.multiples.bounce import (
-    WATER_VELOCITY,
-    Bounce,
-    blocks,
-    check_cube,
-    check_obliquity,
-)
-from pylops_dl.solvers.multiples.infill import fill_dead_traces
+from pylops_dl.backend.recorded import recorded
+from pylops_dl.operators.multiples.bounce import SHOTS_A_PRODUCT, Bounce, blocks
 from pylops_dl.solvers.multiples.marine import Character
+from pylops_dl.solvers.multiples.physics import Physics
 from pylops_dl.solvers.results import Separation
-from pylops_dl.solvers.subtraction.matching import Matching, Recorded
+from pylops_dl.solvers.subtraction.matching import Matching
 
 #: The surface operator has tens of unknowns, so it is fitted on this many shots and samples.
 _FIT_SHOTS, _FIT_SAMPLES = 16, 1 << 16
@@ -29,92 +22,88 @@ _QUIET = 0.1
 _OBLIQUITIES = (0.0, -1.0, 1.0)
 
 
-class SurfaceProblem:
-    """A line made ready for :math:`P = P_0 + P_0 A P`, with defaults taken from the data.
+class Gathers(NamedTuple):
+    """The shots whose primaries are wanted."""
 
-    The options are those of :func:`~pylops_dl.estimate_primaries`. Estimates of the primaries
-    cover the whole of `filled`, the data with its dead traces reconstructed. Only `recorded`
-    samples count in a fit, or change in the result.
+    #: (shot, trace, time). Only its `alive` traces count.
+    data: Array
+    #: The same, with the other traces reconstructed.
+    filled: Array
+    #: Which (shot, trace) were recorded.
+    alive: np.ndarray
+    #: The earliest time, in samples, of two arrivals joined at the surface: (shot, trace).
+    first_multiple: np.ndarray
+    #: The time in samples, (shot, trace), before which the fit ignores a trace.
+    earliest: np.ndarray | float = 0.0
+
+
+class SurfaceProblem:
+    """A line made ready for :math:`P = P_0 + P_0 A P`; `problems` builds one.
+
+    Estimates of the primaries cover the whole of `filled`. Only `recorded` samples count in a
+    fit, or change in the result.
     """
+
+    #: The factor on the energy left by the obliquity of data with both ghosts.
+    ghost_bias = 1.0
+    _fit_shots = _FIT_SHOTS
 
     def __init__(
         self,
-        data: Array,
-        dt: float,
-        dx: float | None = None,
-        *,
-        length: int | None = None,
-        band: tuple[float, float] | None = None,
-        obliquity: float | None = None,
-        velocity: float = WATER_VELOCITY,
-        aperture: float | None = None,
+        gathers: Gathers,
+        line: Character,
+        bounce: Bounce,
+        physics: Physics,
+        settings: dict[str, Any],
+        fresnel: int,
     ) -> None:
-        self.data = data = check_cube("data", data)
-        dt, velocity = check_positive("dt", dt), check_positive("velocity", velocity)
-        dx = None if dx is None else check_positive("dx", dx)
-        self._xp = namespace(data)
-        self._recorded = Recorded.of(data)
-        #: Which (shot, receiver) traces were recorded.
-        self.alive = to_numpy(self._recorded.stop)[..., 0] > 0
-        self.filled, line = data, Character.of(data)
-        if self.alive.any() and not self.alive.all():
-            slope = line.period / 2 if dx is None else dx / (velocity * dt)
-            self.filled = fill_dead_traces(data, self.alive, line.period, slope)
-            line = Character.of(self.filled)
-        if self.alive.any() and line.floor < line.period / 2:
-            warnings.warn(
-                "the data begin at time zero, so primaries cannot be told from multiples: remove "
-                "the direct wave, and pad the traces back to the time of the shot",
-                stacklevel=2,
-            )
-        self.line = line
-        self.length = line.length if length is None else check_length(length)
+        self.data, self.filled, self.alive = gathers.data, gathers.filled, gathers.alive
+        data = self.data
+        self.line, self.bounce, self.physics = line, bounce, physics
+        self.length = length = physics.length or line.length
+        #: The keywords that give an operator this prediction.
+        self.settings = settings
+        #: The offset, in stations, at which the first arrival is half a period later.
+        self.fresnel = fresnel
         #: Whether `choose_obliquity` has yet to decide.
-        self.undecided = obliquity is None and dx is not None
-        #: The keywords that give `SRME` this prediction.
-        self.settings: dict[str, Any] = {
-            "dt": dt,
-            "dx": dx,
-            "band": tuple(float(f / dt) for f in line.band) if band is None else band,
-            "obliquity": 0.0 if obliquity is None else check_obliquity(obliquity),
-            "velocity": velocity,
-            "aperture": aperture,
-            "taper": line.fresnel,
-            "extend": True,
-        }
-        self.bounce = Bounce(self.filled, self.length, **self.settings)
+        self.undecided = physics.undecided
+        self._xp = namespace(data)
         # Joining two arrivals counts the wavelet's delay twice: allow what the filter can undo.
-        lead = max(self.length // 2 - 2 * line.period, line.period / 2) + line.period / 2
-        self._onset = asarray_like(line.first_multiple()[..., None] - lead, data)
+        lead = max(length // 2 - 2 * line.period, line.period / 2) + line.period / 2
+        self._onset = asarray_like(gathers.first_multiple[..., None] - lead, data)
         self._time = asarray_like(np.arange(data.shape[-1], dtype=float), data)
-        self._choose_sample()
+        self._alive = asarray_like(self.alive[..., None], data)
+        self._recorded = self._xp.concat(
+            [recorded(data[block, ...]) & self._alive[block, ...] for block in blocks(data)]
+        )
+        self._choose_sample(gathers)
 
     def recorded(self, shots: slice = slice(None)) -> Array:
         """One in the recorded samples of `shots`, zero in mutes and dead traces."""
-        return Recorded(*(ends[shots, ...] for ends in self._recorded)).mask(self.data)
+        return self._xp.astype(self._recorded[shots, ...], self.data.dtype)
 
     def guard(self, shots: slice = slice(None)) -> Array:
         """Zero before the first multiple can arrive, rising to one over half a period."""
         ramp = (self._time - self._onset[shots, ...]) * (2 / self.line.period)
         return self._xp.clip(ramp, 0.0, 1.0)
 
-    def _choose_sample(self) -> None:
+    def _choose_sample(self, gathers: Gathers) -> None:
         """Pick the traces for the fit, evenly among those that can hold a multiple."""
-        xp, (n, _, nt) = self._xp, self.data.shape
-        useful = to_numpy(self._recorded.stop)[..., 0] > np.maximum(
-            to_numpy(self._onset)[..., 0], 0
-        )
-        useful = useful if useful.any() else np.ones((n, n), bool)
-        self._shots = _spread(np.flatnonzero(useful.any(axis=1)), _FIT_SHOTS)
+        xp, nt = self._xp, self.data.shape[-1]
+        useful = to_numpy(xp.any(self._recorded & (self._time >= self._onset), axis=-1))
+        useful = useful if useful.any() else np.ones_like(useful)
+        self._shots = spread(np.flatnonzero(useful.any(axis=1)), self._fit_shots)
         self._stride = max(1, round(self.line.period / 3))
         count = max(_FIT_SAMPLES * self._stride // nt, 128)
-        traces = _spread(np.flatnonzero(useful[self._shots]), count)
+        traces = spread(np.flatnonzero(useful[self._shots]), count)
         self._traces = asarray_like(traces, self.data)
         shots = [slice(s, s + 1) for s in self._shots.tolist()]
         self._target = (
             self._sampled(xp.concat([self.data[s, ...] for s in shots])) / self.line.scale
         )
         weights = self._sampled(xp.concat([self.recorded(s) * self.guard(s) for s in shots]))
+        earliest = np.broadcast_to(gathers.earliest, useful.shape)[self._shots].ravel()[traces]
+        weights = weights * asarray_like(1.0 * (np.arange(nt) >= earliest[:, None]), weights)
         self._weights = weights[..., :: self._stride]
 
     def _sampled(self, gathers: Array) -> Array:
@@ -133,7 +122,7 @@ class SurfaceProblem:
         the weak, steep artefacts from the ends of the line.
         """
         fits = {power: self._fit(primaries, start, power) for power in _OBLIQUITIES}
-        best = min(fits, key=lambda power: fits[power][1])
+        best = min(fits, key=lambda power: fits[power][1] * (self.ghost_bias if power < 0 else 1))
         self.use_obliquity(best)
         return fits[best][0]
 
@@ -152,43 +141,62 @@ class SurfaceProblem:
         delay = asarray_like(
             bounce.spectrum.delay(self.length // 2)[:, None, None] / scale, gathers
         )
-        spectra = bounce.spectra(bounce.extended(gathers, wings), delay, obliquity)
-        spectra = xp.take(xp.reshape(spectra, (spectra.shape[0], -1)), self._traces, axis=1)
-        prediction = bounce.spectrum.inverse(spectra, bounce.nt + self.length - 1)
-
-        # Multiples show best between the primaries. Unweighted, a strong primary that runs
-        # parallel to the first multiple would decide the filter, and be removed by it.
-        power = moving_average(self._sampled(gathers) ** 2, round(2 * self.line.period))
-        power = power[..., :: self._stride]
-        weights = self._weights / xp.sqrt(power / nonzero(xp.mean(power)) + _QUIET**2)
-
+        spectra = bounce.spectra(bounce.extended(gathers, wings), delay, self._shots, obliquity)
+        prediction, weights = self._traces_of(spectra, self.length), self._quiet(gathers)
         matching = Matching(self._target, prediction[None, None, ...], self._stride)
         start = None if start is None else start * scale
         surface = matching.least_absolute(weights, _DAMP, niter=5, start=start)
         residual = xp.sum(self._weights * matching.residual(surface) ** 2)
         return xp.reshape(surface, (-1,)) / scale, float(residual)
 
+    def _traces_of(self, spectra: Array, length: int) -> Array:
+        """The sample's traces, long enough for a filter of `length`, of its shots' `spectra`."""
+        spectra = self._xp.reshape(spectra, (spectra.shape[0], -1))
+        spectra = self._xp.take(spectra, self._traces, axis=1)
+        return self.bounce.spectrum.inverse(spectra, self.bounce.nt + length - 1)
+
+    def _quiet(self, primaries: Array) -> Array:
+        """The weights of the sample, given the `primaries` of its shots.
+
+        Multiples show best between the primaries. Unweighted, a strong primary that runs
+        parallel to the first multiple would decide the filter, and be removed by it.
+        """
+        power = moving_average(self._sampled(primaries) ** 2, round(2 * self.line.period))
+        power = power[..., :: self._stride]
+        return self._weights / self._xp.sqrt(power / nonzero(self._xp.mean(power)) + _QUIET**2)
+
+    def refine(self, primaries: Array, surface: Array) -> Array:
+        """Correct what was reconstructed, by its multiples; return the `primaries` to match."""
+        return primaries
+
     def subtract(self, primaries: Array, surface: Array) -> Array:
-        """The filled data less the multiples of `primaries`."""
+        """The filled data less the multiples of `primaries`. Mutes hold no primaries."""
         bounce, data = self.bounce, self.filled
         wings, response = bounce.wings(primaries), bounce.response(surface)
         out = self._xp.empty(data.shape, dtype=data.dtype, device=device(data))
-        for block in blocks(data):
-            gathers = bounce.extended(primaries[block, ...], wings[block, ...])
-            multiples = bounce.spectrum.inverse(bounce.spectra(gathers, response), bounce.nt)
-            out[block, ...] = data[block, ...] - self.guard(block) * multiples
+        for block in blocks(data, SHOTS_A_PRODUCT):
+            multiples = bounce.multiples(primaries[block, ...], wings[block, ...], response, block)
+            multiples *= self.guard(block)
+            unmuted = self._recorded[block, ...] | ~self._alive[block, ...]
+            out[block, ...] = self._xp.where(
+                unmuted, data[block, ...] - multiples, data[block, ...]
+            )
         return out
+
+    def _changed(self, shots: slice) -> Array:
+        """One in the samples of `shots` that the result may change."""
+        return self.recorded(shots)
 
     def separation(self, primaries: Array, **found: Any) -> Separation:
         """The result, in which only recorded samples have changed."""
         data = self.data
         noise = self._xp.empty(data.shape, dtype=data.dtype, device=device(data))
         for block in blocks(data):
-            noise[block, ...] = (data[block, ...] - primaries[block, ...]) * self.recorded(block)
+            noise[block, ...] = (data[block, ...] - primaries[block, ...]) * self._changed(block)
         return Separation(data - noise, noise, settings=self.settings, **found)
 
 
-def _spread(items: np.ndarray, count: int) -> np.ndarray:
+def spread(items: np.ndarray, count: int) -> np.ndarray:
     """At most `count` of `items`, evenly spaced."""
     count = min(count, len(items))
     return items[((np.arange(count) + 0.5) * len(items) / count).astype(int)]

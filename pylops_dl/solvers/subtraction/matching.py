@@ -2,36 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from pylops_dl.backend import Array, asarray_like, device, namespace, real_dtype
+from pylops_dl.backend import Array, device, namespace, real_dtype
 
 #: Numbers in one block of shifted predictions: this bounds the working memory.
 BLOCK = 1 << 24
 #: Residuals under this share of the data's RMS count as squares in the L1 norm.
 L1_CORNER = 0.03
-
-
-class Recorded(NamedTuple):
-    """Where each trace is alive: from its first non-zero sample to its last."""
-
-    start: Array
-    stop: Array
-
-    @classmethod
-    def of(cls, data: Array) -> "Recorded":
-        xp = namespace(data)
-        alive = xp.astype(data != 0, xp.int8)
-        start = xp.argmax(alive, axis=-1, keepdims=True)
-        stop = data.shape[-1] - xp.argmax(xp.flip(alive, axis=-1), axis=-1, keepdims=True)
-        return cls(start, stop * xp.astype(xp.max(alive, axis=-1, keepdims=True), stop.dtype))
-
-    def mask(self, like: Array) -> Array:
-        """One in the live samples and zero in mutes and dead traces, in the type of `like`."""
-        time = asarray_like(np.arange(like.shape[-1]), like)
-        return namespace(like).astype((time >= self.start) & (time < self.stop), like.dtype)
 
 
 class Matching:

@@ -1,7 +1,7 @@
 """The geometry of a streamer line: its grid of stations, and its overlapping pieces."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from pylops_dl.backend.checks import check_array, check_positive
 _LEAST_SHOTS = 8
 #: Shots may be at most this many receiver intervals apart.
 _MOST_SPACING = 8
-#: By default a piece owns at least this many stations.
-_LEAST_OWNED = 96
+#: By default a piece owns at least this many stations times offsets.
+_LEAST_OWNED = 24_000
+#: Stations beyond a shot, on the side without receivers, that count as bounce points.
+BEHIND = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +30,32 @@ class Piece:
     shots: np.ndarray
     #: The signed offset of each, in stations.
     offsets: np.ndarray
-    #: The piece's cube is (stations, stations, time).
-    stations: int
-    #: Station spacing in metres.
+    #: A number for the shot of each, and one for its hydrophone.
+    guns: np.ndarray
+    channels: np.ndarray
+    #: The spacing of the stations, and that of the receivers, in metres.
     dx: float
+    interval: float
+
+    @property
+    def footprint(self) -> int:
+        """About how many traces would take as much memory as the work on this piece."""
+        reach, shots = int(np.abs(self.offsets).max()) + 1, np.unique(self.shots[self.own])
+        kernel = (int(np.ptp(shots)) + BEHIND + reach // 2) * reach
+        gathers = len(shots) * (int(np.ptp(np.r_[self.offsets, 0])) + BEHIND)
+        return 2 * len(self.traces) + 2 * kernel + 4 * gathers
+
+    def facing_forward(self) -> "Piece":
+        """This piece, mirrored if need be so that its longest offsets are positive."""
+        if self.offsets.max() >= -self.offsets.min():
+            return self
+        return replace(self, shots=-self.shots, offsets=-self.offsets)
+
+    def gathers(self, which: np.ndarray, by: np.ndarray | None = None) -> list[np.ndarray]:
+        """`which` traces, grouped `by` shot and in order of offset."""
+        by, rows = self.guns if by is None else by, np.flatnonzero(which)
+        rows = rows[np.lexsort((self.offsets[rows], by[rows]))]
+        return np.split(rows, np.flatnonzero(np.diff(by[rows])) + 1) if rows.size else []
 
 
 def plan_line(
@@ -58,12 +82,16 @@ def plan_line(
     low = shots + np.minimum(np.floor(offsets), 0).astype(int)
     high = shots + np.maximum(np.ceil(offsets), 0).astype(int)
 
-    # A cube costs the third power of its side, so the work a shot is least at half a spread.
+    guns = np.unique(sx, return_inverse=True)[1]
+    # A hydrophone keeps its offset if it is towed, and its place if it is not.
+    places = (np.round((x - x.min()) / interval).astype(int) for x in (rx - sx, rx))
+    channels = min(places, key=lambda place: len(np.unique(place)))
+
+    # A piece also completes a spread beyond its shots, so a short one wastes work.
     spread = int(np.max(high - low))
-    owned = max(spread / 2, _LEAST_OWNED) if piece is None else check_positive("piece", piece) / dx
-    margin, span = max(16, spread // 8), int(shots.max()) + 1
-    if piece is None and span <= spread + 2 * margin:  # every piece would be most of the line
-        owned = span
+    owned = max(spread / 3, _LEAST_OWNED / spread)
+    owned = owned if piece is None else check_positive("piece", piece) / dx
+    margin, span = BEHIND + _MOST_SPACING, int(shots.max()) + 1
     owner = shots * math.ceil(span / max(owned, 1)) // span
     pieces = []
     order = np.argsort(shots, kind="stable")
@@ -72,10 +100,9 @@ def plan_line(
         first, last = low[own].min() - margin, high[own].max() + margin
         near = order[slice(*np.searchsorted(ordered, [first, last + 1]))]
         traces = np.sort(near[(low[near] >= first) & (high[near] <= last)])
-        origin = low[traces].min()
-        stations = int(high[traces].max() - origin) + 1
         mine = owner[traces] == owner[own[0]]
-        pieces.append(Piece(traces, mine, shots[traces] - origin, offsets[traces], stations, dx))
+        columns = shots[traces], offsets[traces], guns[traces], channels[traces]
+        pieces.append(Piece(traces, mine, *columns, dx, interval))
     return pieces
 
 

@@ -7,12 +7,16 @@ from typing import Any
 from pylops.optimization.callback import Callbacks
 
 from pylops_dl.backend import Array, asarray_like
-from pylops_dl.backend.checks import check_choice
-from pylops_dl.operators.multiples.bounce import WATER_VELOCITY
+from pylops_dl.backend.checks import check_choice, check_options
+from pylops_dl.backend.doubts import checks
+from pylops_dl.backend.recorded import takes_masked
+from pylops_dl.operators.multiples.bounce import WATER_VELOCITY, check_cube
 from pylops_dl.solvers.multiples.closed_loop import ClosedLoop
 from pylops_dl.solvers.multiples.primaries_fit import PrimariesFit
+from pylops_dl.solvers.multiples.problems import Physics, cube_problem
 from pylops_dl.solvers.multiples.surface import SurfaceProblem
 from pylops_dl.solvers.results import Separation
+from pylops_dl.solvers.review import Standard, review
 from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 
 __all__ = ["estimate_primaries"]
@@ -24,8 +28,17 @@ METHODS = {
     "global-ls": ("damp",),
     "local-ls": ("damp", "window", "overlap"),
 }
+STANDARD = Standard(
+    leaks="primaries run parallel to the multiples, or the water is too shallow; lower length, or "
+    "try method='closed-loop'",
+    idle="the data have no free-surface multiples, or have had a gain, a moveout correction or a "
+    "shift of time zero; give the data as they were recorded",
+    adds="the prediction does not fit, as under strong noise or a gain; give band, or the data as "
+    "they were recorded",
+)
 
 
+@takes_masked
 def estimate_primaries(
     data: Array,
     dt: float,
@@ -39,6 +52,7 @@ def estimate_primaries(
     aperture: float | None = None,
     show: bool = False,
     callbacks: Sequence[Callbacks] | None = None,
+    check: bool = True,
     **options: Any,
 ) -> Separation:
     r"""Remove free-surface multiples from a marine line.
@@ -47,8 +61,9 @@ def estimate_primaries(
     ----------
     data
         ``(shot, receiver, time)``, with a shot at every receiver, time zero at the shot, and no
-        direct wave, gain or moveout correction. Dead traces are reconstructed for the prediction
-        and stay dead in the result. For other geometries see :func:`estimate_line_primaries`.
+        direct wave, gain or moveout correction. Dead traces are reconstructed for the prediction;
+        they, mutes and masked samples stay as they were. For raw lines and other geometries see
+        :func:`estimate_line_primaries`.
     dt
         Sampling interval in seconds.
     dx
@@ -73,6 +88,8 @@ def estimate_primaries(
         Show a progress bar.
     callbacks
         PyLops callbacks, for the two iterative methods.
+    check
+        Measure the leakage, and warn if the result is doubtful.
     **options
         The method's own. ``"closed-loop"``: ``niter``, ``tol``. ``"network"``: ``niter``,
         ``size``, ``form``, ``lr``, ``batch_size``, ``refit``, ``seed``, ``checkpoint``.
@@ -101,35 +118,56 @@ def estimate_primaries(
     >>> pdl.metrics.snr(line.primaries, result.signal) > 25
     True
     """
+    options = own_options(method, options)
+    physics = Physics(dt, dx, length, band, obliquity, velocity, aperture)
+    data = check_cube("data", data, detach=True)
+    if method == "network":  # its checkpoints name these keywords
+        given = {key: value for key, value in vars(physics).items() if key not in ("dt", "dx")}
+        result = PrimariesFit(callbacks).solve(data, dt, dx, show=show, **given, **options)
+    else:
+        with checks(check):
+            result = predict(cube_problem(data, physics), method, options, callbacks, show)
+    if result.leakage is not None:  # the subtraction has checked itself
+        return result
+    return replace(result, leakage=review(data, result.signal, STANDARD, check))
+
+
+def own_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The `options` that were given, if they are this `method`'s."""
     own = METHODS[check_choice("method", method, METHODS)]
-    options = {key: value for key, value in options.items() if value is not None}
-    if foreign := [key for key in options if key not in own]:
-        raise ValueError(
-            f"{foreign[0]} is not an option of method {method!r}, which takes {', '.join(own)}"
-        )
-    shared: dict[str, Any] = {"length": length, "band": band, "obliquity": obliquity}
-    shared |= {"velocity": velocity, "aperture": aperture}
-    if method.endswith("-ls"):
-        return _subtract_once(SurfaceProblem(data, dt, dx, **shared), method, length, options)
-    solver = ClosedLoop(callbacks) if method == "closed-loop" else PrimariesFit(callbacks)
-    return solver.solve(data, dt, dx, show=show, **shared, **options)
+    return check_options(f"method {method!r}", options, own)
 
 
-def _subtract_once(
-    problem: SurfaceProblem, method: str, length: int | None, options: dict[str, Any]
+def predict(
+    problem: SurfaceProblem,
+    method: str,
+    options: dict[str, Any],
+    callbacks: Sequence[Callbacks] | None = None,
+    show: bool = False,
 ) -> Separation:
+    """Split the gathers of a `problem` into primaries and multiples."""
+    if method.endswith("-ls"):
+        if callbacks:
+            raise ValueError(f"callbacks is not an option of method {method!r}: leave it out")
+        return _subtract_once(problem, method, options)
+    solver = ClosedLoop(callbacks) if method == "closed-loop" else PrimariesFit(callbacks)
+    return solver.solve(problem, problem.physics.dt, show=show, **options)
+
+
+def _subtract_once(problem: SurfaceProblem, method: str, options: dict[str, Any]) -> Separation:
     """Conventional SRME: predict from the data alone, and match shot by shot."""
     data, line = problem.filled, problem.line
     if problem.undecided:
         problem.choose_obliquity(data)
     prediction = problem.bounce.forward(data, asarray_like([1 / line.scale], data))
-    if length is None:  # one shot supports fewer lags than the whole line
-        length = min(problem.length, 2 * round(2 * line.period) + 1)
+    # One shot supports fewer lags than the whole line.
+    length = problem.physics.length or min(problem.length, 2 * round(2 * line.period) + 1)
     if method == "local-ls":
         # Smaller or less damped windows match the primaries too.
-        window = max(5 * line.fresnel, 8), round(16 * line.period)
+        window = max(5 * problem.fresnel, 8), round(16 * line.period)
         options = {"window": window, "damp": 1e-2} | options
     guard = problem.guard()
-    matched = adaptive_subtract(problem.data, prediction, length=length, weights=guard, **options)
+    options = options | {"length": length, "weights": guard * problem.recorded()}
+    matched = adaptive_subtract(problem.data, prediction, **options)
     noise = matched.noise * guard
     return replace(matched, signal=problem.data - noise, noise=noise, settings=problem.settings)

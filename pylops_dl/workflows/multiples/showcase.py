@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pylops_dl.synthetics.multiples import marine_line
+from pylops_dl.synthetics.multiples.cube import marine_line
 from pylops_dl.workflows.multiples.primaries import estimate_primaries
 from pylops_dl.workflows.showcase import Scene
 

@@ -1,25 +1,25 @@
 """Removal of free-surface multiples from a line as it was shot."""
 
+import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-from scipy.fft import next_fast_len
 from tqdm.auto import tqdm
 
-from pylops_dl.backend import Array, asarray_like, device, namespace, pad, to_numpy
-from pylops_dl.backend.checks import check_array, check_positive
-from pylops_dl.operators.multiples.bounce import WATER_VELOCITY
+from pylops_dl.backend import Array, namespace
+from pylops_dl.backend.checks import check_array
+from pylops_dl.backend.doubts import Doubt, Note, collected, doubt
+from pylops_dl.backend.recorded import takes_masked
+from pylops_dl.solvers.multiples.infill import take
 from pylops_dl.solvers.results import Separation
-from pylops_dl.solvers.subtraction.matching import Recorded
-from pylops_dl.workflows.multiples.pieces import Piece, plan_line
-from pylops_dl.workflows.multiples.primaries import estimate_primaries
+from pylops_dl.workflows.multiples.piece import Recipe, estimate_piece_primaries
+from pylops_dl.workflows.multiples.pieces import plan_line
 
 __all__ = ["estimate_line_primaries"]
 
-#: Traces are made this many times finer before they are interpolated linearly in time.
-_UPSAMPLE = 6
 
-
+@takes_masked
 def estimate_line_primaries(
     data: Array,
     dt: float,
@@ -30,14 +30,18 @@ def estimate_line_primaries(
     dx: float | None = None,
     piece: float | None = None,
     show: bool = False,
+    skip: Collection[str] = (),
+    spreading: str | None = None,
+    check: bool = True,
     **options: Any,
 ) -> Separation:
-    """Remove free-surface multiples from the traces of a 2-D line, such as an off-end streamer's.
+    """Remove free-surface multiples from the traces of a 2-D line, as they were recorded.
 
     Parameters
     ----------
     data
-        ``(trace, time)``, in any order.
+        ``(trace, time)``, in any order, with time zero at the shot and no gain or moveout
+        correction. The direct wave, swell noise and bad traces may be there.
     dt
         Sampling interval in seconds.
     sx, rx
@@ -48,119 +52,77 @@ def estimate_line_primaries(
         Spacing in metres of the stations on which multiples are predicted; by default the
         receiver interval. Twice that takes a quarter of the memory, but may alias.
     piece
-        Metres of shots to process at a time; by default half a spread, and 96 stations at least.
+        Metres of shots to process at a time; by default a third of a spread, or more if the
+        spread is short.
     show
         Show a progress bar.
+    skip
+        Steps to leave out, of ``"swell"``, ``"bad-traces"``, ``"balance"``, ``"direct"``,
+        ``"dips"``, ``"spreading"``, ``"refine"`` and ``"match"``. The others are taken where the
+        data need them.
+    spreading
+        ``"2-D"`` or ``"3-D"``; by default whichever fits best.
+    check
+        Measure the leakage, and warn if the result is doubtful.
     **options
         The other keywords of :func:`estimate_primaries`.
 
     Returns
     -------
     Separation
-        The primaries and the multiples of the given traces, each ``(trace, time)``. A line
-        that is processed in one piece also has the ``filter``, ``history``, ``model`` and
-        ``settings`` of its cube.
+        The primaries and the multiples of the given traces, each ``(trace, time)``.
+        ``settings["steps"]`` maps each step that was taken to a few words. A line that is
+        processed in one piece also has its ``filter``, ``history`` and ``model``, and the
+        ``settings`` of its :class:`~pylops_dl.operators.BandedPrediction`.
 
     Notes
     -----
-    Each shot moves to its nearest station, and its traces are resampled to offsets of whole
-    stations. :func:`estimate_primaries` completes that cube: the other side by reciprocity,
-    missing shots along common offsets, and the near offsets by a Radon transform. Only the
-    multiples are resampled back, so the primaries are never interpolated.
+    The steps serve the prediction only. The result is the input less its multiples: the direct
+    wave and the noise stay, and the primaries are never interpolated.
 
     A long line is cut into pieces, each with all the shots between its own and their receivers,
     and a margin. Time grows with the length of the line, and working memory does not.
+
+    Examples
+    --------
+    >>> import pylops_dl as pdl
+    >>> line = pdl.synthetics.streamer_line(16, 40, 200)
+    >>> result = pdl.estimate_line_primaries(line.data, line.dt, line.sx, line.rx)
+    >>> result.settings["steps"]["direct"]
+    'direct wave set aside'
+    >>> pdl.metrics.snr(line.multiples, result.noise) > 10
+    True
     """
-    data = check_array("data", data, ndim=2, axes="(trace, time)")
+    data = check_array("data", data, ndim=2, axes="(trace, time)", detach=True)
     pieces, xp = plan_line(sx, rx, dx=dx, piece=piece), namespace(data)
     if len(sx) != data.shape[0]:
         raise ValueError(f"sx must have a value for each of {data.shape[0]} traces, got {len(sx)}")
+    recipe = Recipe.of(dt, pieces[0].dx, method, skip=skip, spreading=spreading, **options)
     if len(pieces) == 1:
-        return estimate_piece_primaries(pieces[0], data, dt, method=method, show=show, **options)
-    if options.get("checkpoint") is not None:
+        return estimate_piece_primaries(pieces[0], data, recipe, show=show, check=check)
+    if "checkpoint" in recipe.options:
         raise ValueError(f"checkpoint needs a line of one piece, got {len(pieces)}: raise piece")
-    parts = []
-    for part in tqdm(pieces, desc="Pieces", disable=not show):
-        traces = _take(data, part.traces)
-        result = estimate_piece_primaries(part, traces, dt, method=method, **options)
-        parts.append(_take(result.noise, np.flatnonzero(part.own)))
+
+    parts, steps, leakages = [], {}, []
+    with collected() as doubts:
+        for part in tqdm(pieces, desc="Pieces", disable=not show):
+            result = estimate_piece_primaries(part, take(data, part.traces), recipe, check=check)
+            parts.append(result.noise)
+            steps |= (result.settings or {})["steps"]
+            leakages += [] if result.leakage is None else [result.leakage]
+            del result
+    _say_once(doubts)
     order = np.argsort(np.concatenate([part.traces[part.own] for part in pieces]))
-    noise = _take(xp.concat(parts), order)
-    return Separation(data - noise, noise)
+    noise = xp.concat(parts)
+    parts.clear()
+    noise = take(noise, order)
+    leakage = float(np.mean(leakages)) if leakages else None
+    return Separation(data - noise, noise, settings={"steps": steps}, leakage=leakage)
 
 
-def estimate_piece_primaries(
-    piece: Piece, data: Array, dt: float, *, velocity: float = WATER_VELOCITY, **options: Any
-) -> Separation:
-    """Process one piece of `plan_line`. `data` and the result are the traces `piece.traces`."""
-    data = check_array("data", data, ndim=2, axes="(trace, time)")
-    if data.shape[0] != len(piece.traces):
-        raise ValueError(
-            f"data must be the piece's {len(piece.traces)} traces, got {data.shape[0]}"
-        )
-    xp, n = namespace(data), piece.stations
-    slope = piece.dx / (check_positive("velocity", velocity) * check_positive("dt", dt))
-    recorded = Recorded.of(data)
-    alive = to_numpy(recorded.stop)[:, 0] > 0
-
-    cube = xp.zeros((n, n, data.shape[1]), dtype=data.dtype, device=device(data))
-    gathers = []
-    for shot in np.unique(piece.shots[alive]).tolist():
-        traces = np.flatnonzero(alive & (piece.shots == shot))
-        offsets = piece.offsets[traces]
-        grid = np.union1d(np.floor(offsets), np.ceil(offsets))
-        receivers = shot + grid.astype(int)
-        gather = _resample(_take(data, traces), offsets, grid, slope)
-        cube[shot, ...] = _scatter(gather, receivers, n)
-        gathers.append((shot, traces, receivers))
-    found = estimate_primaries(cube, dt, piece.dx, velocity=velocity, **options)
-
-    parts, order = [data[:0, :]], [np.zeros(0, int)]
-    for shot, traces, receivers in gathers:
-        gather = _take(found.noise[shot, ...], receivers)
-        parts.append(_resample(gather, receivers - shot, piece.offsets[traces], slope))
-        order.append(traces)
-    noise = _scatter(xp.concat(parts), np.concatenate(order), len(alive)) * recorded.mask(data)
-    extras = {key: getattr(found, key) for key in ("filter", "history", "model", "settings")}
-    return Separation(data - noise, noise, **extras)
-
-
-def _take(traces: Array, index: np.ndarray) -> Array:
-    return namespace(traces).take(traces, asarray_like(index, traces), axis=0)
-
-
-def _scatter(traces: Array, index: np.ndarray, count: int) -> Array:
-    """`count` traces, which are zero but for `traces` at `index`."""
-    source = np.full(count, len(index))
-    source[index] = np.arange(len(index))
-    return _take(pad(traces, [(0, 1), (0, 0)]), source)
-
-
-def _resample(gather: Array, offsets: np.ndarray, wanted: np.ndarray, slope: float) -> Array:
-    """A shot `gather` at other offsets, in stations.
-
-    The traces on either side are moved along the water's hyperbolas and blended, which cancels
-    to first order the error for faster events. `slope` is a horizontal wave's, in samples.
-    """
-    xp, nt = namespace(gather), gather.shape[-1]
-    offsets, rows = np.unique(offsets, return_index=True)
-    index = np.interp(wanted, offsets, np.arange(len(offsets)))
-    low, high = np.floor(index).astype(int), np.ceil(index).astype(int)
-    if np.array_equal(offsets[low], wanted):
-        return _take(gather, rows[low])
-    # Across a gap, only the nearer trace is of use.
-    share = np.where(offsets[high] - offsets[low] > 3, np.round(index - low), index - low)
-
-    nfft = next_fast_len(nt + 16, real=True)
-    fine = xp.fft.irfft(xp.fft.rfft(gather, n=nfft, axis=-1), n=_UPSAMPLE * nfft, axis=-1)
-    fine, time = xp.reshape(fine, (-1,)) * _UPSAMPLE, np.arange(nt)
-    out = 0
-    for side, weight in (low, 1 - share), (high, share):
-        source, target = np.abs(offsets[side, None]), np.abs(wanted[:, None])
-        sine = np.minimum(slope * (source + target) / 2 / np.maximum(time, 1), 1)
-        position = _UPSAMPLE * np.clip(time + slope * sine * (source - target), 0, nt - 1)
-        before = (rows[side, None] * _UPSAMPLE * nfft + position.astype(int)).ravel()
-        for sample, part in (before, 1 - position % 1), (before + 1, position % 1):
-            values = xp.reshape(_take(fine, sample), position.shape)
-            out = out + values * asarray_like(part * weight[:, None], gather)
-    return out
+def _say_once(doubts: list[Doubt]) -> None:
+    """Warn once of each kind of doubt: those of different pieces differ only in their figures."""
+    kinds = {re.sub(r"[\d.]+", "", one.message): one for one in reversed(doubts)}
+    for message, category in kinds.values():
+        if category is not Note:
+            doubt(message, category)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from pylops.optimization.callback import Callbacks
+from pylops.optimization.callback import Callbacks, CostToDataCallback
 
 from pylops_dl.metrics import snr
 from pylops_dl.operators.multiples.srme import SRME
@@ -33,6 +33,15 @@ def test_obliquity_is_found_from_the_data(ghosts):
     for _ in range(4):
         data = SRME(data, surface, **settings) @ line.primaries
     assert ClosedLoop().solve(data, line.dt, line.dx, niter=3).settings["obliquity"] == ghosts
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_a_stopping_callback_ignores_the_units(unit):
+    line = small_line()
+    solver = ClosedLoop([CostToDataCallback(0.9)])
+    assert len(solver.solve(unit * line.data, line.dt, niter=3).history) == 2
+    solver = ClosedLoop([CostToDataCallback(0.01)])
+    assert len(solver.solve(unit * line.data, line.dt, niter=2).history) == 3
 
 
 def test_callbacks_see_the_primaries_and_can_stop():

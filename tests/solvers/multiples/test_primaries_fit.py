@@ -41,7 +41,7 @@ def test_a_resumed_fit_equals_an_unbroken_one(tmp_path):
     np.testing.assert_array_equal(fit(line, checkpoint=path, **options).signal, whole.signal)
     assert isinstance(weights.load(path), TwinDecoder)
     assert not np.array_equal(fit(line, seed=1, **options).signal, whole.signal)
-    with pytest.raises(ValueError, match="another run"):
+    with pytest.raises(ValueError, match="other data"):
         fit(line._replace(data=2 * line.data), checkpoint=path, **options)
 
 

@@ -1,16 +1,19 @@
 import numpy as np
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pylops_dl.backend import to_numpy
+from pylops_dl.backend.doubts import QualityWarning
+from pylops_dl.backend.gain import agc_gain
 from pylops_dl.metrics import snr
 from pylops_dl.workflows.multiples.primaries import METHODS, estimate_primaries
 from tests import arrays
 from tests.multiples import small_line, tiny_line
 
 QUICK = {method: {"niter": 3} if method == "network" else {} for method in METHODS}
-pytestmark = pytest.mark.filterwarnings("ignore:the data begin at time zero")
+pytestmark = pytest.mark.filterwarnings("ignore::pylops_dl.QualityWarning")
 
 
 def score(line, **options):
@@ -41,7 +44,7 @@ def test_no_multiples_no_damage():
 def test_early_samples_mutes_and_dead_traces_are_untouched(method):
     line = tiny_line()
     data = line.data.copy()
-    data[3] = data[:, 7] = data[5, :, :45] = 0
+    data[3] = data[:, 7] = data[5, :, :45] = data[8, :, 40:50] = 0
     result = estimate_primaries(data, line.dt, line.dx, method=method, **QUICK[method])
     assert result.noise.any() and not result.noise[data == 0].any()
     assert not result.noise[..., : int(1.4 * 2 * 110 / 1500 / line.dt)].any()
@@ -98,6 +101,43 @@ def test_tiny_and_empty_lines(n, nt, alive, method):
     np.testing.assert_allclose(result.signal + result.noise, data, atol=1e-4, equal_nan=False)
 
 
+@pytest.mark.parametrize("gain", ["agc", "t-squared"])
+def test_gained_data_get_a_warning(gain):
+    line = small_line()
+    gain = agc_gain(line.data, 41) if gain == "agc" else np.arange(160, dtype="float32") ** 2
+    with pytest.warns(QualityWarning, match="seem to have a gain"):
+        estimate_primaries(line.data * gain, line.dt, niter=1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_result_checks_itself():
+    line = small_line()
+    assert estimate_primaries(line.data, line.dt, niter=3).leakage < 0.5
+    assert estimate_primaries(line.data, line.dt, niter=0, check=False).leakage is None
+    with pytest.warns(QualityWarning, match="of the energy is removed"):
+        estimate_primaries(line.data, line.dt, niter=0)
+
+
+def test_milliseconds_get_a_warning():
+    with pytest.warns(UserWarning, match="milliseconds"):
+        estimate_primaries(tiny_line().data, 8, 15, niter=1)
+
+
+def test_masked_samples_are_mutes():
+    line = tiny_line()
+    mask = np.broadcast_to((np.arange(64) > 40) & (np.arange(64) < 50), line.data.shape)
+    result = estimate_primaries(np.ma.array(np.where(mask, np.nan, line.data), mask=mask), line.dt)
+    np.testing.assert_array_equal(result.signal.mask, mask)
+    muted = estimate_primaries(line.data * ~mask, line.dt)
+    np.testing.assert_array_equal(result.signal.filled(0), muted.signal)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_false_gradient(method):
+    data = torch.tensor(tiny_line().data, requires_grad=True)
+    assert not estimate_primaries(data, 0.008, method=method, **QUICK[method]).signal.requires_grad
+
+
 def test_a_direct_wave_gets_a_warning():
     data = tiny_line().data.copy()
     data[..., 1] += np.eye(12)
@@ -116,6 +156,7 @@ def test_a_direct_wave_gets_a_warning():
         {"band": (30, 10)},
         {"niter": -1},
         {"window": (4, 4)},
+        {"callbacks": [object()], "method": "global-ls"},
         {"form": "other", "method": "network"},
         {"size": "huge", "method": "network"},
     ],

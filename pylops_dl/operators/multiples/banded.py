@@ -1,0 +1,252 @@
+"""Prediction of multiples from one side of the offsets: the band, not the square."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pylops_dl.backend import (
+    Array,
+    Constant,
+    asarray_like,
+    device,
+    namespace,
+    pad,
+    real_dtype,
+    to_numpy,
+)
+from pylops_dl.backend.checks import check_array, check_count
+from pylops_dl.backend.spectral import matmul
+from pylops_dl.operators.base import Operator
+from pylops_dl.operators.multiples.bounce import Bounce, Shots, check_surface, ramp
+
+__all__ = ["BandedPrediction"]
+
+#: Entries of the dense blocks that are unpacked from the band at a time.
+_DENSE = 1 << 17
+#: Stations of padding for the obliquity, whose response is about a wavelength long.
+_MARGIN = 16
+
+
+class BandedBounce(Bounce):
+    """A symmetric, banded kernel, for the gathers of `shots`.
+
+    `zones` yields the data a few offsets at a time: the first of them, and (station, offset, time).
+    `shape` is that of the whole. A gather's offsets run from ``-behind`` to the longest.
+    """
+
+    def __init__(
+        self,
+        zones: Iterable[tuple[int, Array]],
+        shape: tuple[int, int, int],
+        length: int,
+        *,
+        shots: np.ndarray,
+        behind: int,
+        taper: int = 0,
+        **options: Any,
+    ) -> None:
+        stations, offsets, nt = shape
+        super().__init__(nt, length, **options)
+        self.shots, self.offsets = shots, np.arange(-behind, offsets)
+        taper = check_count("taper", taper, minimum=0)
+        self._taper = ramp((self.offsets + behind + 1) / (taper + 1))
+        self._taper *= ramp((offsets - self.offsets) / (min(taper, offsets // 2) // 3 + 1))
+        station, offset = np.indices((stations, offsets))
+        needed = (station + offset < shots.max() + offsets) & (station >= shots.min() - behind)
+        #: Where each (station, offset) is stored. Column zero of the kernel holds zeros.
+        self._columns = np.cumsum(needed.T).reshape(offsets, stations).T * needed
+        self._kernel = Constant(self._transform(zones))
+
+    def _transform(self, zones: Iterable[tuple[int, Array]]) -> Array:
+        """The (frequency, column) spectra of the traces that the shots need."""
+        kernel = None
+        for first, zone in zones:
+            for offset in range(first, first + zone.shape[1]):
+                stations = np.flatnonzero(self._columns[:, offset])
+                section = zone[int(stations[0]) : int(stations[-1]) + 1, offset - first, :]
+                spectra = self.spectrum.forward(section)
+                if kernel is None:
+                    shape = (self.spectrum.count, int(self._columns.max()) + 1)
+                    kernel = namespace(zone).zeros(shape, dtype=spectra.dtype, device=device(zone))
+                column = int(self._columns[stations[0], offset])
+                weight = float(self._within_aperture(np.array(offset)))
+                kernel[:, column : column + len(stations)] = spectra * weight
+        return kernel
+
+    def correct(self, response: Array, profile: np.ndarray) -> None:
+        """Add to the kernel itself times a (frequency, 1) `response` and a `profile` by offset."""
+        kernel = self._kernel.value
+        for offset, weight in zip(self.offsets.tolist(), profile.tolist(), strict=True):
+            if offset >= 0 and weight:
+                columns = self._columns[:, offset][self._columns[:, offset] > 0]
+                kernel[:, int(columns[0]) : int(columns[-1]) + 1] *= 1 + weight * response
+        self._kernel = Constant(kernel)
+
+    def _stored(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """The column of the trace between two stations."""
+        station, offset = np.minimum(one, other), np.abs(one - other)
+        stations, offsets = self._columns.shape
+        inside = (station >= 0) & (station < stations) & (offset < offsets)
+        return self._columns[station * inside, offset * inside] * inside
+
+    def _runs(self, stations: np.ndarray) -> Iterator[slice]:
+        """Runs of shots that are close enough for their dense block to be mostly band."""
+        first = 0
+        while first < len(stations):
+            stop = int(np.searchsorted(stations, stations[first] + len(self.offsets) / 2))
+            yield slice(first, stop)
+            first = stop
+
+    def product(
+        self,
+        spectra: Array,
+        shots: Shots,
+        obliquity: float,
+        adjoint: bool,
+        profile: np.ndarray | None = None,
+    ) -> Array:
+        """As in `Bounce`. A `profile` weights the kernel at each of the `offsets`."""
+        stations = self.shots[shots]
+        parts = [
+            self._block_product(spectra[:, run, :], stations[run], obliquity, adjoint, profile)
+            for run in self._runs(stations)
+        ]
+        return parts[0] if len(parts) == 1 else namespace(spectra).concat(parts, axis=1)
+
+    def _block_product(
+        self,
+        spectra: Array,
+        stations: np.ndarray,
+        obliquity: float,
+        adjoint: bool,
+        profile: np.ndarray | None,
+    ) -> Array:
+        """Unpack neighbouring shots and their part of the band, multiply, and pack again."""
+        xp, (count, shots, width) = namespace(spectra), spectra.shape
+        kernel, taper = self._kernel.like(spectra), asarray_like(self._taper, spectra)
+        surface = np.arange(stations[0] + self.offsets[0], stations[-1] + self.offsets[-1] + 1)
+        n = len(surface)
+        packed = (
+            (n * np.arange(shots) + stations - stations[0])[:, None] + np.arange(width)
+        ).ravel()
+        unpacked = np.zeros(shots * n, int)
+        unpacked[packed] = 1 + np.arange(shots * width)
+        square = self._stored(surface[:, None], surface).ravel()
+        packed, unpacked, square = (asarray_like(i, spectra) for i in (packed, unpacked, square))
+
+        if profile is not None:
+            distance = np.abs(surface[:, None] - surface)
+            weights = asarray_like(np.interp(distance, self.offsets, profile), spectra)
+
+        if not adjoint:
+            spectra = self._oblique(spectra * taper, obliquity, margin=_MARGIN)
+        spectra = pad(xp.reshape(spectra, (count, -1)), [(1, 0)])
+        parts, step = [], max(1, _DENSE // n**2)
+        for first in range(0, count, step):
+            bins = slice(first, min(first + step, count))
+            x = xp.take(spectra[bins, :], unpacked, axis=1)
+            dense = xp.reshape(xp.take(kernel[bins, :], square, axis=1), (-1, n, n))
+            dense = dense if profile is None else dense * weights
+            y = matmul(xp.reshape(x, (-1, shots, n)), dense, adjoint_b=adjoint)
+            parts.append(xp.take(xp.reshape(y, (-1, shots * n)), packed, axis=1))
+        found = xp.reshape(xp.concat(parts), (count, shots, width))
+        return self._oblique(found, obliquity, margin=_MARGIN) * taper if adjoint else found
+
+
+class BandedPrediction(Operator):
+    r"""Free-surface multiples from primaries, on a line much longer than its spread.
+
+    It is :class:`MultiplePrediction` for reciprocal data whose offsets are limited. Memory and
+    time grow with the length of the line, not with its square and its cube.
+
+    Parameters
+    ----------
+    data
+        One side of the recorded wavefield, ``(station, offset, time)``: ``data[x, k]`` is the
+        trace between stations ``x`` and ``x + k``, from zero offset on.
+    surface
+        The surface operator, as in :class:`MultiplePrediction`.
+    shots
+        The stations, in increasing order, of the gathers on which it acts; by default all.
+    behind
+        Negative offsets in each gather; by default as many as there are positive ones. The
+        operator maps gathers of shape ``(shot, behind + offset, time)`` to the same.
+    taper
+        Stations at the negative end of each gather over which the sum fades out. At the far end,
+        where bounce points still matter, it fades over a third as many.
+    name
+        Name of the operator in :func:`pylops.utils.describe.describe`.
+    **settings
+        ``dt``, ``dx``, ``band``, ``obliquity``, ``velocity`` and ``aperture``, as in
+        :class:`MultiplePrediction`.
+
+    Notes
+    -----
+    At each frequency in `band`, with the taper :math:`w`, the obliquity :math:`C` (a real,
+    symmetric filter along each gather) and :math:`P(x, r) = P(r, x)`,
+
+    .. math::
+        M(s, r) = a \sum_x \big[ C w P_0 \big](s, x) \, P(x, r).
+
+    The adjoint is
+
+    .. math::
+        \hat P_0(s, x) = a^* w \, C \sum_r M(s, r) \, P^*(x, r).
+
+    Only the spectra of one side are stored. For each run of neighbouring shots, their part of the
+    band is unpacked to a dense block, a few frequencies at a time.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pylops_dl.operators import BandedPrediction
+    >>> data = np.ones((100, 8, 50), "float32")
+    >>> BandedPrediction(data, shots=range(0, 100, 2), behind=3).dims
+    (50, 11, 50)
+    """
+
+    def __init__(
+        self,
+        data: Array,
+        surface: Array | None = None,
+        *,
+        shots: Array | None = None,
+        behind: int | None = None,
+        taper: int = 0,
+        name: str = "B",
+        **settings: Any,
+    ) -> None:
+        data = check_array("data", data, ndim=3, axes="(station, offset, time)")
+        stations, offsets, nt = data.shape
+        surface = check_surface(surface, data)
+        behind = offsets - 1 if behind is None else check_count("behind", behind, minimum=0)
+        shots = _check_shots(shots, stations)
+        self._surface = Constant(surface)
+        self._bounce = BandedBounce(
+            [(0, data)],
+            (stations, offsets, nt),
+            surface.shape[0],
+            shots=shots,
+            behind=behind,
+            taper=taper,
+            **settings,
+        )
+        shape = (len(shots), behind + offsets, nt)
+        super().__init__(dtype=real_dtype(data), dims=shape, dimsd=shape, name=name)
+
+    def _forward(self, x: Array) -> Array:
+        return self._bounce.forward(x, self._surface.like(x))
+
+    def _backward(self, y: Array) -> Array:
+        return self._bounce.adjoint(y, self._surface.like(y))
+
+
+def _check_shots(shots: Array | None, stations: int) -> np.ndarray:
+    shots = np.arange(stations) if shots is None else to_numpy(shots)
+    whole = shots.ndim == 1 and shots.size and shots.dtype.kind in "iu"
+    if not (whole and np.all(np.diff(shots.astype(int), prepend=-1, append=stations) > 0)):
+        raise ValueError(
+            f"shots must be increasing integers from 0 to {stations - 1}, got {shots!r}"
+        )
+    return shots.astype(int)

@@ -1,0 +1,49 @@
+"""The near offsets that a streamer never records."""
+
+import numpy as np
+
+from pylops_dl.backend import Array, asarray_like, namespace
+from pylops_dl.backend.spectral import matmul
+from pylops_dl.solvers.multiples.marine import Character
+from pylops_dl.solvers.multiples.waves import Frames, powers, predictor
+
+#: Curvatures in a midpoint gather, as shares of the water's at that time.
+_CURVATURES = np.linspace(-0.3, 1.2, 20)
+#: Slopes along the midpoints, as shares of that of a horizontal wave; closer where they are small.
+_DIPS = np.array([-2, -1.3, -0.7, -0.28, 0, 0.28, 0.7, 1.3, 2])
+
+
+def extrapolate(sections: Array, gap: int, line: Character, slope: float, damp: float) -> Array:
+    """The (offset, midpoint, time) traces in the `gap` before the offsets of `sections`.
+
+    Events are hyperbolas about zero offset, as reciprocity demands, and dip along the midpoints.
+    None curves much more than a reflection that travels in the water alone.
+    """
+    xp, (stations, count, nt) = namespace(sections), sections.shape
+    frames = Frames.of(3 * line.period, line.band[1], slack=1)
+    beside, known = (i.ravel() for i in np.meshgrid([-1, 0, 1], gap + np.arange(count)))
+    station = np.arange(stations) + (beside - known // 2 + gap // 2)[:, None]
+    columns = np.clip(station, 0, stations - 1) * count + (known - gap)[:, None]
+    columns = asarray_like(columns.ravel(), sections)
+    unlikely = (_CURVATURES < 0) | (_CURVATURES > 1.1)
+    prior = np.outer(np.where(unlikely, 0.03, 1), 1 / np.hypot(0.15, _DIPS)).ravel()
+
+    def hyperbolas(beside: np.ndarray, offsets: np.ndarray, height: float) -> np.ndarray:
+        apex = height / np.abs(_CURVATURES)
+        path, reference = np.hypot(offsets[:, None], apex), np.hypot(gap, apex)
+        moveout = frames.spectrum.shifts(slope * np.sign(_CURVATURES) * (path - reference))
+        moveout *= (reference / path) ** 2  # spreading and ghosts
+        dip = frames.spectrum.shifts(slope * np.outer(beside + offsets % 2 / 2, _DIPS))
+        return (moveout[..., None] * dip[:, :, None]).reshape(*dip.shape[:2], -1)
+
+    spectra, parts = frames.forward(sections), []
+    for frame in range(spectra.shape[1]):
+        earliest = max((frame - 1) * frames.hop - 2 * line.period, line.floor - line.period / 3)
+        height = np.sqrt(max((earliest / slope) ** 2 - gap**2, 1))
+        near = xp.take(xp.reshape(spectra[:, frame, ...], (-1, stations * count)), columns, axis=1)
+        near = xp.reshape(near, (-1, len(known), stations))
+        seen = hyperbolas(beside, known, height)
+        unseen = hyperbolas(np.zeros(gap), np.arange(gap), height)
+        weights = predictor(seen, unseen, powers(seen, near, prior, damp, passes=5), damp)
+        parts.append(matmul(asarray_like(weights, sections), near))
+    return frames.inverse(xp.stack(parts, axis=1), nt)
