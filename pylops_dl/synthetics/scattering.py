@@ -61,6 +61,11 @@ def land_line(
         Energy of the reflections over that of the surface waves, in dB.
     seed
         Draws the scatterers, the dips and the source strengths.
+
+    Returns
+    -------
+    LandLine
+        The record and its reflections, each (ns, nr, nt), with the interval and the positions.
     """
     ns, nr, nt = check_count("ns", ns), check_count("nr", nr), check_count("nt", nt)
     dt, dx = check_positive("dt", dt), check_positive("dx", dx)

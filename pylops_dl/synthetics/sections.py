@@ -69,7 +69,7 @@ def random_section(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarr
     x, t = np.arange(nx, dtype=float)[:, None], np.arange(nt, dtype=float)
     dip = rng.normal() * rng.choice([0.05, 0.2, 0.6], p=[0.4, 0.4, 0.2])
 
-    layers = _layers(_stratigraphic_time(x, t, dip, rng), rng)
+    layers = _layers(stratigraphic_time(x, t, dip, rng), rng)
     if rng.random() < 0.2:  # an unconformity: younger beds over a truncated sequence
         surface = rng.uniform(0.2, 0.8) * nt + 4 * smooth_field((nx, 1), (40, 1), rng)
         surface += 0.15 * rng.normal() * (x - nx / 2)
@@ -148,7 +148,7 @@ def _count(rate: float, nx: int, rng: np.random.Generator) -> int:
     return int(rng.poisson(rate * nx / 100))
 
 
-def _stratigraphic_time(
+def stratigraphic_time(
     x: np.ndarray, t: np.ndarray, dip: float, rng: np.random.Generator
 ) -> np.ndarray:
     """Return the time each sample had before it was tilted, folded and faulted."""

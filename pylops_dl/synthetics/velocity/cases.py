@@ -52,6 +52,11 @@ def velocity_case(name: str, *, seed: int = 0) -> VelocityCase:
         with irregular offsets, whose ground roll is slower than 700 m/s.
     seed
         Chooses the events.
+
+    Returns
+    -------
+    VelocityCase
+        The gather and its named parts, each (trace, time), with the interval and the offsets.
     """
     model = _CASES[check_choice("name", name, _CASES)]
     return model(np.random.default_rng(check_count("seed", seed, minimum=0)))
