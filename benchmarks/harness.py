@@ -14,6 +14,8 @@ from pathlib import Path
 SECTIONS = Path(__file__).parents[1] / "build" / "benchmarks"
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
 
+Rows = Iterable[Sequence[object]]
+
 
 def best_time(job: Callable[[], object], repeat: int = 3, warm_up: bool = True) -> float:
     """The shortest of `repeat` wall times, in seconds."""
@@ -53,37 +55,44 @@ def _cells(row: Sequence[object]) -> list[str]:
 
 
 class Report:
-    """One section of the benchmarks page, printed as it grows.
+    """One section of the benchmarks page, printed as it grows: a paragraph, and then its tables.
 
     Use it in a ``with`` block. On success it is stored for ``python -m benchmarks``, under the
-    names of the running module and of any files on its command line.
+    names of the running module and of any files on its command line. A `brief` section is only the
+    paragraph, and links its tables as CSV files.
     """
 
-    def __init__(self, title: str) -> None:
-        module = ".".join(
-            Path(sys.argv[0]).with_suffix("").relative_to(Path(__file__).parent).parts
-        )
+    def __init__(self, title: str, *, brief: bool = False) -> None:
+        script = Path(sys.argv[0]).with_suffix("").relative_to(Path(__file__).parent)
+        module = ".".join(script.parts)
         files = [Path(word) for word in sys.argv[1:] if Path(word).is_file()]
         words = [Path(word).name if Path(word) in files else word for word in sys.argv[1:]]
         self._name = "-".join([module, *(file.stem for file in files)])
-        self._blocks: list[str] = []
+        self._brief = brief
+        self._notes: list[str] = []
+        self._tables: list[str] = []
         command = " ".join([f"python -m benchmarks.{module}", *words])
-        self.note(f"### {title}")
-        self.note(f"`{command}` ({hardware()})")
+        self.note(f"**{title}** (`{command}`; {hardware()}).")
 
     def note(self, text: str) -> None:
-        """Add a paragraph."""
-        self._blocks.append(text)
+        """Add to the paragraph."""
+        self._notes.append(text)
         print(text, end="\n\n", flush=True)
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def table(self, header: Sequence[str], rows: Rows, name: str = "table") -> None:
         """Add a table. Floats get one decimal: pass strings for anything else."""
+        rows = list(rows)
         lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
-        self.note("\n".join(f"| {' | '.join(_cells(line))} |" for line in lines))
+        text = "\n".join(f"| {' | '.join(_cells(line))} |" for line in lines)
+        print(text, end="\n\n", flush=True)
+        if self._brief:
+            self._notes.append(f"See the {self.csv(name, header, rows)}.")
+        else:
+            self._tables.append(text)
 
-    def csv(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def csv(self, name: str, header: Sequence[str], rows: Rows) -> str:
         """Write a table too long for the page to ``docs/tables``, and return a link to it."""
-        path = TABLES / f"{self._name}-{name}.csv"
+        path = TABLES / f"{self._name}-{name.replace(' ', '-')}.csv"
         TABLES.mkdir(exist_ok=True)
         with path.open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(map(_cells, [header, *rows]))
@@ -95,4 +104,5 @@ class Report:
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if error is None:
             SECTIONS.mkdir(parents=True, exist_ok=True)
-            (SECTIONS / f"{self._name}.md").write_text("\n\n".join(self._blocks) + "\n")
+            blocks = [" ".join(self._notes), *self._tables]
+            (SECTIONS / f"{self._name}.md").write_text("\n\n".join(blocks) + "\n")

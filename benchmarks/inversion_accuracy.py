@@ -76,7 +76,9 @@ def main() -> None:
         rows.append(
             row("Primaries", [problems.primaries(pdl.synthetics.marine_line(32, 160), rng)])
         )
-    with Report(f"Inversions on {path.name}" if path else "Inversions on modelled data") as report:
+    with Report(
+        f"Inversions on {path.name}" if path else "Inversions on modelled data", brief=True
+    ) as report:
         report.note(about)
         report.table(
             [

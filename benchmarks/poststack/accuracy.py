@@ -7,10 +7,10 @@ from scipy.ndimage import median_filter
 
 import pylops_dl as pdl
 from benchmarks.harness import SECTIONS, Report
-from benchmarks.poststack.rivals import (
+from benchmarks.peers import bm3d
+from benchmarks.poststack.patches import (
     PATCH,
     STRENGTHS,
-    bm3d,
     clean_patches,
     data_files,
     degraded,
@@ -51,27 +51,34 @@ def twelve_noises(report: Report, paths: list[Path | None], names: list[str]) ->
             pairs = zip(clean, output, strict=True)
             scores[i, j, k] = [(psnr(*pair), ssim(*pair), snr(*pair)) for pair in pairs]
 
-    def cells(values: np.ndarray) -> list[str]:
-        return ["{:.1f} / {:.2f} / {:.1f}".format(*method) for method in values]
-
-    report.note(
-        f"PSNR (dB) / SSIM / S/N (dB) on patches of {PATCH} × {PATCH} from {' and '.join(names)}, "
-        f"{scores.shape[3]} new ones a row. The median filter has the best of {len(MEDIANS)} "
-        "windows for each row, and BM3D is told the true noise level; the networks are told "
-        "nothing. The static and dynamic networks are two equal short runs of 480 steps: on one "
-        "database of 64 pairs, and on 15 such in turn."
-    )
     means = scores.mean(3)
-    rows = [[noises[i], STRENGTHS[j], *cells(means[i, j])] for i, j in np.ndindex(means.shape[:2])]
-    report.table(
-        ["Noise", "Strength", *METHODS], [*rows, ["**mean**", "", *cells(means.mean((0, 1)))]]
-    )
+    rows = [
+        [noises[i], STRENGTHS[j], METHODS[k], peak, f"{similarity:.2f}", ratio]
+        for (i, j, k), (peak, similarity, ratio) in zip(
+            np.ndindex(means.shape[:3]), means.reshape(-1, 3), strict=True
+        )
+    ]
+    summarise(report, rows, " and ".join(names), scores.shape[3])
 
-    by_source = scores[..., 2].mean(1).reshape(len(noises), len(METHODS), len(paths), each).mean(-1)
-    margins = by_source[:, -1] - by_source[:, 1:3].max(1)
-    report.note("S/N of the shipped network above the better of median and BM3D, in dB:")
-    rows = [[noise, *margin] for noise, margin in zip(noises, margins, strict=True)]
-    report.table(["Noise", *names], [*rows, ["**mean**", *margins.mean(0)]])
+
+def summarise(report: Report, rows: list[list], source: str, count: int) -> None:
+    """The mean S/N of each noise for the page, and all `rows` for a file."""
+    full = report.csv("scores", ["Noise", "Strength", "Method", "PSNR", "SSIM", "S/N"], rows)
+    by_noise = np.reshape([row[-1] for row in rows], (-1, len(STRENGTHS), len(METHODS))).mean(1)
+    noises = list(pdl.training.DEGRADATIONS)
+    others = np.delete(by_noise, noises.index("linear"), axis=0).mean(0)
+    report.note(
+        f"Patches of {PATCH} × {PATCH} from {source}, {count} for each noise and each of "
+        f"{len(STRENGTHS)} strengths. The median filter has the best of {len(MEDIANS)} windows for "
+        "each, and BM3D is told the true noise level; the networks are told nothing. An exact test "
+        "for copied traces solves much of `linear`, so the mean is also given without it. The full "
+        f"{full} add PSNR, SSIM, and two equal runs of 480 steps: on one database of 64 pairs "
+        f"({by_noise[:, 3].mean():.1f} dB) and on 15 such in turn ({by_noise[:, 4].mean():.1f} dB)."
+    )
+    labelled = [*zip(noises, by_noise, strict=True), ("**Mean**", by_noise.mean(0))]
+    labelled.append(("**Mean without `linear`**", others))
+    table = [[label, *values[[0, 1, 2, -1]]] for label, values in labelled]
+    report.table(["S/N (dB)", *METHODS[:3], "`enhance`"], table)
 
 
 def fidelity(path: Path | None) -> dict[str, float | str]:
@@ -113,10 +120,12 @@ def fidelity(path: Path | None) -> dict[str, float | str]:
 def main() -> None:
     paths: list[Path | None] = [*data_files(__doc__)] or [None]
     names = [path.name if path else "modelled sections" for path in paths]
-    with Report(f"Post-stack enhancement: {' and '.join(names)}") as report:
+    with Report(f"Post-stack enhancement: {' and '.join(names)}", brief=paths == [None]) as report:
         twelve_noises(report, paths, names)
         columns = [fidelity(path) for path in paths]
-        report.table(["", *names], [[key, *(c[key] for c in columns)] for key in columns[0]])
+        rows = [[key, *(c[key] for c in columns)] for key in columns[0]]
+        link = report.csv("fidelity", ["", *names], rows)
+        report.note(f"White noise, clean input, faults and dead traces are under {link}.")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from scipy.signal import fftconvolve
 
 import pylops_dl as pdl
 from benchmarks.harness import Report
-from benchmarks.poststack.rivals import STRENGTHS, clean_patches, data_files, degraded, mean_snr
+from benchmarks.poststack.patches import STRENGTHS, clean_patches, data_files, degraded, mean_snr
 
 
 def streaked(clean: np.ndarray, seed: int) -> np.ndarray:
@@ -34,7 +34,7 @@ def measure(path: Path | None) -> list[float]:
 
 def main() -> None:
     paths: list[Path | None] = [*data_files(__doc__)] or [None]
-    with Report("Adapting the enhancer to a new noise") as report:
+    with Report("Adapting the enhancer to a new noise", brief=True) as report:
         report.note(
             "S/N in dB, before and after `adapt_enhancer` with its defaults. It sees 12 patches "
             "with steep streaks, and no clean one; the scores are of 12 others with new streaks."

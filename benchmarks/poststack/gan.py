@@ -38,7 +38,7 @@ def main() -> None:
         untrained = pdl.networks.PatchGenerator()
     real = sample(None)
     sources = {"Untrained": untrained, "Shipped": "generator", "More real patches": None}
-    with Report("The patch generator") as report:
+    with Report("The patch generator", brief=True) as report:
         report.note(
             f"Squared maximum mean discrepancy between the log f-k spectra of {COUNT} patches and "
             f"those of {COUNT} new procedural ones. Zero means that they cannot be told apart."

@@ -7,6 +7,7 @@ If it has no ``reflections`` to score against, amplitudes before and after are g
 import argparse
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -102,7 +103,8 @@ def main() -> None:
     }
     if not args.no_default:
         runs["Default: RS-CAE, MSE alone, 2000 steps"] = {}
-    with Report("Scattered-wave suppression") as report:
+    title = f"Surface waves of {Path(args.data).name if args.data else 'a modelled line'}"
+    with Report(title, brief=args.no_default) as report:
         shape = " × ".join(map(str, line.data.shape))
         report.note(
             f"A land line of {shape} samples. The compact networks are compared at one "

@@ -82,8 +82,13 @@ def table(report: Report, kinds: dict[str, np.ndarray], *, radon: Radon | None) 
         for j, score in enumerate(("S/N (dB)", "PSNR (dB)", "SSIM", "R²"))
     ]
     rivals = ["f-k", "LS Radon", "Sparse Radon"] if radon else ["f-k"]
-    report.table(["Up-going waves", "Score", *rivals, "`separate`"], rows)
-    report.note("Each rival has the taper, damping or sparsity that scores best on that row.")
+    full = report.csv("scores", ["Up-going waves", "Score", *rivals, "separate"], rows)
+    report.note(
+        "Each rival has the taper, damping or sparsity that scores best on that row. "
+        f"The full {full} add PSNR, SSIM and R²."
+    )
+    by_snr = [[label, *cells] for label, _, *cells in rows if label]
+    report.table(["S/N of the up-going waves (dB)", *rivals, "`separate`"], by_snr)
 
 
 def invariants(report: Report, pairs: np.ndarray) -> None:
@@ -116,7 +121,7 @@ def main() -> None:
     parser.add_argument("--stacks", type=Path, nargs="+", help="post-stack sections to shear")
     args = parser.parse_args()
     if args.stacks:
-        with Report("Velocity filter: real waveforms") as report:
+        with Report("Velocity filter: real waveforms", brief=True) as report:
             rows = []
             for path in args.stacks:
                 for slope in (1, 2):
@@ -127,7 +132,7 @@ def main() -> None:
             report.table(["Stack", "Shear (samples a trace)", "Best f-k", "`separate`"], rows)
     elif args.data:
         data, up = (np.float32(np.load(args.data)[key]) for key in ("data", "up"))
-        with Report(f"Velocity filter: {args.data.name}") as report:
+        with Report(f"Velocity filter: {args.data.name}", brief=True) as report:
             table(report, {args.data.stem: (pairs := np.stack([up, data - up], 1))}, radon=None)
             invariants(report, pairs)
     else:

@@ -1,4 +1,4 @@
-"""What the post-stack benchmarks share: clean test patches, the rivals and the scores."""
+"""What the post-stack benchmarks share: clean test patches and the scores."""
 
 import argparse
 from collections.abc import Sequence
@@ -38,11 +38,3 @@ def degraded(clean: np.ndarray, noise: str, strengths: Sequence[float]) -> np.nd
 
 def mean_snr(clean: np.ndarray, estimate: np.ndarray) -> float:
     return float(np.mean([pdl.metrics.snr(*pair) for pair in zip(clean, estimate, strict=True)]))
-
-
-def bm3d(noisy: np.ndarray, level: float) -> np.ndarray:
-    """BM3D with its default profile and the true noise level, on a [0, 1] scale as it expects."""
-    import bm3d as package
-
-    low, span = noisy.min(), np.ptp(noisy)
-    return low + span * package.bm3d((noisy - low) / span, level / span)
