@@ -2,8 +2,8 @@
 Deblending
 ==========
 
-Shots overlap by half, with random delays, so that in a common-channel gather the crosstalk is
-incoherent. Sparsity in f-k patches is the classical prior; the enhancer is the learned one.
+The set-up of PyLops' deblending tutorial: shots overlap by half, with random delays, so that in a
+receiver gather the crosstalk is incoherent. Only the line that solves the problem changes.
 """
 
 import numpy as np
@@ -12,8 +12,9 @@ from pylops.signalprocessing import FFT2D, Patch2D, patch2d_design
 
 import pylops_dl as pdl
 
-ns, nt, dt = 96, 192, 0.004
-truth = pdl.synthetics.stacked_section(ns, nt, seed=2).clean
+ns, nt, dt = 64, 192, 0.008
+truth = pdl.synthetics.marine_line(ns, nt, dt=dt).data[:, 20]
+truth = truth / truth.std()
 starts = np.arange(ns) * nt // 2 + np.random.default_rng(0).integers(0, nt // 2, ns)
 B = pylops.waveeqprocessing.BlendingContinuous(nt, 1, ns, 1, starts, dtype="float32")  # in samples
 y = B @ truth.ravel()
@@ -31,7 +32,7 @@ sparse = S @ coefficients
 
 # %%
 # With the network.
-learned = pdl.solvers.plug_and_play(B, y, pdl.preconditioners.Enhancer(truth.shape)).x
+learned = pdl.solvers.plug_and_play(B, y, pdl.preconditioners.Denoiser(B.dims)).x
 
 results = {"Pseudo-deblended": B.H @ y, "f-k FISTA": sparse, "Network": learned}
 results = {name: x.reshape(ns, nt) for name, x in results.items()}

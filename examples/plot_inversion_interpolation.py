@@ -2,8 +2,8 @@
 Trace interpolation
 ===================
 
-Half the traces of a stack are missing. One more argument, the enhancer, turns PyLops'
-``Restriction`` into an interpolator.
+The set-up of PyLops' interpolation tutorial: a gather loses half of its traces to a
+``Restriction``. Only the line that solves the problem changes.
 """
 
 import numpy as np
@@ -11,24 +11,25 @@ import pylops
 
 import pylops_dl as pdl
 
-section = pdl.synthetics.stacked_section(128, 192, seed=2)
-truth, traces = section.clean, np.arange(128)
-live = np.sort(np.random.default_rng(0).choice(traces, 64, replace=False))
+case = pdl.synthetics.velocity_case("das-vsp")
+truth = case.data[:96, :320]
+live = np.sort(np.random.default_rng(0).choice(96, 48, replace=False))
 R = pylops.Restriction(truth.shape, live, axis=0, dtype="float32")
 y = R @ truth
 
 # %%
-# PyLops alone: least squares with a penalty on lateral curvature.
-D2 = pylops.SecondDerivative(truth.shape, axis=0, dtype="float32")
-smooth = pylops.optimization.leastsquares.regularized_inversion(
-    R, y.ravel(), [D2], epsRs=[0.3], iter_lim=200
-)[0].reshape(truth.shape)
+# PyLops alone: sparsity in the f-k plane.
+F = pylops.signalprocessing.FFT2D(truth.shape, nffts=(256, 512), real=True, engine="scipy")
+spectrum = pylops.optimization.sparsity.fista(
+    R @ F.H, y.ravel(), niter=150, eps=0.02 * abs(y).max(), alpha=1.0
+)[0]
+sparse = (F.H @ spectrum).real.reshape(truth.shape)
 
 # %%
 # With the network.
-learned = pdl.solvers.plug_and_play(R, y, pdl.preconditioners.Enhancer(truth.shape)).x
+learned = pdl.solvers.plug_and_play(R, y, pdl.preconditioners.Denoiser(R.dims)).x
 
-results = {"Input": R.H @ y, "Smooth": smooth, "Network": learned}
+results = {"Input": R.H @ y, "f-k FISTA": sparse, "Network": learned}
 panels = {f"{name}, {pdl.metrics.snr(truth, x):.1f} dB": x for name, x in results.items()}
 panels["Network's error"] = learned - truth
-pdl.plotting.panels(panels, dt=section.dt, dx=section.dx)
+pdl.plotting.panels(panels, dt=case.dt)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     )
     from pylops_dl.backend.doubts import QualityWarning
     from pylops_dl.solvers.results import Separation
+    from pylops_dl.workflows.denoise import denoise
     from pylops_dl.workflows.multiples.primaries import estimate_primaries
     from pylops_dl.workflows.multiples.streamer import estimate_line_primaries
     from pylops_dl.workflows.poststack.enhance import enhance
@@ -29,6 +30,7 @@ __version__ = "0.1.0"
 __all__ = [
     "QualityWarning",
     "Separation",
+    "denoise",
     "enhance",
     "estimate_line_primaries",
     "estimate_primaries",
@@ -49,6 +51,7 @@ __all__ = [
 _HOMES = {
     "QualityWarning": "backend.doubts",
     "Separation": "solvers.results",
+    "denoise": "workflows.denoise",
     "enhance": "workflows.poststack.enhance",
     "estimate_line_primaries": "workflows.multiples.streamer",
     "estimate_primaries": "workflows.multiples.primaries",

@@ -173,6 +173,20 @@ def pad(x: Array, widths: Sequence[tuple[int, int]]) -> Array:
     return x
 
 
+def detached(x: Array) -> Array:
+    """`x`, out of the sight of autograd."""
+    return x.detach() if is_torch(x) else x
+
+
+def needs_gradient(x: Array) -> bool:
+    """Whether autograd is following `x`."""
+    if not is_torch(x):
+        return False
+    import torch
+
+    return x.requires_grad and torch.is_grad_enabled()
+
+
 def for_pylops(x: Array) -> Array:
     """`x` as PyLops' own operators take it: a tensor becomes NumPy or CuPy on its own device."""
     if not is_torch(x):

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import pylops_dl
-from pylops_dl.cli import demo, look, multiples, poststack, scattering, velocity
+from pylops_dl.cli import demo, denoise, look, multiples, poststack, scattering, velocity
 from pylops_dl.survey import memory
 
 app = typer.Typer(
@@ -32,6 +32,8 @@ _register(app, demo.demo, look.info, look.plot)
 _register(app, velocity.separate, poststack.enhance, multiples.demultiple, scattering.descatter)
 _register(train, velocity.updown, velocity.finetune)
 _register(train, poststack.enhancer, poststack.gan, poststack.adapt)
+_register(app, denoise.denoise)
+_register(train, denoise.denoiser)
 app.add_typer(train, name="train")
 
 

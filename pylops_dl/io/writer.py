@@ -222,6 +222,8 @@ def write(
     ...     pdl.io.read(path).headers["gx"].tolist()
     [0.0, 12.5, 25.0]
     """
+    if isinstance(data, np.ma.MaskedArray):
+        data = data.filled(0)  # a file says "not recorded" with zeros
     array = np.asarray(data) if isinstance(data, list | tuple) else to_numpy(data)
     if array.dtype.kind not in "fiu" or array.ndim == 0 or array.size == 0:
         raise ValueError(f"data must hold real traces, got {array.dtype} of shape {array.shape}")

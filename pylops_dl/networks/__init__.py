@@ -1,5 +1,6 @@
 """The torch modules, and the files that hold their weights."""
 
+from pylops_dl.networks.denoiser import DenoisingUNet
 from pylops_dl.networks.multiples import TwinDecoder
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet
 from pylops_dl.networks.poststack.progressive_gan import PatchGenerator
@@ -11,6 +12,7 @@ __all__ = [
     "CAE",
     "RSCAE",
     "AttentionUNet",
+    "DenoisingUNet",
     "PatchGenerator",
     "TwinDecoder",
     "UpDownNet",

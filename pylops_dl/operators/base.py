@@ -1,11 +1,15 @@
 """The base of every operator: PyLops' algebra on the arrays of any library."""
 
 from collections.abc import Callable
+from functools import reduce
+from numbers import Integral
+from typing import Any
 
 import numpy as np
-from pylops import LinearOperator
+from pylops import FunctionOperator, LinearOperator
 
 from pylops_dl.backend import Array, as_float, is_complex, namespace
+from pylops_dl.backend.recorded import unmasked
 
 
 class Operator(LinearOperator):
@@ -27,6 +31,22 @@ class Operator(LinearOperator):
     def _rmatvec(self, y: Array) -> Array:
         return _apply(self._backward, y, self.dimsd)
 
+    # PyLops' transpose, conjugate and power call NumPy. A real operator needs none of it.
+    def _transpose(self) -> LinearOperator:
+        return self.H
+
+    def conj(self) -> "Operator":
+        """The operator itself, since it is real."""
+        return self
+
+    def __pow__(self, power: Any) -> LinearOperator:
+        checked = super().__pow__(power)
+        if not isinstance(power, Integral):
+            return checked
+        identity = FunctionOperator(_copy, _copy, *self.shape, dtype=self.dtype, name="I")
+        self._copy_attributes(identity)
+        return reduce(LinearOperator.dot, [self] * int(power)) if power else identity
+
     # PyLops stacks the columns of a matrix with NumPy, which would take a tensor to the host.
     def _matmat(self, X: Array, pool: object = None) -> Array:
         return _by_column(self._matvec, X)
@@ -35,9 +55,13 @@ class Operator(LinearOperator):
         return _by_column(self._rmatvec, X)
 
 
+def _copy(x: Array) -> Array:
+    return 1 * x
+
+
 def _apply(function: Callable[[Array], Array], x: Array, dims: tuple[int, ...]) -> Array:
     xp = namespace(x)
-    x = xp.reshape(as_float(x), dims)
+    x = as_float(unmasked(xp.reshape(x, dims)))
     y = function(xp.real(x)) + 1j * function(xp.imag(x)) if is_complex(x) else function(x)
     return xp.reshape(y, (-1,))
 

@@ -49,7 +49,22 @@ class MDC(Convolution):
               \sum_r G(f, s, r)\, \mathcal{F} x(t, r, v)
 
     The scale, the conjugate and the shift of a two-sided axis are folded into one copy of the
-    kernel, which also serves the adjoint.
+    kernel, which also serves the adjoint. That is a correlation:
+
+    .. math:: x(t, r, v) = \mathcal{F}^{-1} \sqrt{n_t}\,\Delta t\,\Delta r
+              \sum_s G^*(f, s, r)\, \mathcal{F} y(t, s, v)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pylops_dl as pdl
+    >>> cube = np.zeros((3, 2, 8))
+    >>> cube[..., 2] = 1  # sum the receivers, and delay by two samples
+    >>> x = np.zeros((8, 2, 1))
+    >>> x[1] = 1
+    >>> y = pdl.operators.MDC.from_cube(cube, nv=1) @ x
+    >>> y.shape, int(y[:, 0, 0].argmax()), round(float(y.max()), 6)
+    ((8, 3, 1), 3, 2.0)
     """
 
     def __init__(
@@ -117,6 +132,11 @@ class MDC(Convolution):
             Correlate instead of convolving.
         name
             Name in :func:`pylops.utils.describe.describe`.
+
+        Returns
+        -------
+        MDC
+            The operator, from (nt, nr, nv) to (nt, ns, nv).
         """
         cube = check_array("cube", cube, ndim=3, axes="(ns, nr, time)")
         _, nr, nt = cube.shape

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from pylops_dl.backend.checks import check_dims, check_positive
+from pylops_dl.backend.checks import check_axis, check_dims, check_positive
 from pylops_dl.backend.tiling import Tiling
 from pylops_dl.networks import weights
 from pylops_dl.networks.image_prior import Hourglass
@@ -35,8 +35,12 @@ class Decoder(Nonlinear):
         Samples that neighbouring patches share; by default half a patch.
     amplitude
         Factor on the output. Set it to about the RMS amplitude of the section that you expect.
-    dtype, name
+    time_axis, dtype, name
         As in :class:`Network`.
+
+    Notes
+    -----
+    It is nonlinear and has no adjoint; see :func:`linearize`.
     """
 
     def __init__(
@@ -47,19 +51,20 @@ class Decoder(Nonlinear):
         latent: int | Sequence[int] | None = None,
         overlap: int | Sequence[int] | None = None,
         amplitude: float = 1.0,
+        time_axis: int = -1,
         dtype: Any = "float32",
         name: str = "D",
     ) -> None:
-        dimsd = _section(dimsd)
+        self._time_axis, self._panel = _section(dimsd, time_axis)
         module = weights.load(model, default="generator")
         shape = check_dims("latent", getattr(module, "latent", None) if latent is None else latent)
-        super().__init__(module, (1, *shape), dimsd, dtype, name)
+        super().__init__(module, (1, *shape), tuple(dimsd), dtype, name)
         probe = torch.zeros(1, *shape)
         patch = self._module_for(probe)(probe).shape
         if len(patch) != 4 or patch[1] != 1:
             raise ValueError(f"model must return (batch, 1, trace, time), got {tuple(patch)}")
         overlap = [n // 2 for n in patch[2:]] if overlap is None else overlap
-        self._tiling = Tiling(dimsd, patch[2:], overlap)
+        self._tiling = Tiling(self._panel, patch[2:], overlap)
         self._amplitude = check_positive("amplitude", amplitude)
         del self.shape
         self.dims = (len(self._tiling), *shape)
@@ -70,7 +75,7 @@ class Decoder(Nonlinear):
     def _apply(self, x: Tensor) -> Tensor:
         traces, samples = self._tiling.tile
         patches = self._module_for(x)(x)[:, 0, :traces, :samples]
-        return self._amplitude * self._tiling.merge(patches)
+        return self._amplitude * self._tiling.merge(patches).movedim(-1, self._time_axis)
 
 
 class ImagePrior(Nonlinear):
@@ -92,8 +97,12 @@ class ImagePrior(Nonlinear):
         Factor on the output. Set it to about the RMS amplitude of the section that you expect.
     seed
         Seeds the input and the default network.
-    dtype, name
+    time_axis, dtype, name
         As in :class:`Network`.
+
+    Notes
+    -----
+    It is nonlinear and has no adjoint; see :func:`linearize`.
     """
 
     def __init__(
@@ -104,17 +113,19 @@ class ImagePrior(Nonlinear):
         channels: int = 8,
         amplitude: float = 1.0,
         seed: int = 0,
+        time_axis: int = -1,
         dtype: Any = "float32",
         name: str = "D",
     ) -> None:
-        dimsd = _section(dimsd)
+        self._time_axis, self._panel = _section(dimsd, time_axis)
         with weights.seeded(seed):
             module = Hourglass(channels) if model is None else model
             multiple = getattr(module, "multiple", 1)
-            self._noise = torch.randn(1, channels, *(n + -n % multiple for n in dimsd))
+            self._noise = torch.randn(1, channels, *(n + -n % multiple for n in self._panel))
         self._shapes = {key: value.shape for key, value in module.named_parameters()}
         self._amplitude = check_positive("amplitude", amplitude)
-        super().__init__(module, (sum(map(math.prod, self._shapes.values())),), dimsd, dtype, name)
+        size = sum(map(math.prod, self._shapes.values()))
+        super().__init__(module, (size,), tuple(dimsd), dtype, name)
 
     def _start(self) -> Tensor:
         return torch.cat([value.reshape(-1) for value in self.module.parameters()])
@@ -123,11 +134,14 @@ class ImagePrior(Nonlinear):
         parts = x.split([math.prod(shape) for shape in self._shapes.values()])
         values = {k: p.reshape(s) for (k, s), p in zip(self._shapes.items(), parts, strict=True)}
         out = torch.func.functional_call(self._module_for(x), values, self._noise.to(x))
-        return self._amplitude * out[0, 0, : self.dimsd[0], : self.dimsd[1]]
+        traces, samples = self._panel
+        return self._amplitude * out[0, 0, :traces, :samples].movedim(-1, self._time_axis)
 
 
-def _section(dimsd: Sequence[int]) -> tuple[int, ...]:
+def _section(dimsd: Sequence[int], time_axis: int) -> tuple[int, tuple[int, ...]]:
+    """The axis of time, and the section's shape with time last."""
     dimsd = check_dims("dimsd", dimsd)
     if len(dimsd) != 2:
         raise ValueError(f"dimsd must be (trace, time), got {dimsd}")
-    return dimsd
+    axis = check_axis("time_axis", time_axis, 2)
+    return axis, dimsd if axis == -1 else dimsd[::-1]

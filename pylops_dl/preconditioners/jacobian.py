@@ -1,6 +1,7 @@
 """The Jacobian of a network, or of any expression that holds networks."""
 
 import copy
+import threading
 from functools import reduce
 from itertools import accumulate, pairwise
 from operator import add
@@ -16,11 +17,14 @@ from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from pylops_dl.backend import Array, asarray_like, namespace, numpy_dtype, to_torch
 from pylops_dl.backend.checks import check_vector
-from pylops_dl.operators.algebra import apply, walk
+from pylops_dl.operators.algebra import apply
 from pylops_dl.operators.base import Operator
-from pylops_dl.preconditioners.base import Nonlinear
+from pylops_dl.preconditioners.base import Nonlinear, is_nonlinear
 
 __all__ = ["linearize"]
+
+#: Torch has one level of forward-mode differentiation for the whole process.
+_DIFFERENTIATING = threading.RLock()
 
 
 def linearize(Op: LinearOperator, x0: Array) -> LinearOperator:
@@ -34,16 +38,27 @@ def linearize(Op: LinearOperator, x0: Array) -> LinearOperator:
     x0
         Where to linearise, flat or of shape ``Op.dims``.
 
+    Returns
+    -------
+    pylops.LinearOperator
+        :math:`J`, from ``Op.dims`` to ``Op.dimsd``.
+
     Notes
     -----
     :math:`Op(x_0 + \delta) \approx Op(x_0) + J\delta`. Normalisation and tiling are differentiated
     with the network. Which samples count as muted or dead is decided at `x0`, and stays fixed.
+    :math:`J` is applied by forward-mode differentiation, and its adjoint by reverse mode.
+
+    Examples
+    --------
+    >>> import pylops
+    >>> import pylops_dl as pdl
+    >>> x0 = pdl.synthetics.vsp(16, 64).data
+    >>> J = pdl.preconditioners.linearize(pdl.preconditioners.Upgoing(x0.shape), x0)
+    >>> bool(pylops.utils.dottest(J, rtol=1e-2))
+    True
     """
     return expand(Op, check_vector("x0", x0, Op.dims))[0]
-
-
-def is_nonlinear(Op: Any) -> bool:
-    return any(isinstance(part, Nonlinear) for part in walk(Op))
 
 
 def expand(Op: Any, x: Array) -> tuple[LinearOperator, Array]:
@@ -111,14 +126,15 @@ class _Jacobian(Operator):
     def _forward(self, x: Array) -> Array:
         tangent = to_torch(x)
         self._network._module_for(tangent)  # a module cannot be moved inside a transform
-        with sdpa_kernel(SDPBackend.MATH):  # fused attention has no forward mode
+        with _DIFFERENTIATING, sdpa_kernel(SDPBackend.MATH):  # fused attention has no forward mode
             result = torch.func.jvp(self._network._apply, (self._x0.to(tangent),), (tangent,))
         return asarray_like(result[1], x)
 
     def _backward(self, y: Array) -> Array:
         weights = to_torch(y)
-        x0, out = self._traced(weights)
-        (gradient,) = torch.autograd.grad(
-            out, x0, weights, retain_graph=True, create_graph=weights.requires_grad
-        )
+        with _DIFFERENTIATING:
+            x0, out = self._traced(weights)
+            (gradient,) = torch.autograd.grad(
+                out, x0, weights, retain_graph=True, create_graph=weights.requires_grad
+            )
         return asarray_like(gradient, y)

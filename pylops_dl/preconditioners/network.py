@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -27,8 +27,25 @@ from pylops_dl.preconditioners.base import Nonlinear
 
 __all__ = ["Network"]
 
+#: A denoiser of flat arrays, called with the noise level.
+Prior = Callable[[Array, Any], Array]
+
 _BYTES_PER_SAMPLE = 1024  # assumed for the activations of a module that does not state its own
 _MASK_SAMPLES = 2**19
+
+
+class Pace(NamedTuple):
+    """The noise levels that suit a prior in plug-and-play."""
+
+    #: The first level and the last, as shares of the RMS amplitude of the back-projected data.
+    first: float
+    last: float
+    #: If the data are noisy, the last level is this many times their noise.
+    margin: float = 1.0
+    #: The weight of noisy data, over what their noise alone would give them.
+    trust: float = 1.0
+    #: How many times as hard as usual the data are fitted in each iteration.
+    effort: int = 1
 
 
 class Network(Nonlinear):
@@ -79,6 +96,8 @@ class Network(Nonlinear):
 
     #: Traces on either side that `_live` looks at.
     _mute_reach = 0
+    #: For a network that follows the level that it is told, the levels that suit it.
+    _pace: Pace | None = None
 
     def __init__(
         self,
@@ -101,10 +120,10 @@ class Network(Nonlinear):
         dims = check_dims("dims", dims, min_ndim=ndim)
         super().__init__(module, dims, dims, dtype, name)
         self._time_axis = check_axis("time_axis", time_axis, len(dims))
-        others = list(dims)
-        nt = others.pop(self._time_axis)
+        self._others = list(dims)
+        nt = self._others.pop(self._time_axis)
         #: The axes that the module sees, with time last.
-        self._panel = (*others, nt)[-ndim:]
+        self._panel = (*self._others, nt)[-ndim:]
         self._merge = check_choice("merge", merge, MERGES)
         self._normalize, self._keep_mutes = normalize, keep_mutes
         self._multiple = check_count(
@@ -134,16 +153,30 @@ class Network(Nonlinear):
             noise_level = check_positive("noise_level", noise_level, allow_zero=True)
         return asarray_like(self._apply(to_torch(x), noise_level), x)
 
-    def _as_prior(self, seen: Array) -> Callable[[Array, float], Array]:
-        """The denoiser of flat arrays for an inversion whose data constrain the samples `seen`."""
+    def _as_prior(self, seen: Array) -> Prior:
+        """The denoiser for an inversion whose data constrain the flat samples `seen`."""
         return self.__call__
 
+    def _first_guess(self, x: Array) -> Array | None:
+        """A better start for an inversion than flat `x`, if the network knows one."""
+        return None
+
+    def _linear_prior(self) -> Callable[[Array], Array] | None:
+        """A symmetric filter that makes flat white noise look like a model, if there is one."""
+        return None
+
     def _apply(self, x: Tensor, noise_level: float | None = None) -> Tensor:
-        time_last = x.reshape(self.dims).movedim(self._time_axis, -1)
-        x = time_last.reshape(-1, *self._panel)
+        x = self._gathers(x)
         y = self._transform(x, noise_level)
-        y = self._muted(y, x) if self._keep_mutes else y
-        return y.reshape(time_last.shape).movedim(-1, self._time_axis).contiguous()
+        return self._ungathered(self._muted(y, x) if self._keep_mutes else y)
+
+    def _gathers(self, x: Tensor) -> Tensor:
+        """Flat or shaped data as (batch, trace, time)."""
+        return x.reshape(self.dims).movedim(self._time_axis, -1).reshape(-1, *self._panel)
+
+    def _ungathered(self, y: Tensor) -> Tensor:
+        """The inverse of `_gathers`, in the shape `dims`."""
+        return y.reshape(*self._others, -1).movedim(-1, self._time_axis).contiguous()
 
     def _muted(self, y: Tensor, x: Tensor) -> Tensor:
         """Zero `y` in the mutes of `x`, some traces at a time so that the masks stay small."""

@@ -3,7 +3,7 @@
 from pylops_dl.solvers.inversion.krylov import FCGLS, FGMRES, fcgls, fgmres
 from pylops_dl.solvers.inversion.latent import LatentInversion, latent_inversion
 from pylops_dl.solvers.inversion.pnp import PlugAndPlay, plug_and_play
-from pylops_dl.solvers.mdd import mdd
+from pylops_dl.solvers.mdd import MDD, mdd
 from pylops_dl.solvers.multiples.closed_loop import ClosedLoop
 from pylops_dl.solvers.multiples.primaries_fit import PrimariesFit
 from pylops_dl.solvers.results import Separation, Solution
@@ -13,6 +13,7 @@ from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 __all__ = [
     "FCGLS",
     "FGMRES",
+    "MDD",
     "ClosedLoop",
     "LatentInversion",
     "PlugAndPlay",

@@ -1,21 +1,130 @@
 """Multi-dimensional deconvolution."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from pylops import LinearOperator
+from pylops.optimization.callback import Callbacks
 
-from pylops_dl.backend import Array, asarray_like, namespace, pad, real_dtype, to_numpy
+from pylops_dl.backend import Array, asarray_like, device, namespace, pad, real_dtype, to_numpy
 from pylops_dl.backend.checks import check_array, check_count, check_positive
 from pylops_dl.backend.gain import nonzero, peak
 from pylops_dl.backend.spectral import Spectrum, matmul
+from pylops_dl.operators.algebra import apply
 from pylops_dl.operators.base import Operator
 from pylops_dl.operators.mdc import MDC
-from pylops_dl.solvers.inversion.krylov import fcgls
+from pylops_dl.solvers.base import Iterative
+from pylops_dl.solvers.inversion.base import norm
+from pylops_dl.solvers.inversion.krylov import FCGLS
 
-__all__ = ["mdd"]
+__all__ = ["MDD", "mdd"]
 
 _SAMPLED_FREQUENCIES = 16  # that the default damping is chosen on
+
+
+class MDD(Iterative):
+    """Multi-dimensional deconvolution by the kernel `G`, step by step. See :func:`mdd`.
+
+    Without a constraint it takes one step. ``cost`` holds the norm of the residual, with the
+    damping's, at the start and after each step.
+    """
+
+    _arrays = 6
+
+    def __init__(self, G: Array, callbacks: Sequence[Callbacks] | None = None) -> None:
+        super().__init__(None, callbacks)
+        self._G = check_array("G", G, ndim=3, axes="(ns, nr, time)")
+
+    def setup(
+        self,
+        d: Array,
+        dt: float = 0.004,
+        dr: float = 1.0,
+        twosided: bool = True,
+        damp: float | None = None,
+        *,
+        nfmax: int | None = None,
+        add_negative: bool = True,
+        causality_precond: bool = False,
+        preconditioner: LinearOperator | None = None,
+        niter: int = 30,
+    ) -> Array:
+        """Take the arguments of :func:`mdd`, and return a model of zeros."""
+        d = check_array("d", d)
+        xp, (ns, nr, nt) = namespace(d), self._G.shape
+        if d.ndim not in (2, 3) or (d.shape[0], d.shape[-1]) != (ns, nt):
+            expected = f"({ns}, nv, {nt}) or {(ns, nt)}"
+            raise ValueError(f"d must have shape {expected}, got {tuple(d.shape)}")
+        self._twosided = twosided
+        self._spectrum = _spectrum(nt, twosided, add_negative, nfmax)
+        n, causal = self._spectrum.nfft, twosided and causality_precond
+        constrained = causal or preconditioner is not None
+        self._start(d, niter if constrained else 1)
+        self._shape = (nr, *d.shape[1:-1], n)
+
+        # Both sides are scaled to a peak of one, so that their squares stay in range.
+        G, d = asarray_like(self._G, d), xp.reshape(d, (ns, -1, nt))
+        size_G, size_d = nonzero(peak(G)), nonzero(peak(d))
+        self._kernel, self._d = self._spectrum.forward(G / size_G), d / size_d
+        scale = size_G * (math.sqrt(n) * check_positive("dt", dt) * check_positive("dr", dr))
+        self._model_unit, self._data_unit = size_d / scale, norm(xp.reshape(size_d, (1,)))
+        self._spectra = self._spectrum.forward(self._d)
+        if damp is None:
+            likely = _likely_damping(self._kernel, self._spectra)
+            self._damping = asarray_like(np.full((1, 1, 1), likely), d)
+        else:
+            self._damping = check_positive("damp", damp, allow_zero=True) / scale
+        self._krylov = self._constrain(causal, preconditioner) if constrained else None
+        self.cost.append(norm(xp.reshape(self.y, (-1,))))
+        return xp.zeros(self._shape, dtype=d.dtype, device=device(d))
+
+    def _constrain(self, causal: bool, P: LinearOperator | None) -> FCGLS:
+        """Conjugate gradients, set up on the constrained system."""
+        xp, n = self.ncp, self._spectrum.nfft
+        Op = MDC(self._kernel, n, self._d.shape[1], twosided=self._twosided, prescaled=True)
+        krylov = FCGLS(_Constrained(Op, self._damping, causal, P))
+        y = xp.reshape(xp.moveaxis(self._d, -1, 0), (-1,))  # time-first: its padding comes last
+        self._z = krylov.setup(pad(y, [(0, krylov.Op.shape[0] - y.shape[0])]), memory=1)
+        return krylov
+
+    def _advance(self, x: Array) -> Array:
+        if self._krylov is None:
+            (m, cost), self.converged = self._direct(), True
+        else:
+            self._z = self._krylov.step(self._z)
+            m, cost = self._krylov.Op.model(self._z), self._krylov.cost[-1]
+            self.converged = self._krylov.converged
+        self.cost.append(cost * self._data_unit)
+        return self.ncp.reshape(m * self._model_unit, self._shape)
+
+    def _direct(self) -> tuple[Array, float]:
+        """The model of the scaled problem, and its cost."""
+        xp, n = self.ncp, self._spectrum.nfft
+        spectra = _solve(self._kernel, self._spectra, self._damping)
+        # At the minimum the squared cost is d · (d - A m).
+        fitted = self._spectrum.inverse(matmul(self._kernel, spectra), self._d.shape[-1])
+        squared = to_numpy(xp.sum(self._d * (self._d - fitted)))
+        centre = self._spectrum.delay(n // 2 if self._twosided else 0)[:, None, None]
+        m = self._spectrum.inverse(spectra * asarray_like(centre, self._d), n)
+        return m, math.sqrt(max(float(squared), 0))
+
+    def _result(self, x: Array) -> Array:
+        return x
+
+
+def _spectrum(nt: int, twosided: bool, add_negative: bool, nfmax: int | None) -> Spectrum:
+    """The transform over the model's time axis."""
+    if twosided not in (True, False):
+        raise ValueError(
+            f"twosided must be True or False, got {twosided!r}; the fifth argument of PyLops' MDD, "
+            "nfmax, is a keyword here"
+        )
+    n = 2 * nt - 1 if twosided and add_negative else nt
+    if twosided and n % 2 == 0:
+        raise ValueError(f"G must have an odd number of samples if it is two-sided, got {nt}")
+    count = n // 2 + 1 if nfmax is None else min(check_count("nfmax", nfmax), n // 2 + 1)
+    return Spectrum(n, 0, count)
 
 
 def mdd(
@@ -31,6 +140,7 @@ def mdd(
     causality_precond: bool = False,
     preconditioner: LinearOperator | None = None,
     niter: int = 30,
+    callbacks: Sequence[Callbacks] | None = None,
     show: bool = False,
 ) -> Array:
     r"""Multi-dimensional deconvolution, with the layout and scaling of PyLops' ``MDD``.
@@ -62,8 +172,10 @@ def mdd(
         model's size and layout.
     niter
         Iterations of a constrained solve.
+    callbacks
+        PyLops callbacks, which see the model.
     show
-        Show the progress of a constrained solve.
+        Show a progress bar.
 
     Returns
     -------
@@ -80,38 +192,29 @@ def mdd(
 
     Damping too small for the precision of `d` is raised to what it can resolve. Under a
     constraint :math:`m = P z`, and the damping is on :math:`z`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pylops_dl as pdl
+    >>> G = np.random.default_rng(0).standard_normal((12, 4, 32))
+    >>> m = pdl.solvers.mdd(G, G[:, 2])  # the data are the kernel's own third receiver
+    >>> m.shape, divmod(int(m.argmax()), 63)  # a spike there, at time zero
+    ((4, 63), (2, 31))
     """
-    G = check_array("G", G, ndim=3, axes="(ns, nr, time)")
-    d = check_array("d", d)
-    xp, (ns, nr, nt) = namespace(d), G.shape
-    if d.ndim not in (2, 3) or (d.shape[0], d.shape[-1]) != (ns, nt):
-        raise ValueError(f"d must have shape ({ns}, nv, {nt}) or {(ns, nt)}, got {tuple(d.shape)}")
-    n = 2 * nt - 1 if twosided and add_negative else nt
-    if twosided and n % 2 == 0:
-        raise ValueError(f"G must have an odd number of samples if it is two-sided, got {nt}")
-    count = n // 2 + 1 if nfmax is None else min(check_count("nfmax", nfmax), n // 2 + 1)
-    spectrum, shape = Spectrum(n, 0, count), (nr, *d.shape[1:-1], n)
-
-    # Both sides are scaled to a peak of one, so that their squares stay in range.
-    G, d = asarray_like(G, d), xp.reshape(d, (ns, -1, nt))
-    size_G, size_d = nonzero(peak(G)), nonzero(peak(d))
-    kernel, d = spectrum.forward(G / size_G), d / size_d
-    scale = size_G * (math.sqrt(n) * check_positive("dt", dt) * check_positive("dr", dr))
-    spectra = spectrum.forward(d)
-    if damp is None:
-        damping = asarray_like(np.full((1, 1, 1), _likely_damping(kernel, spectra)), d)
-    else:
-        damping = check_positive("damp", damp, allow_zero=True) / scale
-
-    causal = twosided and causality_precond
-    if causal or preconditioner is not None:
-        Op = MDC(kernel, n, d.shape[1], twosided=twosided, prescaled=True)
-        m = _solve_constrained(Op, d, damping, causal, preconditioner, niter, show)
-    else:
-        spectra = _solve(kernel, spectra, damping)
-        centre = spectrum.delay(n // 2 if twosided else 0)[:, None, None]
-        m = spectrum.inverse(spectra * asarray_like(centre, d), n)
-    return xp.reshape(m * (size_d / scale), shape)
+    return MDD(G, callbacks).solve(
+        d,
+        dt,
+        dr,
+        twosided,
+        damp,
+        nfmax=nfmax,
+        add_negative=add_negative,
+        causality_precond=causality_precond,
+        preconditioner=preconditioner,
+        niter=niter,
+        show=show,
+    )
 
 
 def _likely_damping(kernel: Array, data: Array) -> float:
@@ -141,8 +244,8 @@ def _solve(kernel: Array, data: Array, damping: Array) -> Array:
     """Damped least squares at each frequency, through the smaller of the two Gram matrices."""
     xp, (_, ns, nr) = namespace(kernel), kernel.shape
     gram = matmul(kernel, kernel, adjoint_a=ns >= nr, adjoint_b=ns < nr)
-    norm = nonzero(peak(xp.linalg.vector_norm(gram, axis=(1, 2), keepdims=True)))
-    ridge = xp.maximum(damping**2, 32 * float(np.finfo(real_dtype(data)).eps) * norm)
+    largest = nonzero(peak(xp.linalg.vector_norm(gram, axis=(1, 2), keepdims=True)))
+    ridge = xp.maximum(damping**2, 32 * float(np.finfo(real_dtype(data)).eps) * largest)
     gram = gram + ridge * asarray_like(np.eye(min(ns, nr)), kernel)
     if ns >= nr:
         return xp.linalg.solve(gram, matmul(kernel, data, adjoint_a=True))
@@ -166,7 +269,7 @@ class _Constrained(Operator):
     def model(self, z: Array) -> Array:
         """The time-last model that `z` stands for."""
         n, nr, nv = self._Op.dims
-        m = z if self._P is None else asarray_like(self._P.matvec(z), z)
+        m = z if self._P is None else apply(self._P, z)
         return namespace(z).reshape(m, (nr, nv, n)) * asarray_like(self._window, z)
 
     def _forward(self, x: Array) -> Array:
@@ -178,20 +281,5 @@ class _Constrained(Operator):
         xp, split = namespace(y), self._Op.shape[0]
         m = xp.moveaxis(xp.reshape(self._Op.rmatvec(y[:split]), self._Op.dims), 0, -1)
         m = xp.reshape(m * asarray_like(self._window, y), (-1,))
-        z = m if self._P is None else asarray_like(self._P.rmatvec(m), y)
+        z = m if self._P is None else apply(self._P, m, adjoint=True)
         return z + self._damping * y[split:]
-
-
-def _solve_constrained(
-    Op: MDC,
-    d: Array,
-    damping: Array,
-    causal: bool,
-    P: LinearOperator | None,
-    niter: int,
-    show: bool,
-) -> Array:
-    xp, system = namespace(d), _Constrained(Op, damping, causal, P)
-    y = xp.reshape(xp.moveaxis(d, -1, 0), (-1,))  # time-first: its zero padding comes last
-    y = pad(y, [(0, system.shape[0] - y.shape[0])])
-    return system.model(fcgls(system, y, niter=niter, memory=1, show=show).x)

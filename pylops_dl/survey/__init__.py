@@ -1,5 +1,6 @@
 """Run a workflow over a whole file with bounded memory, in this process or on Dask."""
 
+from pylops_dl.survey.denoise import DenoiseJob
 from pylops_dl.survey.gathers import GatherJob
 from pylops_dl.survey.job import Job
 from pylops_dl.survey.multiples import DemultipleJob
@@ -10,6 +11,7 @@ from pylops_dl.survey.velocity import SeparateJob
 
 __all__ = [
     "DemultipleJob",
+    "DenoiseJob",
     "DescatterJob",
     "EnhanceJob",
     "GatherJob",

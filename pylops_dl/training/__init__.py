@@ -1,5 +1,6 @@
 """Training the shipped networks, and tuning them to your data."""
 
+from pylops_dl.training.denoiser.train import train_denoiser
 from pylops_dl.training.poststack.adaptation import adapt_enhancer, transfer_noise
 from pylops_dl.training.poststack.degradations import DEGRADATIONS, degrade
 from pylops_dl.training.poststack.enhancer import train_enhancer
@@ -14,6 +15,7 @@ __all__ = [
     "degrade",
     "finetune_updown",
     "label_updown",
+    "train_denoiser",
     "train_enhancer",
     "train_gan",
     "train_updown",

@@ -19,6 +19,12 @@ Batches = Callable[[int], Sequence[Array]]
 Loss = Callable[..., Tensor]
 
 
+def trapezoid(niter: int, progress: float) -> float:
+    """Warm up for at most 100 steps, hold, and fall to zero over the last two thirds."""
+    step = round(progress * niter) + 1
+    return min(step / min(100, 1 + niter // 20), 1.0, 1.5 * (1 - progress))
+
+
 class _Steps(Dataset):
     def __init__(self, batches: Batches) -> None:
         self.batches = batches

@@ -56,7 +56,7 @@ def test_agrees_with_finite_differences(name, rng):
     assert_is_jacobian(EXPRESSIONS[name](network()), rng)
 
 
-@pytest.mark.parametrize("name", ["Enhancer", "Upgoing", "VelocityFilter"])
+@pytest.mark.parametrize("name", ["Denoiser", "Enhancer", "Upgoing", "VelocityFilter"])
 def test_shipped_networks(name, rng):
     assert_is_jacobian(getattr(pdl.preconditioners, name)((16, 24), dtype="float64"), rng, 1e-8)
 

@@ -7,16 +7,18 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pylops_dl.backend import Array, namespace
+from pylops_dl.backend import Array, asarray_like, to_torch
 from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.backend.tiling import Tiling, even_size, per_axis
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces, live_neighbours
 from pylops_dl.networks.weights import Model, load
-from pylops_dl.preconditioners.network import Network
+from pylops_dl.preconditioners.network import Network, Prior
 from pylops_dl.preconditioners.poststack.bad_traces import krige, overwritten_traces, plateaus
 
 __all__ = ["Enhancer"]
+
+_CONTINUITY = 20  # traces over which the correlation of a typical stack falls by a factor e
 
 
 class Enhancer(Network):
@@ -101,11 +103,24 @@ class Enhancer(Network):
         axes = zip(self._panel, self._tile, self._overlap, strict=True)
         self._tile = tuple(even_size(*axis, self._pad_to) for axis in axes)
 
-    def _as_prior(self, seen: Array) -> Callable[[Array, float], Array]:
-        # It fills a trace of zeros much better than it mends a guess at one.
-        xp = namespace(seen)
-        live = xp.any(xp.reshape(seen, self.dims), axis=self._time_axis, keepdims=True)
-        return lambda x, level: xp.reshape(self(xp.reshape(x, self.dims) * live, level), (-1,))
+    def _as_prior(self, seen: Array) -> Prior:
+        # It fills a trace of zeros much better than it mends a guess at one. In a gap that is too
+        # wide to fill, the guess is all there is.
+        known = self._gathers(to_torch(seen))
+        fillable = ~known.any(-1) & self._live(known.float()).any(-1)
+        kept = self._ungathered(~fillable[..., None].expand_as(known)).reshape(-1)
+        return lambda x, level: self(x * asarray_like(kept.float(), x), level)
+
+    def _linear_prior(self) -> Callable[[Array], Array]:
+        def continuous(x: Array) -> Array:
+            section = self._gathers(to_torch(x))
+            nx = section.shape[1]
+            k = torch.linspace(0, torch.pi, nx + 1, dtype=section.dtype, device=section.device)
+            spectrum = torch.fft.rfft(torch.cat([section, section.flip(1)], 1), dim=1)
+            smooth = torch.fft.irfft(spectrum / (1 + (_CONTINUITY * k[:, None]) ** 2).sqrt(), dim=1)
+            return asarray_like(self._ungathered(smooth[:, :nx]).reshape(-1), x)
+
+        return continuous
 
     def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
         levels = [] if noise_level is None else [x.new_tensor(noise_level).expand_as(x)]

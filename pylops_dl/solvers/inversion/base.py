@@ -1,48 +1,79 @@
 """What the solvers of ``Op x = y`` share: checked arguments, safe norms and the result."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import numpy as np
 import pylops
 
 from pylops_dl.backend import Array, asarray_like, is_complex, namespace, real_dtype
 from pylops_dl.backend.checks import check_vector
-from pylops_dl.backend.gain import rms
-from pylops_dl.operators.algebra import apply
+from pylops_dl.backend.gain import nonzero, rms
+from pylops_dl.operators.algebra import apply, check_layout
+from pylops_dl.preconditioners.base import is_nonlinear
 from pylops_dl.solvers.base import Iterative
 from pylops_dl.solvers.results import Solution
 
+Function = Callable[..., Array]
+#: PyLops' plain ``callback``, which is called with each flat estimate.
+Callback = Callable[[Array], object]
+
+_REAL = 1e-5  # an imaginary part that is this much weaker than the whole is rounding
+
+
+def length(x: Array) -> Array:
+    """The Euclidean norm of flat `x`, with no overflow or underflow in the squares.
+
+    It is an array of one element, so that it stays on the device and autograd follows it.
+    """
+    return rms(x) * math.sqrt(x.shape[0])
+
 
 def norm(x: Array) -> float:
-    """The Euclidean norm of flat `x`, with no overflow or underflow in the squares."""
-    return float(rms(x)[0]) * math.sqrt(x.shape[0])
+    """`length`, read from the device."""
+    return float(asarray_like(length(x), np.empty(0))[0])
 
 
-def inner(a: Array, b: Array) -> complex:
-    """``conj(a) · b``: a float if both are real."""
+def inner(a: Array, b: Array) -> Array:
+    """``conj(a) · b``, as an array of one element."""
     xp = namespace(a)
-    if is_complex(a):
-        return complex(xp.sum(xp.conj(a) * b))
-    return complex(xp.sum(a * b)) if is_complex(b) else float(xp.sum(a * b))
+    return xp.sum((xp.conj(a) if is_complex(a) else a) * b, keepdims=True)
 
 
-def as_function(name: str, M: Any, size: int) -> Callable[[Array], Array]:
-    """An operator, a matrix or a function, as a function from flat arrays to flat arrays."""
+def real(x: Array) -> Array:
+    return namespace(x).real(x) if is_complex(x) else x
+
+
+def by_parts(function: Callable[..., Array]) -> Callable[..., Array]:
+    """A function of real arrays, extended to the real and imaginary parts of complex ones."""
+
+    def extended(x: Array, *args: Any) -> Array:
+        if not is_complex(x):
+            return function(x, *args)
+        return function(real(x), *args) + 1j * function(namespace(x).imag(x), *args)
+
+    return extended
+
+
+def as_function(name: str, M: Any, dims: Sequence[int]) -> Function:
+    """An operator, a matrix or a function, as a function between flat models of shape `dims`."""
+    size = math.prod(dims)
     if hasattr(M, "shape") and tuple(M.shape) != (size, size):
         raise ValueError(f"{name} must have shape {(size, size)}, got {tuple(M.shape)}")
+    if is_nonlinear(M):
+        check_layout(name, M.dims, dims)
+        return by_parts(lambda x: apply(M, x))
     if hasattr(M, "matvec"):
         return lambda x: apply(M, x)
     if not callable(M) and not hasattr(M, "shape"):
         raise ValueError(f"{name} must be an operator or a function, got {type(M).__name__}")
 
-    def function(x: Array) -> Array:
-        xp = namespace(x)
-        out = asarray_like(M(xp.asarray(x, copy=True)) if callable(M) else M @ x, x)
+    def function(x: Array, *args: Any) -> Array:
+        out = asarray_like(M(1 * x, *args) if callable(M) else M @ x, x)  # M may overwrite a copy
         if math.prod(out.shape) != size:
             raise ValueError(f"{name} must return {size} samples, got shape {tuple(out.shape)}")
-        return xp.reshape(out, (-1,))
+        return namespace(x).reshape(out, (-1,))
 
     return function
 
@@ -51,6 +82,17 @@ class Inversion(Iterative):
     """A solver of ``Op x = y``. Estimates are flat until the end, as in PyLops."""
 
     Op: Any
+
+    def _calling(self, callback: Callback | None) -> Self:
+        """The solver, set to call `callback` after each step."""
+        if callback is not None:
+            if not callable(callback):
+                raise ValueError(
+                    f"callback must be a function of the estimate, got {type(callback).__name__}; "
+                    "PyLops' Callbacks objects go to callbacks"
+                )
+            self.callback = callback
+        return self
 
     def _begin(self, y: Array, x0: Array | None, niter: int, dims: Any = None) -> Array | None:
         """Check and store the problem; return a flat copy of `x0`, which has shape `dims`."""
@@ -63,20 +105,30 @@ class Inversion(Iterative):
         y = check_vector("y", y, self.Op.dimsd)
         self._start(y + 0j if self.Op.dtype.kind == "c" else y, niter)
         self._eps = float(np.finfo(real_dtype(y)).eps)
-        self._flat = self.Op.forceflat or (dims is None and x0 is not None and np.ndim(x0) == 1)
-        if x0 is None:
-            return None
-        return asarray_like(check_vector("x0", x0, dims or self.Op.dims), y) * 1
+        self._real_model = False
+        dims = dims or self.Op.dims
+        is_a_model = math.prod(dims) == self.Op.shape[1]
+        self._flat = self.Op.forceflat or (is_a_model and x0 is not None and np.ndim(x0) == 1)
+        return None if x0 is None else asarray_like(check_vector("x0", x0, dims), y) * 1
+
+    def _prefer_real(self, x0: Array | None) -> Array | None:
+        """Keep the model real if only the operator's ``dtype`` is complex; return `x0` to match."""
+        if is_complex(self.y):
+            given = [self._adjoint(self.y), *([] if x0 is None else [x0])]
+            self._real_model = all(norm(x - real(x)) <= _REAL * norm(x) for x in given)
+        return real(x0) if self._real_model and x0 is not None else x0
+
+    def _adjoint(self, r: Array) -> Array:
+        x = apply(self.Op, r, adjoint=True)
+        return real(x) if self._real_model else x
 
     def _residual(self, x: Array) -> Array:
         return self.y - apply(self.Op, x)
 
-    def _backprojection(self) -> Array:
-        """The multiple of ``Op.H y`` that fits the data best."""
-        x = apply(self.Op, self.y, adjoint=True)
-        if (length := norm(x)) == 0:
-            return x
-        gain = norm(apply(self.Op, x / length))
+    def _backprojection(self, y: Array | None = None) -> Array:
+        """The multiple of ``Op.H y`` that fits `y`, by default the data, best."""
+        x = self._adjoint(self.y if y is None else y)
+        gain = nonzero(length(apply(self.Op, x / nonzero(length(x)))))
         return x / gain / gain
 
     def _result(self, x: Array) -> Solution:

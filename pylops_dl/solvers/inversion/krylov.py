@@ -8,10 +8,20 @@ from typing import Any, NamedTuple
 from pylops import LinearOperator
 from pylops.optimization.callback import Callbacks
 
-from pylops_dl.backend import Array, device, is_complex
+from pylops_dl.backend import Array, device, is_complex, pad, to_numpy
 from pylops_dl.backend.checks import check_count, check_positive
+from pylops_dl.backend.gain import nonzero
 from pylops_dl.operators.algebra import apply
-from pylops_dl.solvers.inversion.base import Inversion, as_function, inner, norm
+from pylops_dl.preconditioners.base import is_nonlinear
+from pylops_dl.solvers.inversion.base import (
+    Callback,
+    Inversion,
+    as_function,
+    inner,
+    length,
+    norm,
+    real,
+)
 from pylops_dl.solvers.results import Solution
 
 __all__ = ["FCGLS", "FGMRES", "fcgls", "fgmres"]
@@ -23,7 +33,10 @@ _USELESS = 0.5
 class _Direction(NamedTuple):
     p: Array  # in the model space
     q: Array  # Op p: of unit norm, and orthogonal to those remembered
-    step: complex  # the multiple that leaves the least residual
+    step: Array  # the multiple that leaves the least residual
+    r: Array  # that residual
+    cost: float  # its norm
+    gain: float  # the step, as a share of the residual before it
 
 
 class _Flexible(Inversion):
@@ -33,14 +46,18 @@ class _Flexible(Inversion):
     """
 
     def _setup(
-        self, y: Array, M: Any, x0: Array | None, niter: int, tol: float, memory: int
+        self, y: Array, x0: Array | None, niter: int, tol: float, M: Any, memory: int, damp: float
     ) -> Array:
         x = self._begin(y, x0, niter)
-        self._M = None if M is None else as_function("M", M, self.Op.shape[1])
+        self._M = None if M is None else as_function("M", M, self.Op.dims)
+        x = self._prefer_real(x) if is_nonlinear(M) else x
+        self._damp = check_positive("damp", damp, allow_zero=True)
         self._directions: deque[_Direction] = deque(maxlen=memory)
-        self._arrays = 2 * memory + 6
+        self._arrays = 2 * memory + 7
         self._plain_gain = math.inf
-        self.r = self.y if x is None else self._residual(x)
+        #: The residual: that of the data, followed by that of the damping if there is any.
+        self.r = pad(self.y, [(0, self.Op.shape[1] if self._damp else 0)])
+        self.r = self.r if x is None else self.r - self._image(x)
         self._goal = max(check_positive("tol", tol, allow_zero=True), self._eps) * norm(self.y)
         self.cost.append(norm(self.r))
         self.converged = self.cost[0] <= self._goal
@@ -48,32 +65,42 @@ class _Flexible(Inversion):
         zeros = self.ncp.zeros(self.Op.shape[1], dtype=self.y.dtype, device=device(self.y))
         return zeros if x is None else x
 
+    def _image(self, p: Array) -> Array:
+        """What the model `p` takes out of the residual."""
+        q = apply(self.Op, p)
+        return self.ncp.concat([q, self._damp * p]) if self._damp else q
+
     def _plain(self) -> Array:
         """The direction that the solver takes without a preconditioner."""
         raise NotImplementedError
 
-    def _inner(self, a: Array, b: Array) -> complex:
-        return inner(a, b)
+    def _inner(self, a: Array, b: Array) -> Array:
+        return real(inner(a, b)) if self._real_model else inner(a, b)
 
     def _conjugate(self, p: Array) -> _Direction | None:
         """The part of direction `p` that is new, or None if rounding would swamp it."""
-        if not 0 < (length := norm(p)) < math.inf:
-            return None
-        p = p / length
-        q = apply(self.Op, p)
-        before = norm(q)
-        if not math.isfinite(before):
-            raise FloatingPointError("Op gave NaN or infinite values for a finite input")
+        xp, size = self.ncp, length(p)
+        p = xp.where(xp.isfinite(size), p / nonzero(size), xp.zeros_like(p))
+        q = self._image(p)
+        before = length(q)
         for old in self._directions:
             overlap = self._inner(old.q, q)
             p, q = p - overlap * old.p, q - overlap * old.q
-        if (length := norm(q)) <= before * math.sqrt(self._eps):
+        new = length(q)
+        p, q = p / nonzero(new), q / nonzero(new)
+        step = self._inner(q, self.r)
+        r = self.r - step * q
+        # The one read from the device.
+        figures = to_numpy(xp.concat([before, new, xp.abs(step), length(r)]))
+        whole, fresh, stride, cost = figures.tolist()
+        if not math.isfinite(whole):
+            raise FloatingPointError("Op gave NaN or infinite values for a finite input")
+        if fresh <= whole * math.sqrt(self._eps):
             return None
-        q = q / length
-        return _Direction(p / length, q, self._inner(q, self.r))
+        return _Direction(p, q, step, r, cost, stride / self.cost[-1])
 
     def _gain(self, direction: _Direction | None) -> float:
-        return 0.0 if direction is None else abs(direction.step) / self.cost[-1]
+        return 0.0 if direction is None else direction.gain
 
     def _choose(self, plain: Array) -> _Direction | None:
         proposed = None if self._M is None else self._conjugate(self._M(plain))
@@ -94,9 +121,9 @@ class _Flexible(Inversion):
             self._directions.clear()
             self.cost.append(self.cost[-1])
             return x
-        self._directions.append(direction)
-        self.r = self.r - direction.step * direction.q
-        self.cost.append(min(norm(self.r), self.cost[-1]))  # a zero step can round upwards
+        self._directions.append(direction._replace(r=None))
+        self.r = direction.r
+        self.cost.append(min(direction.cost, self.cost[-1]))  # a zero step can round upwards
         self.converged = self.cost[-1] <= self._goal
         return x + direction.step * direction.p
 
@@ -107,21 +134,27 @@ class FCGLS(_Flexible):
     def setup(
         self,
         y: Array,
-        *,
-        M: Any = None,
         x0: Array | None = None,
         niter: int = 20,
+        damp: float = 0.0,
         tol: float = 0.0,
+        *,
+        M: Any = None,
         memory: int = 10,
     ) -> Array:
         """Take the arguments of :func:`fcgls`, and return the first estimate."""
-        return self._setup(y, M, x0, niter, tol, check_count("memory", memory))
+        return self._setup(y, x0, niter, tol, M, check_count("memory", memory), damp)
 
     def _plain(self) -> Array:
-        return apply(self.Op, self.r, adjoint=True)
+        split = self.Op.shape[0]
+        gradient = self._adjoint(self.r[:split])
+        if not self._damp:
+            return gradient
+        damping = self._damp * self.r[split:]
+        return gradient + (damping if is_complex(gradient) else real(damping))
 
-    def _inner(self, a: Array, b: Array) -> float:
-        return inner(a, b).real  # real steps keep a real model real under a complex operator
+    def _inner(self, a: Array, b: Array) -> Array:
+        return real(inner(a, b))  # real steps keep a real model real under a complex operator
 
     def _choose(self, plain: Array) -> _Direction | None:
         direction = super()._choose(plain)
@@ -135,15 +168,15 @@ class FGMRES(_Flexible):
     def setup(
         self,
         y: Array,
-        *,
-        M: Any = None,
         x0: Array | None = None,
         niter: int = 20,
+        *,
+        M: Any = None,
         tol: float = 0.0,
         restart: int = 20,
     ) -> Array:
         """Take the arguments of :func:`fgmres`, and return the first estimate."""
-        x = self._setup(y, M, x0, niter, tol, check_count("restart", restart))
+        x = self._setup(y, x0, niter, tol, M, check_count("restart", restart), damp=0)
         if self.Op.shape[0] != self.Op.shape[1]:
             raise ValueError(f"Op must be square, got shape {self.Op.shape}; use fcgls")
         return x
@@ -154,18 +187,21 @@ class FGMRES(_Flexible):
         # The residual and the last image extend the Krylov space alike, but a residual that has
         # hardly changed holds too little that is new.
         stalled = self._directions and self.cost[-1] > 0.9 * self.cost[-2]
-        return self._directions[-1].q * self.cost[-1] if stalled else self.r
+        plain = self._directions[-1].q * self.cost[-1] if stalled else self.r
+        return real(plain) if self._real_model else plain
 
 
 def fcgls(
     Op: LinearOperator,
     y: Array,
-    *,
-    M: Any = None,
     x0: Array | None = None,
     niter: int = 20,
+    damp: float = 0.0,
     tol: float = 0.0,
+    *,
+    M: Any = None,
     memory: int = 10,
+    callback: Callback | None = None,
     callbacks: Sequence[Callbacks] | None = None,
     show: bool = False,
 ) -> Solution:
@@ -181,17 +217,27 @@ def fcgls(
         Turns each gradient into a search direction: a network, an operator, or a function of a
         flat array. With ``None`` the iterates are those of CGLS.
     x0
-        The first estimate; by default zero. The result has shape ``Op.dims`` unless `x0` is flat.
+        The first estimate; by default zero. If it is flat, so is the result.
     niter
         The most iterations.
+    damp
+        Also minimise this times :math:`\|x\|`, as in PyLops' ``cgls``. The cost then includes it.
     tol
         Stop when the residual's norm falls to this share of the data's.
     memory
         Earlier directions that each new one is made conjugate to. Each takes two arrays.
+    callback
+        A function that is called with the flat estimate after each iteration.
     callbacks
-        PyLops callbacks.
+        PyLops ``Callbacks`` objects.
     show
         Show a progress bar.
+
+    Returns
+    -------
+    Solution
+        ``x``, of shape ``Op.dims`` or flat; ``niter``, the iterations run; and ``cost``, the
+        residual's norm at the start and after each, (niter + 1,). Autograd follows ``x``.
 
     Notes
     -----
@@ -199,20 +245,29 @@ def fcgls(
     along it minimises the residual :math:`r`, which therefore never rises. A direction that is not
     finite, or takes out less than half as much of :math:`r` as the gradient, gives way to the
     gradient.
+
+    Examples
+    --------
+    >>> import numpy as np, pylops
+    >>> import pylops_dl as pdl
+    >>> A = pylops.MatrixMult(np.array([[2.0, 0.0], [1.0, 1.0], [0.0, 3.0]]))
+    >>> pdl.solvers.fcgls(A, A @ np.array([1.0, -2.0])).x.round(6)
+    array([ 1., -2.])
     """
-    solver = FCGLS(Op, callbacks)
-    return solver.solve(y, M=M, x0=x0, niter=niter, tol=tol, memory=memory, show=show)
+    solver = FCGLS(Op, callbacks)._calling(callback)
+    return solver.solve(y, x0=x0, niter=niter, damp=damp, tol=tol, M=M, memory=memory, show=show)
 
 
 def fgmres(
     Op: LinearOperator,
     y: Array,
-    *,
-    M: Any = None,
     x0: Array | None = None,
     niter: int = 20,
+    *,
+    M: Any = None,
     tol: float = 0.0,
     restart: int = 20,
+    callback: Callback | None = None,
     callbacks: Sequence[Callbacks] | None = None,
     show: bool = False,
 ) -> Solution:
@@ -230,11 +285,16 @@ def fgmres(
     restart
         Iterations between restarts. Each takes two arrays.
 
+    Returns
+    -------
+    Solution
+        ``x``, of shape ``Op.dims`` or flat, with ``niter`` and ``cost`` as from :func:`fcgls`.
+
     Notes
     -----
     This is the conjugate-residual form of the method, which has an estimate and its residual at
     every step. The residual never rises. A useless direction gives way to the one that GMRES takes
     without a preconditioner.
     """
-    solver = FGMRES(Op, callbacks)
+    solver = FGMRES(Op, callbacks)._calling(callback)
     return solver.solve(y, M=M, x0=x0, niter=niter, tol=tol, restart=restart, show=show)

@@ -6,12 +6,14 @@ import torch
 from pylops import LinearOperator
 from pylops.optimization.callback import Callbacks
 
-from pylops_dl.backend import Array, asarray_like, is_complex, to_torch
+from pylops_dl.backend import Array, asarray_like, to_torch
+from pylops_dl.backend.arrays import detached
 from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.backend.gain import rms
-from pylops_dl.operators.algebra import apply
+from pylops_dl.operators.algebra import apply, check_layout
+from pylops_dl.preconditioners.base import is_nonlinear
 from pylops_dl.preconditioners.jacobian import expand
-from pylops_dl.solvers.inversion.base import Inversion, norm
+from pylops_dl.solvers.inversion.base import Callback, Inversion, norm, real
 from pylops_dl.solvers.results import Solution
 
 __all__ = ["LatentInversion", "latent_inversion"]
@@ -24,10 +26,10 @@ class LatentInversion(Inversion):
         self,
         y: Array,
         M: LinearOperator,
-        *,
         x0: Array | None = None,
         niter: int = 50,
         damp: float = 0.0,
+        *,
         memory: int = 10,
     ) -> Array:
         """Take the arguments of :func:`latent_inversion`, and return the first estimate."""
@@ -36,6 +38,10 @@ class LatentInversion(Inversion):
                 f"M must be an operator that gives {self.Op.shape[1]} samples, got {M}"
             )
         z = self._begin(y, x0, niter, M.dims)
+        self.y = detached(self.y)  # autograd cannot follow L-BFGS
+        if is_nonlinear(M):
+            check_layout("M", M.dimsd, self.Op.dims)
+            z = z if z is None else real(z)
         self._M, self._damp = M, check_positive("damp", damp, allow_zero=True)
         z = self._first_latent() if z is None else z
         # L-BFGS has absolute thresholds: give it unknowns and data of unit amplitude.
@@ -62,7 +68,7 @@ class LatentInversion(Inversion):
             return asarray_like(torch.zeros(self._M.shape[1]), self.y)
         x = self._backprojection()
         # One pass first, so that the gaps which a network fills are no longer exact zeros.
-        return apply(self._M, self.ncp.real(x) if is_complex(x) else x)
+        return apply(self._M, real(x))
 
     def _objective(self) -> float:
         """The scaled objective at the current point, with its gradient left in ``grad``."""
@@ -102,11 +108,12 @@ def latent_inversion(
     Op: LinearOperator,
     y: Array,
     M: LinearOperator,
-    *,
     x0: Array | None = None,
     niter: int = 50,
     damp: float = 0.0,
+    *,
     memory: int = 10,
+    callback: Callback | None = None,
     callbacks: Sequence[Callbacks] | None = None,
     show: bool = False,
 ) -> Solution:
@@ -130,6 +137,12 @@ def latent_inversion(
         its RMS amplitude.
     memory
         Steps that L-BFGS remembers.
+
+    Returns
+    -------
+    Solution
+        ``x``, of shape ``Op.dims``, or flat if `x0` is a flat model; with ``niter`` and ``cost`` as
+        from :func:`fcgls`. It carries no gradient.
     """
-    solver = LatentInversion(Op, callbacks)
+    solver = LatentInversion(Op, callbacks)._calling(callback)
     return solver.solve(y, M, x0=x0, niter=niter, damp=damp, memory=memory, show=show)

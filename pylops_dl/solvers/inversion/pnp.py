@@ -1,7 +1,7 @@
 """Plug-and-play inversion: PyProximal's ADMM, with a denoiser and defaults that suit it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,36 +10,33 @@ from pylops import LinearOperator
 from pylops.optimization.callback import Callbacks
 from pyproximal.optimization.cls_primal import ADMM
 
-from pylops_dl.backend import Array, asarray_like
+from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_count, check_positive
-from pylops_dl.backend.gain import rms
 from pylops_dl.operators.algebra import apply
-from pylops_dl.preconditioners.network import Network
-from pylops_dl.solvers.inversion.base import Inversion, as_function, norm
+from pylops_dl.solvers.inversion.base import (
+    Callback,
+    length,
+    norm,
+)
+from pylops_dl.solvers.inversion.pnp_plan import Planning
 from pylops_dl.solvers.results import Solution
 
 __all__ = ["PlugAndPlay", "plug_and_play"]
 
-#: The first and last noise level, as shares of the first estimate's RMS amplitude.
-_LEVELS, _GAPS = (1.0, 0.1), (1e-3, 1e-3)
-#: The weight of data that are taken to be exact.
-_EXACT_STEP = 6.0
+#: A paced level reaches its last value in this many iterations, however many are allowed.
+_LONGEST_FALL = 30
 #: Relative changes at which the inner iterations stop, and the outer ones at their last level.
 _INNER_TOL, _TOL = 1e-2, 1e-3
 
 
 class _Prox(pyproximal.ProxOperator):
-    """A function as a proximal operator. PyProximal's own L2 takes no tensors."""
-
-    def __init__(self, prox: Callable[[Array, float], Array]) -> None:
-        super().__init__()
-        self.prox = prox
+    """A proximal operator whose ``prox`` is set from outside. PyProximal's L2 takes no tensors."""
 
     def __call__(self, x: Array) -> float:
         return 0.0
 
 
-class PlugAndPlay(Inversion):
+class PlugAndPlay(Planning):
     """Plug-and-play ADMM, step by step. See :func:`plug_and_play`."""
 
     _arrays = 8
@@ -48,9 +45,9 @@ class PlugAndPlay(Inversion):
         self,
         y: Array,
         prior: Any,
-        *,
         x0: Array | None = None,
         niter: int = 20,
+        *,
         noise_level: float | tuple[float, float] | None = None,
         step: float | None = None,
         niter_inner: int = 5,
@@ -58,95 +55,70 @@ class PlugAndPlay(Inversion):
         """Take the arguments of :func:`plug_and_play`, and return the first estimate."""
         x = self._begin(y, x0, niter)
         self._niter_inner = check_count("niter_inner", niter_inner)
-        self._norm, seen = self._probe()
-        denoise = self._denoiser(prior, seen)
-        x = self._backprojection() if x is None else x
-        self._r, self._correction = self._residual(x), 0.0
-        if step is None:
-            step = _EXACT_STEP if noise_level is None else 1.0
-        self._step = check_positive("step", step)
-        amplitude = float(rms(x)[0]) or float(rms(self._backprojection())[0])
-        # If the data fix every sample that they see, there are gaps to fill and no crosstalk.
-        count = int(self.ncp.count_nonzero(seen))
-        only_gaps = noise_level is None and count <= self.Op.shape[0] and count < self.Op.shape[1]
-        first, last = (share * (amplitude or 1.0) for share in (_GAPS if only_gaps else _LEVELS))
-        self._levels = _levels(noise_level, first, last, niter)
+        x, plan = self._make_plan(x, prior, noise_level)
+        self._plan = plan if step is None else plan._replace(step=check_positive("step", step))
+        fall = niter if plan.pace is None else min(niter, _LONGEST_FALL)
+        self._effort = 1 if plan.pace is None else plan.pace.effort
+        #: The level that the prior is told at each iteration; later ones repeat the last.
+        self._levels = np.geomspace(plan.last, plan.first, max(fall, 1))[::-1].tolist()
+        self._x, self._correction = x, 0.0
         self._admm = ADMM()
         # PyProximal would make its dual variable on the host; a zero serves any library.
-        proxes = _Prox(self._fit), _Prox(lambda x, tau: denoise(x))
-        self._admm.setup(*proxes, np.zeros(1), 1.0, gfirst=True)
+        self._admm.setup(_Prox(), _Prox(), np.zeros(1), 1.0, gfirst=True)
         self._admm.u = 0.0
-        self.cost.append(norm(self._r))
-        self.converged = amplitude == 0
+        self.cost.append(norm(self._residual(x)))
+        self.converged = norm(x) == 0 and norm(self._adjoint(self.y)) == 0
         return x
-
-    def _probe(self) -> tuple[float, Array]:
-        """The norm of `Op`, by a few power iterations, and the samples that `Op` sees."""
-        noise = np.random.default_rng(0).standard_normal(self.Op.shape[0])
-        v = self.ncp.astype(asarray_like(noise, self.y), self.y.dtype)
-        for adjoint in (True, False, True, False, True):
-            v = apply(self.Op, v / (norm(v) or 1.0), adjoint=adjoint)
-        return norm(v) or 1.0, v != 0
-
-    def _denoiser(self, prior: Any, seen: Array) -> Callable[[Array], Array]:
-        """`prior` as a function of a flat array, at the current noise level."""
-        xp, size = self.ncp, self.Op.shape[1]
-        if isinstance(prior, Network) and prior.shape[1] == size:
-            denoise = prior._as_prior(seen)
-            return lambda x: denoise(x, self._level)
-        if callable(prior) and not hasattr(prior, "matvec"):
-            dims = self.Op.dims
-            return as_function("prior", lambda x: prior(xp.reshape(x, dims), self._level), size)
-        return as_function("prior", prior, size)
 
     def _fit(self, v: Array, tau: float) -> Array:
         """Minimise ``tau |Op x - y|² / |Op|² + |x - v|²`` by conjugate gradients."""
         x = v + self._correction  # the last correction is a good guess at this one
         r = self._residual(x)
-        p, lengths = 0.0, [math.inf]
-        for _ in range(self._niter_inner):
-            gradient = tau * apply(self.Op, r / self._norm, adjoint=True) / self._norm - (x - v)
-            lengths.append(length := norm(gradient))
-            if length <= _INNER_TOL * lengths[1]:
+        p, sizes = 0.0, [math.inf]
+        for _ in range(self._effort * self._niter_inner):
+            gradient = tau * self._adjoint(r / self._norm) / self._norm - (x - v)
+            sizes.append(size := length(gradient))
+            if size <= _INNER_TOL / self._effort**2 * sizes[1]:
                 break
-            p = gradient + (length / lengths[-2]) ** 2 * p
+            p = gradient + (size / sizes[-2]) ** 2 * p
             q = apply(self.Op, p)
-            alpha = length**2 / (tau * (norm(q) / self._norm) ** 2 + norm(p) ** 2)
+            alpha = 1 / (tau * (length(q) / self._norm / size) ** 2 + (length(p) / size) ** 2)
             x, r = x + alpha * p, r - alpha * q
         self._r, self._correction = r, x - v
         return x
 
     def _advance(self, x: Array) -> Array:
-        self._level = self._levels[min(self.iiter, len(self._levels) - 1)]
-        self._admm.tau = self._step * (self._level / self._levels[-1]) ** 2
-        before, (x, _) = x, self._admm.step(x, x)
-        self.converged = self._level <= self._levels[-1] and norm(x - before) <= _TOL * norm(x)
-        if not math.isfinite(cost := norm(self._r)):
+        plan, admm = self._plan, self._admm
+        level = self._levels[min(self.iiter, len(self._levels) - 1)]
+        admm.tau = plan.step * (level / plan.last) ** 2
+        admm.proxf.prox, admm.proxg.prox = self._fit, lambda v, tau: self._denoise(v, level)
+        start = self._x if plan.noise else x
+        try:
+            self._x, denoised = admm.step(start, start)
+        finally:
+            admm.proxf.prox = admm.proxg.prox = None  # or the solver would be a reference cycle
+        # The fit to noisy data lets some of their noise back in.
+        estimate = denoised if plan.noise else self._x
+        cost = norm(self._residual(denoised) if plan.noise else self._r)
+        if not math.isfinite(cost):
             raise FloatingPointError(f"the estimate is not finite at iteration {self.iiter + 1}")
         self.cost.append(cost)
-        return x
-
-
-def _levels(noise_level: Any, first: float, last: float, niter: int) -> list[float]:
-    """The level of each iteration, falling geometrically; `noise_level` overrules the defaults."""
-    if np.shape(noise_level) == (2,):
-        first, last = (check_positive("noise_level", level) for level in noise_level)
-    elif noise_level is not None:
-        last = check_positive("noise_level", noise_level)
-        first = max(first, last)
-    return (last * np.geomspace(1, first / last, max(niter, 1))[::-1]).tolist()
+        if self.iiter >= len(self._levels) - 1 or (plan.first == plan.last and not plan.noise):
+            self.converged = cost <= plan.noise or norm(estimate - x) <= _TOL * norm(estimate)
+        return estimate
 
 
 def plug_and_play(
     Op: LinearOperator,
     y: Array,
     prior: Any,
-    *,
     x0: Array | None = None,
     niter: int = 20,
+    *,
     noise_level: float | tuple[float, float] | None = None,
     step: float | None = None,
     niter_inner: int = 5,
+    callback: Callback | None = None,
     callbacks: Sequence[Callbacks] | None = None,
     show: bool = False,
 ) -> Solution:
@@ -160,17 +132,25 @@ def plug_and_play(
         The denoiser: a network, a function ``prior(x, noise_level)`` of an array of shape
         ``Op.dims``, or any other operator, which is not told the level.
     x0
-        The first estimate; by default the multiple of ``Op.H @ y`` that fits the data best.
+        The first estimate; by default the multiple of ``Op.H @ y`` that fits the data best. With a
+        `~pylops_dl.preconditioners.Denoiser` or a function, a better start gets a lower first
+        level. An earth model needs one, for the low frequencies that the data lack.
     noise_level
-        The last level that the denoiser is told, or ``(first, last)``, as standard deviations in
-        the units of the model. By default they are 1 and 0.1 times the RMS amplitude of the
-        first estimate, or next to zero if `Op` only leaves out samples. For noisy data, pass the
-        noise's deviation over the norm of `Op`.
+        The standard deviation of the noise in `y`, over the norm of `Op`: the level falls to this.
+        With a ``Denoiser`` or a function it is estimated by default; other priors take the data to
+        be exact. ``(first, last)`` sets both levels, in the units of the model.
     step
-        Weight of the data. A smaller one trusts the denoiser more. By default 1 if `noise_level`
-        is given, and otherwise 6.
+        Weight of the data at the last level. A smaller one trusts the denoiser more. By default it
+        follows the noise: 1 for noisy data and 6 for exact ones, times 18 for an earth model.
     niter_inner
-        The most conjugate-gradient iterations on the data in each iteration.
+        The most conjugate-gradient iterations on the data in each iteration. An earth model
+        gets four times as many.
+
+    Returns
+    -------
+    Solution
+        ``x``, of shape ``Op.dims`` or flat, with ``niter`` and ``cost`` as from :func:`fcgls`. To
+        autograd, the levels are constants.
 
     Notes
     -----
@@ -180,7 +160,20 @@ def plug_and_play(
     .. math:: \min_x\ \tau \|Op\,x - y\|^2 + \|x - v\|^2, \qquad
               \tau = \frac{\mathrm{step}}{\|Op\|^2} \frac{\sigma^2}{\sigma_\mathrm{last}^2},
 
-    where :math:`v` is the denoised estimate less the dual variable.
+    where :math:`v` is the denoised estimate less the dual variable. At the last level it stops
+    when the estimate settles, or fits the data to their noise.
+
+    Examples
+    --------
+    >>> import numpy as np, pylops
+    >>> import pylops_dl as pdl
+    >>> truth = pdl.synthetics.vsp(48, 128).data
+    >>> live = np.sort(np.random.default_rng(0).choice(48, 24, replace=False))
+    >>> R = pylops.Restriction(truth.shape, live, axis=0, dtype="float32")
+    >>> x = pdl.solvers.plug_and_play(R, R @ truth, pdl.preconditioners.Denoiser(R.dims)).x
+    >>> pdl.metrics.snr(truth, x) > 12
+    True
     """
     options = {"noise_level": noise_level, "step": step, "niter_inner": niter_inner}
-    return PlugAndPlay(Op, callbacks).solve(y, prior, x0=x0, niter=niter, show=show, **options)
+    solver = PlugAndPlay(Op, callbacks)._calling(callback)
+    return solver.solve(y, prior, x0=x0, niter=niter, show=show, **options)

@@ -13,7 +13,7 @@ from pylops_dl.networks.losses import ssim
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet
 from pylops_dl.networks.weights import Model, PathLike, load, seeded
 from pylops_dl.solvers.fitting.muon import Muon
-from pylops_dl.training.loop import train
+from pylops_dl.training.loop import train, trapezoid
 from pylops_dl.training.poststack.database import Batches, Database
 from pylops_dl.training.poststack.degradations import Degradation, find_degradation
 from pylops_dl.training.poststack.sources import Source, module_fingerprint, patch_source
@@ -27,12 +27,6 @@ def enhancement_loss(module: nn.Module, noisy: Tensor, clean: Tensor, level: Ten
     """MAE + (1 - SSIM). SSIM is made for positive images, so it sees the patches lifted."""
     enhanced = module(noisy, level)
     return (enhanced - clean).abs().mean() + 1 - ssim(enhanced + _RANGE, clean + _RANGE, _RANGE)
-
-
-def _trapezoid(niter: int, progress: float) -> float:
-    """Warm up for at most 100 steps, hold, and fall to zero over the last two thirds."""
-    step = round(progress * niter) + 1
-    return min(step / min(100, 1 + niter // 20), 1.0, 1.5 * (1 - progress))
 
 
 def train_enhancer(
@@ -128,7 +122,7 @@ def train_enhancer(
         lr=lr,
         seed=seed,
         optimizer=Muon,
-        schedule=partial(_trapezoid, niter),
+        schedule=partial(trapezoid, niter),
         device=device,
         checkpoint=checkpoint,
         recipe=recipe,

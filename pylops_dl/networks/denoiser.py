@@ -1,0 +1,165 @@
+"""A denoiser that is told the noise level: Wiener filters in f-k windows, and a U-Net on them."""
+
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pylops_dl.backend.checks import check_choice
+from pylops_dl.networks.fk_windows import TINY, WindowedWiener
+from pylops_dl.networks.weights import Architecture
+
+__all__ = ["DenoisingUNet"]
+
+#: Channels and residual blocks at each level of the U-Net.
+_SIZES = {"compact": ((48, 72, 112), (1, 1, 3)), "paper": ((64, 128, 256, 512), (4, 4, 4, 4))}
+#: Traces and samples in the windows of the Wiener filters: for long events, and for short ones.
+_WINDOWS = ((32, 64), (16, 16))
+_CELL = 4  # traces and samples in a cell of the local amplitude
+_FAR = 0.03  # the weight of distant traces in the local amplitude, which counts in a wide gap
+_BRANCH = 0.4  # the weight of a residual branch, which keeps the deep levels' features in range
+_QUIET = 0.02  # an error this far below the local amplitude is as good as none
+
+
+class DenoisingUNet(Architecture):
+    r"""Estimate a clean wavefield or earth model from a noisy one and the noise's level.
+
+    It maps (batch, 1, trace, time) of any size, and of about unit RMS, to the same shape.
+
+    Parameters
+    ----------
+    size
+        ``"compact"`` trains on a CPU. ``"paper"`` has the widths and depths of DRUNet (Zhang et
+        al., 2021), for a GPU.
+    offset
+        The data need not vary about zero, as an earth model does not. A smooth trend is taken out
+        first and put back, and the U-Net is narrower and has no Wiener filters before it.
+
+    Notes
+    -----
+    Two learned Wiener filters in f-k windows give first estimates :math:`p_i` of the data
+    :math:`y`. They follow long and aliased events, and hold over any range of amplitudes. A U-Net
+    sees them and the data, divided by the local amplitude, and returns fields :math:`w_i` and
+    :math:`r`:
+
+    .. math:: x = y + \sum_i w_i \, (p_i - y) + e \, r,
+
+    where :math:`e` is the size of the error to expect. Where the level is zero and nothing is
+    missing, :math:`e` and :math:`w_i` vanish, and the output is the input.
+    """
+
+    bytes_per_sample = 512
+
+    def __init__(self, size: str = "compact", offset: bool = False) -> None:
+        super().__init__(size=check_choice("size", size, _SIZES), offset=bool(offset))
+        self.offset = bool(offset)
+        widths, blocks = _SIZES[size]
+        if offset:
+            widths = tuple(2 * width // 3 for width in widths)
+        self.filters = nn.ModuleList(map(WindowedWiener, () if offset else _WINDOWS))
+        count = len(self.filters)
+        self.unet = _UNet(4 + 2 * count, 1 + count, widths, blocks)
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    def forward(self, x: Tensor, level: Tensor, missing: Tensor | None = None) -> Tensor:
+        """Denoise patches.
+
+        Parameters
+        ----------
+        x
+            Patches (batch, 1, trace, time).
+        level
+            The noise's standard deviation, in any shape that broadcasts to that of `x`.
+        missing
+            One on traces that were not recorded, where `x` holds a guess; else zero.
+
+        Returns
+        -------
+        torch.Tensor
+            The denoised patches, (batch, 1, trace, time).
+        """
+        missing = torch.zeros_like(x) if missing is None else missing.expand_as(x)
+        variance, live = level.expand_as(x) ** 2, 1 - missing
+        y = x - _local_mean(x, (5, 5)) if self.offset else x
+        fields = torch.cat([y * y, live * y * y, live], 1)
+        means = _local_mean(fields, (3, 5)) + _FAR * _local_mean(fields, (11, 5))
+        of_all, of_live, weight = means.split(1, dim=1)
+        # A guess is usually too weak, but it may also stand where the live traces are silent.
+        signal = torch.maximum(of_live / (weight + 1e-4), of_all / (1 + _FAR)) + TINY
+        amplitude = (signal + variance).sqrt()
+        # The error is bounded by the noise and by the data; in a gap it is the data.
+        doubt = 2 * variance * signal / (variance + signal) + missing * signal
+        active, error = doubt > 0, (doubt + TINY**2).sqrt()
+        unit = error + _QUIET * amplitude
+
+        inputs = [1.4 * y / amplitude, (unit / amplitude).log() / 2 + 0.5, missing]
+        inputs.append(torch.asinh(y / unit) / 2)
+        changes = [wiener(y, variance, missing) - y for wiener in self.filters]
+        for change in changes:
+            size = (doubt + _local_mean(change**2, (3, 5)) + TINY).sqrt()
+            inputs += [1.4 * (y + change) / amplitude, 1.5 * change / size]
+        field, *weights = self.unet(torch.cat(inputs, 1)).split(1, dim=1)
+        total, trust = error * field, error / (error + 1e-4 * amplitude)
+        for change, weight in zip(changes, weights, strict=True):
+            total = total + change * (weight + 1 / len(changes)) * trust
+        return x + total * active
+
+
+def _local_mean(x: Tensor, cells: tuple[int, int]) -> Tensor:
+    """The mean over a window of so many cells, of the samples that exist."""
+    nx, nt = x.shape[2:]
+    padded = functional.pad(x, (0, -nt % _CELL, 0, -nx % _CELL), mode="replicate")
+    coarse = functional.avg_pool2d(padded, _CELL)
+    for axis, count in zip((2, 3), cells, strict=True):
+        index = torch.arange(coarse.shape[axis], device=x.device)
+        band = ((index[:, None] - index).abs() <= count // 2).to(x.dtype)
+        band = band / band.sum(0)
+        coarse = band.T @ coarse if axis == 2 else coarse @ band
+    return functional.interpolate(coarse, scale_factor=_CELL, mode="bilinear")[..., :nx, :nt]
+
+
+class _UNet(nn.Module):
+    """Residual blocks at half resolution and below."""
+
+    def __init__(
+        self, inputs: int, outputs: int, widths: tuple[int, ...], blocks: tuple[int, ...]
+    ) -> None:
+        super().__init__()
+        pairs = list(pairwise(widths))
+        self._period = 2 ** len(widths)
+        self.stem = nn.Conv2d(inputs, widths[0], 4, 2, 1)
+        self.encoders = nn.ModuleList(map(_stage, widths, blocks))
+        self.decoders = nn.ModuleList(map(_stage, widths[:-1], blocks))
+        self.shrink = nn.ModuleList(nn.Conv2d(a, b, 2, 2, bias=False) for a, b in pairs)
+        self.grow = nn.ModuleList(nn.ConvTranspose2d(b, a, 2, 2, bias=False) for a, b in pairs)
+        self.head = nn.Conv2d(widths[0], 4 * outputs, 3, padding=1, bias=False)
+        with torch.no_grad():  # start close to the Wiener filters
+            self.head.weight.mul_(0.2)
+
+    def forward(self, x: Tensor) -> Tensor:
+        nx, nt = x.shape[2:]
+        x = functional.pad(x, (0, -nt % self._period, 0, -nx % self._period))
+        x = self.stem(x.contiguous(memory_format=torch.channels_last))
+        skips = []
+        for encoder, shrink in zip(self.encoders, self.shrink, strict=False):
+            skips.append(encoder(x))
+            x = shrink(skips[-1])
+        x = self.encoders[-1](x)
+        for decoder, grow in zip(reversed(self.decoders), reversed(self.grow), strict=True):
+            x = decoder(grow(x) + skips.pop())
+        return functional.pixel_shuffle(self.head(x), 2)[..., :nx, :nt].contiguous()
+
+
+class _Residual(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.first = nn.Conv2d(width, width, 3, padding=1)
+        self.second = nn.Conv2d(width, width, 3, padding=1, bias=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x.add(self.second(self.first(x).relu_()), alpha=_BRANCH)
+
+
+def _stage(width: int, blocks: int) -> nn.Module:
+    return nn.Sequential(*(_Residual(width) for _ in range(blocks)))

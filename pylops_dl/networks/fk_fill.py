@@ -1,0 +1,37 @@
+"""A first guess at missing traces, from the sparsity of their neighbours in f-k windows."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from pylops_dl.networks.fk_windows import TINY, Windows, power
+
+_WINDOW = (32, 64)
+#: The first and last threshold, as shares of a window's peak power.
+_THRESHOLDS = (0.3, 5e-4)
+_MOMENTUM = 0.7
+_SHIFT = (5, 7)  # traces and samples by which the windows move at each pass, to hide their edges
+
+
+def fill_gaps(x: Tensor, missing: Tensor, passes: int = 12) -> Tensor:
+    """Fill (batch, 1, trace, time), of about unit RMS, where `missing` is one.
+
+    Each pass keeps the strongest coefficients of each window and puts the recorded traces back. The
+    threshold falls from pass to pass, so that strong events are placed before weak ones. This
+    follows aliased events, which a convolutional network alone learns poorly.
+    """
+    gaps, guess, last = missing > 0, x, x
+    for number, share in enumerate(np.geomspace(*_THRESHOLDS, passes).tolist()):
+        across, along = (number * n % (size // 2) for n, size in zip(_SHIFT, _WINDOW, strict=True))
+        shifted = functional.pad(guess, (along, 0, across, 0))
+        windows = Windows(_WINDOW, shifted)
+        spectra = windows.spectra(shifted)
+        powers = power(spectra) + TINY
+        # The peak lies between the window's and the frequency's own, so weak bands are filled too.
+        peaks = powers.amax(3, keepdim=True).sqrt()
+        strength = (powers / (share * peaks * peaks.amax(4, keepdim=True))) ** 2
+        sparse = windows.merge(spectra * (strength / (1 + strength)))[..., across:, along:]
+        guess = torch.where(gaps, sparse + _MOMENTUM * (number > 0) * (sparse - last), x)
+        last = sparse
+    return torch.where(gaps, last, x)

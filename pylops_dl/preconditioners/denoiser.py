@@ -1,0 +1,164 @@
+"""The denoiser of wavefields, or of earth models, as a PyLops operator."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pylops_dl.backend import Array, asarray_like, to_torch
+from pylops_dl.backend.arrays import has_values
+from pylops_dl.backend.checks import check_count
+from pylops_dl.backend.gain import nonzero, rms
+from pylops_dl.backend.recorded import recorded
+from pylops_dl.backend.tiling import even_size, per_axis
+from pylops_dl.networks.denoiser import DenoisingUNet
+from pylops_dl.networks.fk_fill import fill_gaps
+from pylops_dl.networks.weights import Model, load
+from pylops_dl.preconditioners.network import Network, Pace, Prior
+from pylops_dl.preconditioners.noise_level import estimate_level
+
+__all__ = ["Denoiser"]
+
+_OVERLAP = 32
+_WAVES = Pace(first=1.5, last=0.07)
+#: Band-limited data show only a small part of an earth model's error.
+_EARTH = Pace(first=8.0, last=0.2, margin=3.0, trust=2.0, effort=4)
+_FILL_PASSES = 16
+
+
+class Denoiser(Network):
+    """Remove random noise from gathers, sections or earth models: the prior of an inversion.
+
+    ``Denoiser(dims)(x, noise_level)`` removes noise of that standard deviation, as plug-and-play
+    solvers ask, and at level zero returns `x`. ``Denoiser(dims) @ x`` estimates the level, locally
+    where it varies. Mutes stay zero, and dead traces are filled.
+
+    Parameters
+    ----------
+    dims
+        Shape of the data, (..., trace, time). Leading axes are a batch. Axes of length one are
+        passed over, so that the (shot, 1, time) of PyLops' blending operators is one gather.
+    model
+        The shipped network for wavefields (``None``); ``"impedance"``, the one for blocky earth
+        models; a weights file; or a module. A module of your own is called as
+        ``module(x, level)``, with a level for each sample.
+    time_axis
+        The axis of `dims` that is time. Of the others, the last is the traces. It is 0 for PyLops'
+        post-stack and MDC operators.
+    tile
+        The most traces and samples that the network sees at once.
+    max_gap
+        The longest run of dead traces that is filled. Longer runs stay zero.
+    dtype
+        The type that PyLops' solvers give their work arrays.
+    name
+        Name in :func:`pylops.utils.describe.describe`.
+
+    Notes
+    -----
+    It is nonlinear and has no adjoint; see :func:`linearize`. Scaling the data and the level
+    together scales the output.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pylops_dl as pdl
+    >>> clean = pdl.synthetics.vsp(48, 192).data
+    >>> level = 0.5 * clean.std()
+    >>> noisy = clean + level * np.random.default_rng(0).standard_normal(clean.shape)
+    >>> D = pdl.preconditioners.Denoiser(clean.shape)
+    >>> pdl.metrics.snr(clean, D(noisy, level)) > pdl.metrics.snr(clean, noisy) + 10
+    True
+    """
+
+    def __init__(
+        self,
+        dims: Sequence[int],
+        model: Model = None,
+        *,
+        time_axis: int = -1,
+        tile: int | Sequence[int] = 512,
+        max_gap: int = 16,
+        dtype: Any = "float32",
+        name: str = "D",
+    ) -> None:
+        module = load(model, expect=DenoisingUNet, default="denoiser")
+        #: An earth model has no mutes and no dead traces: a zero is a value like any other.
+        self._of_waves = not getattr(module, "offset", False)
+        self._mute_reach = self._max_gap = check_count("max_gap", max_gap, minimum=0)
+        sizes = per_axis("tile", tile, 2, minimum=1)
+        super().__init__(
+            module,
+            dims,
+            tile=sizes,
+            overlap=[min(_OVERLAP, n // 4) for n in sizes],
+            keep_mutes=self._of_waves,
+            max_memory=2**27,
+            time_axis=time_axis,
+            dtype=dtype,
+            name=name,
+        )
+        self._panel = ([1, *(n for n in self._others if n > 1)][-1], self._panel[1])
+        self._tile = tuple(map(even_size, self._panel, sizes, self._overlap))
+
+    @property
+    def _pace(self) -> Pace:  # type: ignore[override]
+        return _WAVES if self._of_waves else _EARTH
+
+    def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
+        if noise_level == 0:
+            return x.clone()
+        missing = self._missing(x)
+        if noise_level is None:
+            return self._tiled(x, missing)
+        level = x.new_tensor(noise_level) * (recorded(x) if self._of_waves else 1)
+        return self._tiled(x, missing, level.expand_as(x))
+
+    def _missing(self, x: Tensor) -> Tensor:
+        """One on dead traces."""
+        return ((x == 0).all(-1, keepdim=True) & self._of_waves).to(x.dtype).expand_as(x)
+
+    def _first_guess(self, x: Array) -> Array | None:
+        gathers = self._gathers(to_torch(x))
+        if not (missing := self._missing(gathers)).any():
+            return None
+        return self._flat(self._tiled(gathers, missing, 0 * gathers), x)
+
+    def _as_prior(self, seen: Array) -> Prior:
+        def denoise(x: Array, level: float) -> Array:
+            # In an estimate a zero is no mute: it may be what the data have yet to fill.
+            gathers = self._gathers(to_torch(x))
+            zeros = gathers.new_zeros(()).expand_as(gathers)
+            return self._flat(self._tiled(gathers, zeros, zeros + level), x)
+
+        return denoise
+
+    def _flat(self, gathers: Tensor, like: Array) -> Array:
+        return asarray_like(self._ungathered(gathers).reshape(-1), like)
+
+    def _scale(self, tiles: Tensor) -> Tensor:
+        if self._of_waves:
+            return super()._scale(tiles)
+        return nonzero(rms(tiles[:, :1], (1, 2, 3)))
+
+    def _predict(self, module: nn.Module, tiles: Tensor) -> Tensor:
+        x, missing = tiles[:, :1], (tiles[:, 1:2] > 0).to(tiles.dtype)
+        if tiles.shape[1] > 2:
+            level = tiles[:, 2:]
+        elif self._of_waves:
+            level = estimate_level(x) * recorded(x)
+        else:
+            level = estimate_level(x - x.mean((2, 3), keepdim=True), band_limited=False)
+        if has_values(x) and missing.any():
+            x = fill_gaps(x, missing, _FILL_PASSES)
+        return module(x, level, missing) if isinstance(module, DenoisingUNet) else module(x, level)
+
+    def _live(self, x: Tensor) -> Tensor:
+        """False in mutes and in wide gaps."""
+        alive = (x != 0).any(-1).to(x.dtype)
+        run = self._max_gap + 1
+        padded = functional.pad(alive, (run - 1, run - 1), value=1)
+        empty_run = 1 - functional.max_pool1d(padded, run, 1)
+        narrow_gap = (alive == 0) & (functional.max_pool1d(empty_run, run, 1) == 0)
+        return recorded(x) | narrow_gap[..., None]

@@ -1,0 +1,1 @@
+"""Training the denoisers that serve as priors."""

@@ -1,0 +1,159 @@
+"""Training a denoiser, in stages that each go on from the last one's weights."""
+
+import copy
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import torch
+from pylops.optimization.callback import Callbacks
+from torch import Tensor, nn
+
+from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.networks.denoiser import DenoisingUNet
+from pylops_dl.networks.fk_fill import fill_gaps
+from pylops_dl.networks.weights import Model, PathLike, load, seeded
+from pylops_dl.solvers.fitting.muon import Muon
+from pylops_dl.training.denoiser.damage import Example, damage
+from pylops_dl.training.denoiser.impedance import impedance_example
+from pylops_dl.training.denoiser.wavefields import WavefieldPatches
+from pylops_dl.training.loop import train, trapezoid
+
+__all__ = ["train_denoiser"]
+
+Examples = Callable[[tuple[int, int], np.random.Generator], Example]
+
+#: Traces and samples of the patches in a step. One is not a whole number of any window.
+_SHAPES = ((64, 96), (64, 96), (48, 128), (96, 64), (59, 101))
+#: The share of filled gaps that the network must mend without being told where they are.
+_UNMARKED = 0.25
+
+
+def wavefields(gathers: int, seed: int) -> Examples:
+    patches = WavefieldPatches(gathers, seed)
+    return lambda shape, rng: damage(patches(shape, rng), rng)
+
+
+KINDS = {"wavefield": wavefields, "impedance": lambda gathers, seed: impedance_example}
+
+
+def _batch(examples: Examples, size: int, seed: int, step: int) -> list[np.ndarray]:
+    """The fields of `Example`, and the `passes` and `told` of `_refilled`."""
+    rng = np.random.default_rng([seed, 2, step])
+    shape = _SHAPES[rng.integers(len(_SHAPES))]
+    drawn = [examples(shape, rng) for _ in range(size)]
+    fields = [np.stack(field)[:, None].astype(np.float32) for field in zip(*drawn, strict=True)]
+    passes = rng.choice([0, 1], 1, p=[0.7, 0.3])
+    told = np.exp(rng.normal(0, 0.4, size)) * (rng.random(size) < _UNMARKED)
+    return [*fields, passes, told.astype(np.float32).reshape(-1, 1, 1, 1)]
+
+
+@torch.no_grad()
+def _refilled(
+    module: nn.Module, example: Sequence[Tensor], passes: int, told: Tensor
+) -> list[Tensor]:
+    """The inputs as an iteration leaves them, with a guess in the gaps.
+
+    Where `told` is not zero the gaps lose their mark, and the level becomes `told` times the error.
+    """
+    noisy, level, missing, clean = example
+    noisy = fill_gaps(noisy, missing)
+    for _ in range(passes):
+        noisy = torch.where(missing > 0, module(noisy, level, missing), noisy)
+    error = (noisy - clean).square().mean((1, 2, 3), keepdim=True).sqrt()
+    return [noisy, torch.where(told > 0, told * error, level), missing * (told == 0)]
+
+
+def denoising_loss(module: nn.Module, *batch: Tensor) -> Tensor:
+    """The RMS error of each patch, against that of the best plain scaling of its input."""
+    noisy, level, missing, clean, passes, told = batch
+    # A gap counts by its size: one in a quiet zone would leave next to nothing to divide by.
+    before = torch.where(missing > 0, 1, noisy - clean).square().mean((1, 2, 3))
+    gapped = missing.flatten(1).any(1)
+    if gapped.any():
+        example = [field[gapped] for field in (noisy, level, missing, clean)]
+        refilled = _refilled(module, example, int(passes), told[gapped])
+        noisy[gapped], level[gapped], missing[gapped] = refilled
+    after = (module(noisy, level, missing) - clean).square().mean((1, 2, 3))
+    # Far above the signal, some of the noise is bound to stay; it must not swamp the batch.
+    expected = before / (1 + before) + 0.01 * before + 1e-4
+    return (after / expected + 1e-4).sqrt().mean()
+
+
+def train_denoiser(
+    kind: str = "wavefield",
+    *,
+    start: Model = None,
+    size: str = "compact",
+    gathers: int = 1600,
+    niter: int = 9500,
+    batch_size: int = 6,
+    lr: float = 1.2e-3,
+    seed: int = 0,
+    workers: int = 0,
+    device: str | torch.device = "cpu",
+    checkpoint: PathLike | None = None,
+    callbacks: Sequence[Callbacks] | None = None,
+    show: bool = False,
+) -> DenoisingUNet:
+    """Train a denoiser on modelled data, afresh or for one more stage.
+
+    Parameters
+    ----------
+    kind
+        ``"wavefield"`` for gathers and stacks, or ``"impedance"`` for blocky earth models.
+    start
+        A network to go on from, which is left as it is: a module, a weights file, or the shipped
+        ``"denoiser"`` or ``"impedance"``. Give each stage a `seed` of its own.
+    size
+        ``"compact"`` or ``"paper"``, for a fresh network.
+    gathers
+        Wavefields to model first, at 0.2 MB each; every 32 add a finite-difference shot.
+    niter, batch_size, lr, seed
+        Training steps, patches in each, peak learning rate, and seed of weights and data.
+    workers
+        Processes that make the coming batches. The result is the same.
+    device
+        Where the network trains. Patches are made on the CPU.
+    checkpoint
+        A file that is written as training goes, and resumed from if it exists.
+    callbacks, show
+        PyLops callbacks, and whether to show a progress bar.
+
+    Returns
+    -------
+    DenoisingUNet
+        The network, for ``model=`` or :func:`~pylops_dl.networks.save`. Its ``recipe`` holds that
+        of the stage before.
+    """
+    check_choice("kind", kind, KINDS)
+    with seeded(seed):
+        module = DenoisingUNet(size, offset=kind == "impedance")
+    recipe = {
+        "kind": kind,
+        "gathers": check_count("gathers", gathers),
+        "batch_size": check_count("batch_size", batch_size),
+        "start": None,
+    }
+    if start is not None:
+        wanted, module = module.offset, copy.deepcopy(load(start, expect=DenoisingUNet))
+        if module.offset != wanted:
+            raise ValueError(f"start must be a network of the kind {kind!r}, got the other kind")
+        recipe["start"] = module.recipe
+    return train(
+        module.requires_grad_(),
+        partial(_batch, KINDS[kind](gathers, seed), batch_size, seed),
+        denoising_loss,
+        niter=niter,
+        lr=lr,
+        seed=seed,
+        optimizer=partial(Muon, weight_decay=0.25),
+        schedule=partial(trapezoid, niter),
+        workers=workers,
+        device=device,
+        checkpoint=checkpoint,
+        checkpoint_every=250,
+        recipe=recipe,
+        callbacks=callbacks,
+        show=show,
+    )

@@ -1,0 +1,74 @@
+"""Removal of random noise in one call."""
+
+import math
+
+from pylops_dl.backend import Array, namespace, to_numpy
+from pylops_dl.backend.arrays import has_values
+from pylops_dl.backend.checks import check_array
+from pylops_dl.backend.doubts import checking, doubt
+from pylops_dl.backend.gain import rms
+from pylops_dl.backend.recorded import takes_masked
+from pylops_dl.networks.weights import Model
+from pylops_dl.preconditioners.denoiser import Denoiser
+from pylops_dl.solvers.review import Standard, review
+
+__all__ = ["denoise"]
+
+_STANDARD = Standard(
+    leaks="the noise level is probably too high, or the traces are out of order; give a lower "
+    "noise_level (--noise-level), in the units of the data",
+    limit=0.55,  # noise in the signal's own band is shrunk with it, and so leaks
+)
+_IMPOSSIBLE = 1.2  # times the data's RMS amplitude: noise cannot be stronger than the data
+
+
+@takes_masked
+def denoise(
+    data: Array, noise_level: float | None = None, model: Model = None, *, check: bool = True
+) -> Array:
+    """Remove random noise from gathers or sections of any size and amplitude.
+
+    Steep, crossing and aliased events are kept, and so are amplitudes, mutes and dead traces.
+
+    Parameters
+    ----------
+    data
+        Gathers or sections, (..., trace, time). Leading axes are a batch.
+    noise_level
+        The noise's standard deviation, in the units of `data`. By default it is estimated, locally
+        where it varies. At zero the result is `data`.
+    model
+        The shipped network (``None``); ``"impedance"`` for blocky earth models; a weights file; or
+        a module, as for `~pylops_dl.preconditioners.Denoiser`.
+    check
+        Raise a `~pylops_dl.QualityWarning` if signal seems to have been removed.
+
+    Returns
+    -------
+    array
+        The denoised data, with the shape, type, device and precision of `data`.
+
+    Examples
+    --------
+    >>> import pylops_dl as pdl
+    >>> section = pdl.synthetics.stacked_section(64, 128)
+    >>> before = pdl.metrics.snr(section.clean, section.data)
+    >>> pdl.metrics.snr(section.clean, pdl.denoise(section.data)) > before + 5
+    True
+    """
+    data = check_array("data", data, min_ndim=2, axes="(..., trace, time)")
+    denoised = Denoiser(data.shape, model, max_gap=0)._call(data, noise_level)
+    if check and checking() and noise_level and has_values(data):
+        _check_level(data, noise_level)
+    review(data, denoised, _STANDARD, check)
+    return denoised
+
+
+def _check_level(data: Array, noise_level: float) -> None:
+    live = int(namespace(data).count_nonzero(data)) / math.prod(data.shape)
+    amplitude = to_numpy(rms(data)).item() / math.sqrt(live or 1)
+    if noise_level > _IMPOSSIBLE * amplitude > 0:
+        doubt(
+            f"noise_level is {noise_level:.3g}, above the data's RMS amplitude of {amplitude:.3g}, "
+            "so signal is lost: give it in the units of the data, or leave it out"
+        )

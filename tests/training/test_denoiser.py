@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from pylops.optimization.callback import Callbacks
+
+import pylops_dl as pdl
+from pylops_dl.cli import main
+from pylops_dl.networks.fk_fill import fill_gaps
+from pylops_dl.synthetics.wavefields import KINDS
+from pylops_dl.training.denoiser import damage
+from pylops_dl.training.denoiser.impedance import impedance_example
+from pylops_dl.training.denoiser.wavefields import WavefieldPatches
+
+TINY = {"gathers": 2, "batch_size": 1}
+PATCHES = WavefieldPatches(4, seed=0)
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+def test_wavefields_are_coherent_from_trace_to_trace(kind, rng):
+    power = np.abs(np.fft.rfft2(kind(rng, 64, 128))) ** 2
+    assert np.median(power) < 0.05 * power.mean()  # for noise it is 0.69
+
+
+@given(seed=st.integers(0, 999))
+def test_white_noise_has_the_level_that_is_told(seed):
+    rng = np.random.default_rng(seed)
+    noisy, level, _, clean = damage.white(PATCHES((48, 64), rng), rng)
+    assert np.std((noisy - clean)[level > 0] / level[level > 0]) == pytest.approx(1, rel=0.2)
+
+
+@given(seed=st.integers(0, 999))
+def test_examples_are_finite_and_only_gaps_are_marked(seed):
+    rng = np.random.default_rng(seed)
+    for example in damage.damage(PATCHES((20, 36), rng), rng), impedance_example((20, 36), rng):
+        assert np.shape(example) == (4, 20, 36) and np.isfinite(example).all()
+        assert not (example.noisy * example.missing).any()
+
+
+def test_a_guess_beside_silent_traces_does_not_blow_up():
+    x, missing = torch.zeros(2, 1, 1, 64, 96)
+    x[..., :8, :] = torch.sin(0.5 * torch.arange(96))
+    missing[..., 8:60, :] = 1
+    guess = fill_gaps(x, missing) + 0.1 * missing
+    assert pdl.networks.DenoisingUNet()(guess, torch.zeros(()), missing).abs().max() < 10
+
+
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch):
+    class Stop(Callbacks):
+        def on_step_end(self, solver, x):
+            solver._save(tmp_path / "run")
+            self.stop = True
+
+    pdl.training.train_denoiser(niter=2, checkpoint=tmp_path / "run", callbacks=[Stop()], **TINY)
+    resumed = pdl.training.train_denoiser(niter=2, checkpoint=tmp_path / "run", **TINY)
+    whole = pdl.training.train_denoiser(niter=2, **TINY)
+    torch.testing.assert_close(resumed.state_dict(), whole.state_dict())
+
+
+def test_a_stage_goes_on_from_shipped_weights_and_records_them(tmp_path):
+    words = ["--kind", "impedance", "--start", "impedance", "--niter", "1", "--lr", "1e-6", "-q"]
+    assert main(["train", "denoiser", str(tmp_path / "new.safetensors"), *words]) == 0
+    new, old = pdl.networks.load(tmp_path / "new.safetensors"), pdl.networks.load("impedance")
+    assert new.recipe["start"] == old.recipe
+    torch.testing.assert_close(new.state_dict(), old.state_dict(), rtol=0, atol=1e-4)
+    with pytest.raises(ValueError, match="other kind"):
+        pdl.training.train_denoiser(start="impedance", **TINY)
