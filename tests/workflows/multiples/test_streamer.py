@@ -99,6 +99,14 @@ def test_array_kind_mutes_and_dead_traces_are_kept(kind):
     assert noise.any() and not noise[data == 0].any()
 
 
+@pytest.mark.parametrize("options", [{"method": "network", "niter": 2}, {"method": "local-ls"}])
+def test_the_other_methods_run_on_a_line(options):
+    line = tiny_line()
+    s, r = np.nonzero(np.triu(np.ones((12, 12)), 2))
+    before = snr(line.primaries[s, r], line.data[s, r])
+    assert score(line, s, r, spreading="2-D", check=False, **options) > before
+
+
 def test_all_zero_line():
     sx, rx = towed(np.arange(10), np.arange(1, 6))
     assert not estimate_line_primaries(np.zeros((50, 16)), 0.004, sx, rx).signal.any()
