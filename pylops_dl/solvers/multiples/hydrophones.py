@@ -59,7 +59,7 @@ class Levels:
             sums.append(xp.stack([xp.real(own * xp.conj(other)) @ weights for other in pairs]))
         table = np.zeros((2, traces.shape[0], len(_BANDS)))
         table[:, np.concatenate(gathers)] = to_numpy(xp.concat(sums, axis=1))
-        return cls(gathers, *table, 2 * np.pi * _BANDS * step < _PHASE, spectrum, bands)
+        return cls(gathers, table[0], table[1], 2 * np.pi * _BANDS * step < _PHASE, spectrum, bands)
 
     def _among_neighbours(self, values: np.ndarray) -> np.ndarray:
         """The running median of `values` along each shot. A monotonic trend is its own median."""
@@ -145,8 +145,8 @@ def surface_gains(
         by_channel = _ratio(np.nansum(table - by_shot[:, None], axis=0), count.sum(axis=0))
         by_shot = _ratio(np.nansum(table - by_channel, axis=1), count.sum(axis=1))
     guns, hydrophones = (
-        _rough(by_shot, count.any(axis=1), _GUN_STIFFNESS),
-        _rough(by_channel, count.any(axis=0), _CHANNEL_STIFFNESS),
+        _rough(by_shot, count.sum(axis=1) > 0, _GUN_STIFFNESS),
+        _rough(by_channel, count.sum(axis=0) > 0, _CHANNEL_STIFFNESS),
     )
     return np.exp(guns)[shots], np.exp(hydrophones)[channels]
 

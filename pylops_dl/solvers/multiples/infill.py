@@ -91,7 +91,7 @@ def complete(
         yield 0, take(table.traces, table.rows)
         return
     gap, shots = int(recorded[0]), _Shots(table, recorded, line, slope)
-    nearest = None
+    nearest: Array = None
     for first in range(gap, offsets, _ZONE):
         zone = shots.zone(np.arange(first, min(first + _ZONE, offsets)), dips)
         nearest = zone[:, : min(_KNOWN, zone.shape[1]), :] if nearest is None else nearest

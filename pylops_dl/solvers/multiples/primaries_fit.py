@@ -149,7 +149,7 @@ class PrimariesFit(NetworkFit):
         """The misfit of the SRME equation on a random run of shots."""
         problem, bounce, count = self._problem, self._problem.bounce, len(self._problem.data)
         # Runs that would hang over an end are moved in, so the end shots are seen often enough.
-        first = self.rng().integers(-(self._batch // 2), count - self._batch // 2)
+        first = int(self.rng().integers(-(self._batch // 2), count - self._batch // 2))
         first = int(np.clip(first, 0, count - self._batch))
         shots = slice(first, first + self._batch)
         primaries, surface = self._network(shots)

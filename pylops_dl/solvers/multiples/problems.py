@@ -63,7 +63,7 @@ def cube_problem(data: Array, physics: Physics) -> SurfaceProblem:
     joined = np.stack([np.min(row[:, None] + arrivals, axis=0) for row in arrivals])
 
     length = physics.length or line.length
-    settings = physics.settings(line) | {"taper": fresnel, "extend": True}
+    settings: dict[str, Any] = physics.settings(line) | {"taper": fresnel, "extend": True}
     bounce = CubeBounce(filled, length, **settings)
     gathers = Gathers(data, filled, alive, joined)
     return SurfaceProblem(gathers, line, bounce, physics, settings, fresnel)

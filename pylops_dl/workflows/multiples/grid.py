@@ -42,8 +42,10 @@ class Grid(NamedTuple):
             parts.append(resample(gather, given, wanted, slope) * unmuted)
             shots.append(np.full(len(wanted), piece.shots[rows[0]]))
             offsets.append(wanted.astype(int))
-        shots, offsets = np.concatenate(shots), np.concatenate(offsets)
-        return cls(xp.concat(parts), shots, offsets, np.ones(len(shots), bool))
+        stations = np.concatenate(shots)
+        return cls(
+            xp.concat(parts), stations, np.concatenate(offsets), np.ones_like(stations, bool)
+        )
 
     def around(self, shots: np.ndarray, low: int, high: int) -> tuple[Table, Spread]:
         """What predicts the multiples of `shots`, at offsets from `low` to `high`."""

@@ -103,7 +103,8 @@ def estimate_line_primaries(
     if "checkpoint" in recipe.options:
         raise ValueError(f"checkpoint needs a line of one piece, got {len(pieces)}: raise piece")
 
-    parts, steps, leakages = [], {}, []
+    parts, leakages = [], []
+    steps: dict[str, str] = {}
     with collected() as doubts:
         for part in tqdm(pieces, desc="Pieces", disable=not show):
             result = estimate_piece_primaries(part, take(data, part.traces), recipe, check=check)
