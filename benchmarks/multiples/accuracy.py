@@ -11,7 +11,7 @@ import pylops_dl as pdl
 from benchmarks.harness import Report
 from benchmarks.multiples.marine_model import deepwave_line, read_line
 from pylops_dl.solvers.multiples.primaries_fit import FORMS
-from pylops_dl.solvers.multiples.surface import SurfaceProblem
+from pylops_dl.solvers.multiples.problems import as_problem
 from pylops_dl.synthetics.multiples.cube import MarineLine
 from pylops_dl.workflows.multiples.primaries import METHODS
 
@@ -24,7 +24,7 @@ def iterated_srme(line: MarineLine, passes: int = 5) -> Iterator[tuple[str, int,
     It has our obliquity, our ends of the line and our mute before the first multiple.
     """
     obliquity = pdl.estimate_primaries(line.data, line.dt, line.dx, niter=3).settings["obliquity"]
-    problem = SurfaceProblem(line.data, line.dt, line.dx, obliquity=obliquity)
+    problem = as_problem(line.data, line.dt, line.dx, obliquity=obliquity)
     Predict = pdl.operators.MultiplePrediction(line.data, **problem.settings)
     guard = problem.guard()
     shapes = {"shot": line.data.shape, "line": (-1, line.data.shape[-1])}

@@ -46,7 +46,7 @@ def test_a_guess_beside_silent_traces_does_not_blow_up():
     assert pdl.networks.DenoisingUNet()(guess, torch.zeros(()), missing).abs().max() < 10
 
 
-def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch):
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path):
     class Stop(Callbacks):
         def on_step_end(self, solver, x):
             solver._save(tmp_path / "run")

@@ -212,3 +212,11 @@ def test_a_model_in_training_mode_is_left_so():
 def test_bad_input_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         pdl.separate(**{"data": DATA} | options)
+
+
+def test_dead_traces_do_not_scatter_into_the_kept_slopes():
+    well = pdl.synthetics.vsp(64, 256, seed=2)
+    live = np.random.default_rng(2).random(64) > 0.2
+    up, whole = pdl.separate(well.data * live[:, None]), pdl.separate(well.data)
+    assert not up[~live].any()
+    assert pdl.metrics.snr(well.up[live], up[live]) > pdl.metrics.snr(well.up, whole) - 3

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from pylops_dl.backend import to_numpy
+from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.checks import check_choice, check_count
-from pylops_dl.backend.gain import agc_gain
+from pylops_dl.backend.gain import agc_gain, nonzero, rms
 from pylops_dl.backend.tiling import Tiling, even_size
+from pylops_dl.networks.fk_fill import fill_gaps
 from pylops_dl.networks.weights import Model
 from pylops_dl.operators.velocity import LMO, boundary_times
 from pylops_dl.preconditioners.velocity.despike import despike as remove_spikes
@@ -102,12 +105,14 @@ class VelocityFilter(Upgoing):
         """Filter one segment, (1, trace, time), which lies at these `traces` of its gather."""
         if self._despike:
             x = remove_spikes(x)
-        gain = agc_gain(x, self._agc) if self._agc else 1
-        live, curves = self._live(x), self._curves[:, traces]
-        kept = self._below(x * gain, curves[0]) * live
+        whole = _without_gaps(x)
+        gain = agc_gain(whole, self._agc) if self._agc else 1
+        live, curves = self._live(whole), self._curves[:, traces]
+        kept = self._below(whole * gain, curves[0]) * live
         if len(curves) == 2:
             kept = kept - self._below(kept, curves[1]) * live
-        return x - kept / gain if self._method in ("down", "outside") else kept / gain
+        kept = kept / gain * (x != 0).any(-1, keepdim=True)
+        return x - kept if self._method in ("down", "outside") else kept
 
     def _below(self, x: Tensor, curve: np.ndarray) -> Tensor:
         """The events in `x` whose slope is less than the curve's."""
@@ -117,6 +122,15 @@ class VelocityFilter(Upgoing):
         for _ in range(self._passes):
             y = self._tiled(y) * self._live(y)
         return shear.rmatvec(y.reshape(-1)).reshape(x.shape)
+
+
+def _without_gaps(x: Tensor) -> Tensor:
+    """A segment with a guess in its dead traces, whose edges would scatter into every slope."""
+    dead = (x == 0).all(-1, keepdim=True)
+    if not has_values(x) or not dead.any():
+        return x
+    scale = nonzero(rms(x))
+    return torch.where(dead, scale * fill_gaps(x[None] / scale, dead[None])[0], x)
 
 
 def fan(boundary: Any, method: str, shape: Sequence[int], resampling: int) -> np.ndarray:

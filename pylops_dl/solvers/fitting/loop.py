@@ -78,6 +78,7 @@ class NetworkFit(Iterative):
         self._recipe = json.loads(json.dumps(recipe))
         self._optimizer = optimizer(module.parameters(), lr)
         self._rates = [group["lr"] for group in self._optimizer.param_groups]
+        self._signatures: dict[str, Tensor] = {}
         if self._checkpoint is None:
             return
         self._signatures = {f"data/{i}": signature(x) for i, x in enumerate(self._inputs())}
