@@ -14,8 +14,8 @@ SHAPE = (160, 96)  # time first, as in PyLops
 WAVELET = ricker(0.004 * np.arange(21), 20)[0]
 #: The noise's deviation over the data's.
 NOISES = (0.1, 0.3, 1.0)
-#: Of the first derivative in time (L1), and of the second across traces (L2).
-L1_WEIGHTS, L2_WEIGHTS = (0.1, 0.3, 1.0, 3.0), (0.3, 1.0, 3.0)
+#: Of the first derivative in time (L1), and of the second across traces (L2); they grow with noise.
+L1_WEIGHTS, L2_WEIGHTS = (0.05, 0.12, 0.25, 0.5), (0.1, 0.3, 1.2)
 
 
 def earth(seed: int) -> np.ndarray:

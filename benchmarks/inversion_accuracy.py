@@ -77,9 +77,18 @@ def main() -> None:
             row("Primaries", [problems.primaries(pdl.synthetics.marine_line(32, 160), rng)])
         )
     with Report(
-        f"Inversions on {path.name}" if path else "Inversions on modelled data", brief=True
+        f"Inversions of stacks, on {path.name}"
+        if path
+        else "Inversions of stacks, on modelled data",
+        brief=True,
     ) as report:
-        report.note(about)
+        report.note(
+            f"{about} The prior is the `Enhancer`. Interpolation lacks half the traces; blended "
+            "shots overlap by half; deconvolution has a 25 Hz Ricker wavelet and noise at 14 dB; "
+            "primaries invert an `SRME` fitted in noise at 6 dB. Each peer has the best of several "
+            "settings, and we have our defaults and the noise level. The short run has `niter=8, "
+            "niter_inner=2`. Brackets count applications of the operator and its adjoint."
+        )
         report.table(
             [
                 "S/N in dB (applications)",

@@ -94,7 +94,7 @@ def main() -> None:
     parser.add_argument("--data", help="an .npz file with data, primaries, dt and dx")
     path = parser.parse_args().data
     line = read_line(path) if path else deepwave_line()
-    with Report("Free-surface multiples: a clean line") as report:
+    with Report("Free-surface multiples: a clean line", brief=not path) as report:
         tries = list(iterated_srme(line))
         scope, length, passes, peer = max(tries, key=lambda row: row[-1])
         names = [f"`{method}`" for method in METHODS]
@@ -103,7 +103,7 @@ def main() -> None:
         report.note(
             f"{'A line' if path else 'A Deepwave line'} of shape {line.data.shape}, with our "
             f"defaults. The {tried} is tuned on the truth: {passes} passes, {length} lags, a "
-            f"filter for each {scope}. On {poorer} data, `local-ls` wins in strong noise."
+            f"filter for each {scope}. We also score {poorer} data."
         )
         scores = [on_cube(line, method=method) for method in METHODS]
         report.table(

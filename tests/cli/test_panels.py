@@ -50,6 +50,7 @@ SURVEYS = {
         {"fldr": np.repeat([1, 2], 24), "offset": np.tile(X, 2)},
     ),
     "enhance": lambda: (STACK, 0.004, {"cdp": 100 + np.arange(32)}),
+    "denoise": lambda: (STACK, 0.004, {"cdp": 100 + np.arange(32)}),
     "demultiple --method global-ls": marine,
     "descatter --method matched-filter": land,
 }
