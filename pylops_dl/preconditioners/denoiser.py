@@ -21,10 +21,10 @@ from pylops_dl.preconditioners.noise_level import estimate_level
 __all__ = ["Denoiser"]
 
 _OVERLAP = 32
-_WAVES = Pace(first=1.5, last=0.07)
+_WAVES = Pace(first=1.5, last=0.025, memory=0.7)
 #: Band-limited data show only a small part of an earth model's error.
 _EARTH = Pace(first=8.0, last=0.2, margin=3.0, trust=2.0, effort=4)
-_FILL_PASSES = 16
+_FILL_PASSES = 32
 
 
 class Denoiser(Network):

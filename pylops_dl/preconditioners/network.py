@@ -46,6 +46,9 @@ class Pace(NamedTuple):
     trust: float = 1.0
     #: How many times as hard as usual the data are fitted in each iteration.
     effort: int = 1
+    #: The share of ADMM's dual variable that lasts to the next iteration, if the data are exact.
+    #: Below one, detail that the prior keeps taking out does not pile up in it.
+    memory: float = 1.0
 
 
 class Network(Nonlinear):

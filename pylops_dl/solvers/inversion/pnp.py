@@ -92,6 +92,8 @@ class PlugAndPlay(Planning):
         level = self._levels[min(self.iiter, len(self._levels) - 1)]
         admm.tau = plan.step * (level / plan.last) ** 2
         admm.proxf.prox, admm.proxg.prox = self._fit, lambda v, tau: self._denoise(v, level)
+        if plan.pace is not None and not plan.noise:
+            admm.u = plan.pace.memory * admm.u
         start = self._x if plan.noise else x
         try:
             self._x, denoised = admm.step(start, start)

@@ -32,7 +32,9 @@ _HEADROOM = 1.5
 #: Gaps count as filled at this share of the amplitude around them.
 _FILLED = 0.5
 #: The first level after that, as a share of the amplitude: a guess looks cleaner than it is.
-_AFTER_FILLING = 0.6
+_AFTER_FILLING = 0.3
+#: Noise below this share of the amplitude cannot be told from the leakage of crosstalk.
+_FAINT = 0.06
 #: Iterations towards a start, under a linear stand-in for the prior.
 _START_STEPS = 20
 
@@ -119,7 +121,7 @@ class Planning(Inversion):
             noise = self._data_noise(prior) / self._norm
         else:
             noise = check_positive("noise_level", noise_level)
-        noisy = noise_level is not None or pace.margin * noise > pace.last * amplitude
+        noisy = noise_level is not None or pace.margin * noise > max(pace.last, _FAINT) * amplitude
         last = pace.margin * noise if noisy else pace.last * amplitude
         first = max(pace.first * amplitude, last)
 
