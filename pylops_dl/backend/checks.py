@@ -8,7 +8,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pylops_dl.backend.arrays import Array, as_float, has_values, is_complex, is_torch, namespace
+from pylops_dl.backend.arrays import (
+    Array,
+    as_float,
+    detached,
+    has_values,
+    is_complex,
+    namespace,
+)
 from pylops_dl.backend.doubts import doubt
 
 T = TypeVar("T")
@@ -39,8 +46,8 @@ def check_array(
                 "filled(0), which makes them mutes"
             )
         x = x.data
-    if detach and is_torch(x):
-        x = x.detach()
+    if detach:
+        x = detached(x)
     try:
         x = as_float(x)
     except (TypeError, ValueError) as error:

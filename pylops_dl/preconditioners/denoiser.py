@@ -6,7 +6,7 @@ from typing import Any
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pylops_dl.backend import Array, asarray_like, to_torch
+from pylops_dl.backend import Array, to_torch
 from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.checks import check_count
 from pylops_dl.backend.gain import nonzero, rms
@@ -123,19 +123,16 @@ class Denoiser(Network):
         gathers = self._gathers(to_torch(x))
         if not (missing := self._missing(gathers)).any():
             return None
-        return self._flat(self._tiled(gathers, missing, 0 * gathers), x)
+        return self._flattened(self._tiled(gathers, missing, 0 * gathers), x)
 
     def _as_prior(self, seen: Array) -> Prior:
         def denoise(x: Array, level: float) -> Array:
             # In an estimate a zero is no mute: it may be what the data have yet to fill.
             gathers = self._gathers(to_torch(x))
             zeros = gathers.new_zeros(()).expand_as(gathers)
-            return self._flat(self._tiled(gathers, zeros, zeros + level), x)
+            return self._flattened(self._tiled(gathers, zeros, zeros + level), x)
 
         return denoise
-
-    def _flat(self, gathers: Tensor, like: Array) -> Array:
-        return asarray_like(self._ungathered(gathers).reshape(-1), like)
 
     def _scale(self, tiles: Tensor) -> Tensor:
         if self._of_waves:

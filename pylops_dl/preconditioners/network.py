@@ -181,6 +181,10 @@ class Network(Nonlinear):
         """The inverse of `_gathers`, in the shape `dims`."""
         return y.reshape(*self._others, -1).movedim(-1, self._time_axis).contiguous()
 
+    def _flattened(self, gathers: Tensor, like: Array) -> Array:
+        """(batch, trace, time) as a flat array in the library of `like`."""
+        return asarray_like(self._ungathered(gathers).reshape(-1), like)
+
     def _muted(self, y: Tensor, x: Tensor) -> Tensor:
         """Zero `y` in the mutes of `x`, some traces at a time so that the masks stay small."""
         y = y.clone() if y.requires_grad else y  # autograd forbids writing to some views

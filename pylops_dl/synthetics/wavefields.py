@@ -105,7 +105,7 @@ def surface_waves(rng: Generator, nx: int, nt: int) -> Floats:
             size = strength * band * np.exp(-turn / 150) / np.sqrt(1 + path / 8)[:, None]
             spectrum += size * (np.cos(turn) - 1j * np.sin(turn))
     roll = np.roll(fft.irfft(spectrum, nfft), int(rng.uniform(0, 2 * period)), 1)[:, :nt]
-    return _unit(roll) + log_uniform(rng, 0.02, 1) * _unit(reflections(rng, nx, nt))
+    return unit(roll) + log_uniform(rng, 0.02, 1) * unit(reflections(rng, nx, nt))
 
 
 def borehole(rng: Generator, nx: int, nt: int) -> Floats:
@@ -113,13 +113,13 @@ def borehole(rng: Generator, nx: int, nt: int) -> Floats:
     period = log_uniform(rng, 6, 45)
     slope = min(period * log_uniform(rng, 0.015, 0.4), 5.0)
     up, down = random_vsp(rng, nx, nt, slope, _wavelet(rng, period))
-    gather = _unit(up + down * (rng.random() < 0.85))
+    gather = unit(up + down * (rng.random() < 0.85))
     if rng.random() < 0.3:
         n = int(rng.integers(2, 12))
         slopes = slope * rng.uniform(1.6, 2.6) * rng.choice([-1, 1], (n, 1))
         times = rng.uniform(0, nt, (n, 1)) + slopes * (np.arange(nx) - rng.uniform(0, nx, (n, 1)))
         tube = render(times, _strengths(rng, n, nx), _wavelet(rng, 1.5 * period), nt)
-        gather = gather + log_uniform(rng, 0.05, 0.7) * _unit(tube)
+        gather = gather + log_uniform(rng, 0.05, 0.7) * unit(tube)
     return gather
 
 
@@ -195,8 +195,12 @@ def _wander(rng: Generator, n: int, nx: int, period: float) -> Floats:
     return period * (log_uniform(rng, 0.003, 0.2) * shared + log_uniform(rng, 0.003, 0.15) * own)
 
 
-def _unit(gather: Floats) -> Floats:
-    return (gather / (np.sqrt(np.mean(np.square(gather, dtype=float))) + 1e-30)).astype(np.float32)
+def rms(x: Floats) -> float:
+    return float(np.sqrt(np.mean(np.square(x, dtype=float)))) + 1e-30
+
+
+def unit(x: Floats) -> Floats:
+    return (x / rms(x)).astype(np.float32)
 
 
 #: Each kind of wavefield, and its share.
@@ -214,4 +218,4 @@ KINDS: dict[Callable[[Generator, int, int], Floats], float] = {
 def random_wavefield(shape: tuple[int, int], rng: Generator) -> Floats:
     """A clean wavefield of any kind, of unit RMS."""
     kind = list(KINDS)[rng.choice(len(KINDS), p=list(KINDS.values()))]
-    return _unit(kind(rng, *shape))
+    return unit(kind(rng, *shape))

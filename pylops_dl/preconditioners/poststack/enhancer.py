@@ -118,7 +118,7 @@ class Enhancer(Network):
             k = torch.linspace(0, torch.pi, nx + 1, dtype=section.dtype, device=section.device)
             spectrum = torch.fft.rfft(torch.cat([section, section.flip(1)], 1), dim=1)
             smooth = torch.fft.irfft(spectrum / (1 + (_CONTINUITY * k[:, None]) ** 2).sqrt(), dim=1)
-            return asarray_like(self._ungathered(smooth[:, :nx]).reshape(-1), x)
+            return self._flattened(smooth[:, :nx], x)
 
         return continuous
 

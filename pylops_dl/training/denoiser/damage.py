@@ -8,7 +8,8 @@ from numpy.random import Generator
 
 from pylops_dl.synthetics.arrivals import Floats, log_uniform
 from pylops_dl.synthetics.sections import smooth_field
-from pylops_dl.training.denoiser.wavefields import envelope, like, mute, unit
+from pylops_dl.synthetics.wavefields import unit
+from pylops_dl.training.denoiser.wavefields import envelope, like, mute
 
 
 class Example(NamedTuple):

@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter
 
 from pylops_dl.synthetics.arrivals import Floats, log_uniform
 from pylops_dl.synthetics.earths import random_impedance
+from pylops_dl.synthetics.wavefields import rms, unit
 from pylops_dl.training.denoiser.damage import Example, white
-from pylops_dl.training.denoiser.wavefields import rms, unit
 
 _MARGIN = 16  # samples cut from each end, where the filters wrap round
 

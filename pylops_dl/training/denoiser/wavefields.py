@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter
 from pylops_dl.synthetics.arrivals import Floats, log_uniform, smooth_noise
 from pylops_dl.synthetics.earths import finite_difference_gathers
 from pylops_dl.synthetics.sections import smooth_field
-from pylops_dl.synthetics.wavefields import random_wavefield
+from pylops_dl.synthetics.wavefields import random_wavefield, rms, unit
 
 _GATHER = (128, 320)
 #: Gathers from arrival times to each finite-difference shot, and the patches' share from the shots.
@@ -59,14 +59,6 @@ class WavefieldPatches:
         return unit(crops[rng.choice(len(crops), p=weights / weights.sum())]) * (-1) ** int(
             rng.integers(2)
         )
-
-
-def rms(x: Floats) -> float:
-    return float(np.sqrt(np.mean(np.square(x, dtype=float)))) + 1e-30
-
-
-def unit(x: Floats) -> Floats:
-    return (x / rms(x)).astype(np.float32)
 
 
 def envelope(x: Floats, window: tuple[int, int]) -> Floats:
