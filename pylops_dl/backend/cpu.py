@@ -10,9 +10,13 @@ import numpy as np
 import scipy.fft
 from threadpoolctl import ThreadpoolController
 
+from pylops_dl.backend import mkl
+
 _BLOCK_BYTES = 1 << 19  # a block of traces and its spectrum stay in the L2 cache
 _THREADED_BYTES = 1 << 22  # below this, starting threads costs more than it saves
+_LINE = 64  # bytes in a line of the cache
 _pool_in_use = threading.Lock()
+_scratch = threading.local()
 
 
 @cache
@@ -29,7 +33,7 @@ def threads() -> int:
     return max(1, min(limits))
 
 
-def _for_blocks(work: Callable[[slice], None], count: int, item_bytes: int) -> None:
+def for_blocks(work: Callable[[slice], None], count: int, item_bytes: int) -> None:
     """Call `work` on consecutive blocks of `count` items, in threads if the job is large."""
     size = max(1, _BLOCK_BYTES // max(1, item_bytes))
     blocks = iter([slice(start, start + size) for start in range(0, count, size)])
@@ -52,18 +56,46 @@ def _for_blocks(work: Callable[[slice], None], count: int, item_bytes: int) -> N
         _pool_in_use.release()
 
 
+def work_array(name: str, shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
+    """This thread's uninitialised array of that `name`, whose memory is used again and again.
+
+    Rows are an odd number of cache lines apart, or those of a column would evict each other.
+    """
+    row = _LINE * (-(-shape[1] * dtype.itemsize // _LINE) | 1)
+    if len(memory := getattr(_scratch, name, b"")) < (size := shape[0] * row + _LINE):
+        setattr(_scratch, name, memory := np.empty(size, np.uint8))
+    first = -memory.ctypes.data % _LINE  # type: ignore[union-attr]
+    return np.ndarray(shape, dtype, memory, first, (row, dtype.itemsize))
+
+
+def _nearby(part: np.ndarray) -> np.ndarray:
+    """A copy of some columns of a large array, which is quicker to transpose than they are."""
+    copy = work_array("nearby", part.shape, part.dtype)
+    copy[:] = part
+    return copy
+
+
 def rfft(x: np.ndarray, nfft: int, bins: slice, axis: int) -> np.ndarray:
     """The `bins` of the spectra of 2-D `x` along `axis`, as (frequency, trace)."""
-    ntraces = x.shape[1 - axis]
+    ntraces, nt = x.shape[1 - axis], min(x.shape[axis], nfft)
     out = np.empty((bins.stop - bins.start, ntraces), np.result_type(x, np.complex64))
 
-    def work(block: slice) -> None:
+    def by_scipy(block: slice) -> None:
         if axis == 0:
             out[:, block] = scipy.fft.rfft(np.ascontiguousarray(x[:, block]), nfft, axis=0)[bins]
         else:
             out[:, block] = scipy.fft.rfft(x[block], nfft)[:, bins].T
 
-    _for_blocks(work, ntraces, nfft * x.itemsize)
+    def by_mkl(block: slice) -> None:
+        part = out[:, block]
+        traces = work_array("traces", (part.shape[1], nfft), out.real.dtype)
+        spectra = work_array("spectra", (part.shape[1], nfft // 2 + 1), out.dtype)
+        traces[:, :nt] = _nearby(x[:nt, block]).T if axis == 0 else x[block, :nt]
+        traces[:, nt:] = 0
+        mkl.rfft(traces, spectra)
+        part[:] = spectra[:, bins].T
+
+    for_blocks(by_mkl if mkl.library() else by_scipy, ntraces, nfft * x.itemsize)
     return out
 
 
@@ -72,7 +104,7 @@ def irfft(spectra: np.ndarray, nfft: int, bins: slice, nt: int, axis: int) -> np
     ntraces = spectra.shape[1]
     out = np.empty((nt, ntraces) if axis == 0 else (ntraces, nt), spectra.real.dtype)
 
-    def work(block: slice) -> None:
+    def by_scipy(block: slice) -> None:
         part = spectra[:, block]
         if axis == 0:
             full = np.zeros((nfft // 2 + 1, part.shape[1]), part.dtype)
@@ -83,7 +115,21 @@ def irfft(spectra: np.ndarray, nfft: int, bins: slice, nt: int, axis: int) -> np
             full[:, bins] = part.T
             out[block] = scipy.fft.irfft(full, nfft)[:, :nt]
 
-    _for_blocks(work, ntraces, nfft * out.itemsize)
+    def by_mkl(block: slice) -> None:
+        part = spectra[:, block]
+        full = work_array("spectra", (part.shape[1], nfft // 2 + 1), np.result_type(out, "c8"))
+        traces = work_array("traces", (part.shape[1], nfft), out.dtype)
+        full[:, bins] = _nearby(part).T
+        full[:, : bins.start] = full[:, bins.stop :] = 0
+        full.imag[:, 0] = 0  # The bins at zero and at Nyquist have no phase.
+        full.imag[:, (nfft + 1) // 2 :] = 0
+        mkl.irfft(full, traces)
+        if axis == 0:
+            out[:, block] = traces[:, :nt].T
+        else:
+            out[block] = traces[:, :nt]
+
+    for_blocks(by_mkl if mkl.library() else by_scipy, ntraces, nfft * out.itemsize)
     return out
 
 
@@ -104,5 +150,5 @@ def matmul(a: np.ndarray, b: np.ndarray, conj_a: bool, conj_b: bool) -> np.ndarr
     if 1 in out.shape[1:]:  # bound by memory: nothing to gain from blocks
         work(slice(None))
     else:  # large matrices fill the cache alone; four at a time keep the calls few
-        _for_blocks(work, len(out), (a.nbytes + b.nbytes) // (4 * len(out)))
+        for_blocks(work, len(out), (a.nbytes + b.nbytes) // (4 * len(out)))
     return out

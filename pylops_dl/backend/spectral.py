@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from scipy.fft import next_fast_len
 
-from pylops_dl.backend import cpu
+from pylops_dl.backend import cpu, pairs
 from pylops_dl.backend.arrays import Array, asarray_like, is_numpy, namespace, pad
 from pylops_dl.backend.checks import check_positive
 
@@ -132,6 +132,8 @@ def convolve(
 
     At each frequency this is ``X @ K`` with the kernel on the right, or ``K @ X`` on the left.
     """
+    if time_first and side == "left" and is_numpy(x) and pairs.suits(x):
+        return pairs.convolve(kernel, x, spectrum.nfft, spectrum.bins, nt, adjoint)
     spectra = spectrum.forward(x, time_first=time_first)
     if side == "left":
         spectra = matmul(kernel, spectra, adjoint_a=adjoint)

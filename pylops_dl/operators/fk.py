@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.fft import next_fast_len
 
-from pylops_dl.backend import Array, Constant, namespace
+from pylops_dl.backend import Array, Constant
 from pylops_dl.backend.checks import check_array, check_choice, check_dims, check_positive
-from pylops_dl.backend.spectral import Spectrum
+from pylops_dl.backend.spectral import Spectrum, filter_last
 from pylops_dl.operators.base import Operator
 
 __all__ = ["FKFilter"]
@@ -77,10 +77,8 @@ class FKFilter(Operator):
         super().__init__(dtype=dtype, dims=dims, dimsd=dims, name=name)
 
     def _forward(self, x: Array) -> Array:
-        xp = namespace(x)
-        nx, nt = self.dims[-2:]
-        plane = xp.fft.fft(self._spectrum.forward(x), n=self._nk, axis=-1) * self._fan.like(x)
-        return self._spectrum.inverse(xp.fft.ifft(plane, axis=-1)[..., :nx], nt)
+        spectra = filter_last(self._spectrum.forward(x), self._fan.like(x))
+        return self._spectrum.inverse(spectra, self.dims[-1])
 
     def _backward(self, y: Array) -> Array:
         return self._forward(y)

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from pylops_dl.backend import cpu
+from pylops_dl.backend import cpu, mkl, pairs
 from pylops_dl.backend.spectral import Spectrum, convolve, matmul
 
 
@@ -39,3 +41,49 @@ def test_thread_limits_are_respected(monkeypatch):
         assert cpu.threads() == 1
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert cpu.threads() == 1
+
+
+@given(st.integers(2, 40), st.data(), st.booleans(), st.sampled_from(["float32", "float64"]))
+def test_traces_in_pairs_match_the_generic_path(nfft, data, adjoint, dtype):
+    first = data.draw(st.integers(0, nfft // 2))
+    spectrum = Spectrum(nfft, first, data.draw(st.integers(1, nfft // 2 + 1 - first)))
+    given_nt, nt = (data.draw(st.integers(1, nfft)) for _ in "ab")
+    rng = np.random.default_rng(nfft)
+    kernel = rng.standard_normal((spectrum.count, 3, 10), dtype).view(np.result_type(dtype, "c8"))
+    x = rng.standard_normal((given_nt, 3 if adjoint else 5, 6), dtype)
+    options = {"side": "left", "adjoint": adjoint, "time_first": True}
+    generic = convolve(torch.tensor(kernel), torch.tensor(x), spectrum, nt, **options).numpy()
+    tolerance = 300 * np.finfo(dtype).eps
+    np.testing.assert_allclose(
+        convolve(kernel, x, spectrum, nt, **options), generic, atol=tolerance
+    )
+    if mkl.library():
+        paired = pairs.convolve(kernel, x, nfft, spectrum.bins, nt, adjoint)
+        np.testing.assert_allclose(paired, generic, atol=tolerance)
+
+
+@pytest.mark.parametrize("gain", [0, 1e-9])
+def test_a_weak_trace_gets_none_of_its_neighbours_rounding(rng, gain):
+    spectrum, x = Spectrum(256, 0, 100), rng.standard_normal((256, 16, 16), "float32")
+    kernel = spectrum.forward(rng.standard_normal((16, 16, 256), "float32"))
+    gains = np.where(np.arange(16) == 5, gain, 1).astype("float32")
+    whole, weak = (
+        convolve(kernel, a, spectrum, 256, side="left", time_first=True) for a in (x, x * gains)
+    )
+    assert pairs.suits(x) == bool(mkl.library())
+    np.testing.assert_allclose(weak[..., 5], gain * whole[..., 5], rtol=0, atol=1e-3 * gain)
+
+
+@pytest.mark.parametrize("time_first", [False, True])
+@pytest.mark.parametrize("nfft", [1, 2, 45, 48, 101])
+def test_mkl_and_scipy_agree(rng, monkeypatch, time_first, nfft):
+    spectrum, x = Spectrum(nfft, 0, nfft // 2 + 1), rng.standard_normal((40, 40))[::-1]
+
+    def both_ways():
+        spectra = spectrum.forward(x, time_first=time_first)
+        return spectra, spectrum.inverse(spectra * (1 + 2j), min(nfft, 30), time_first=time_first)
+
+    chosen = both_ways()
+    monkeypatch.setattr(mkl, "library", lambda: None)
+    for ours, theirs in zip(chosen, both_ways(), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-11)

@@ -1,0 +1,91 @@
+r"""Time-first convolution on the CPU, with two neighbouring traces taken as one complex trace.
+
+With time first, MKL transforms complex traces side by side where they lie, and real ones only after
+a transpose that costs more than the transform. The spectrum :math:`Z` of :math:`a + ib` holds
+:math:`A + iB` at :math:`f`, and the conjugate of :math:`A - iB` at :math:`-f`. A kernel that
+multiplies from the left treats these two as it would :math:`A` and :math:`B`, so they need never be
+told apart.
+"""
+
+import numpy as np
+
+from pylops_dl.backend import cpu, mkl
+
+_FEWEST = 8  # traces that the kernel does not touch: fewer make rows too short to copy quickly
+_SMALLEST = 1 << 16  # samples that repay the look at their sizes
+_UNEQUAL = 100.0  # the weaker of a pair gets the rounding of the stronger, so it may not be far off
+_LOOKS = 32  # times at which their sizes are compared
+
+
+def suits(x: np.ndarray) -> bool:
+    """Whether `convolve` is quicker on (time, n, nv), and as exact."""
+    nv = x.shape[2]
+    if nv % 2 or nv < _FEWEST or x.size < _SMALLEST or not (x.flags.c_contiguous and mkl.library()):
+        return False
+    some = x[:: max(1, len(x) // _LOOKS)].reshape(-1, nv)
+    first, second = np.maximum(some.max(axis=0), -some.min(axis=0)).reshape(-1, 2).T
+    return bool(np.all((first / _UNEQUAL < second) & (second / _UNEQUAL < first)))
+
+
+def convolve(
+    kernel: np.ndarray, x: np.ndarray, nfft: int, bins: slice, nt: int, adjoint: bool
+) -> np.ndarray:
+    """``K @ X`` or ``K.H @ X`` at each frequency, from (time, n, nv) to (`nt`, m, nv)."""
+    kernel, nv = kernel.mT if adjoint else kernel, x.shape[2]
+    out, dtype = np.empty((nt, kernel.shape[1], nv), x.dtype), np.result_type(x, np.complex64)
+    shape = (len(kernel), x.shape[1], 2, nv // 2)
+    # Memory that is new costs as much as a copy, so the result's holds the spectra meanwhile.
+    fits = 2 * np.prod(shape) <= out.size
+    spectra = np.ndarray(shape, dtype, out) if fits else np.empty(shape, dtype)
+    _transform(x.view(dtype)[:nfft], nfft, bins, spectra)
+    product = cpu.matmul(kernel, spectra.reshape(*shape[:2], nv), adjoint, False)
+    del spectra
+    _transform_back(product.reshape(*product.shape[:2], *shape[2:]), nfft, bins, out.view(dtype))
+    return out
+
+
+def _opposite(bins: slice, nfft: int) -> tuple[slice, slice]:
+    """Among the `bins` those that are not zero, and where their negative frequencies are."""
+    first = max(bins.start, 1)
+    return slice(first - bins.start, None), slice(nfft - first, nfft - bins.stop, -1)
+
+
+def _panel(nfft: int, traces: tuple[int, ...], dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """A work array, as (time, trace) and as (time, *traces)."""
+    flat = cpu.work_array("traces", (nfft, traces[0] * traces[1]), dtype)
+    return flat, flat.reshape(nfft, *traces)
+
+
+def _transform(z: np.ndarray, nfft: int, bins: slice, spectra: np.ndarray) -> None:
+    above, below = _opposite(bins, nfft)
+
+    def work(block: slice) -> None:
+        flat, panel = _panel(nfft, z[:, block].shape[1:], z.dtype)
+        panel[: len(z)], panel[len(z) :] = z[:, block], 0
+        mkl.fft_of_columns(flat, forward=True)
+        spectra[:, block, 0] = panel[bins]
+        np.conjugate(panel[below], out=spectra[above, block, 1])
+        if bins.start == 0:
+            spectra[0, block, 1] = panel[0].conj()
+
+    cpu.for_blocks(work, z.shape[1], nfft * z[0, 0].nbytes)
+
+
+def _transform_back(spectra: np.ndarray, nfft: int, bins: slice, z: np.ndarray) -> None:
+    above, below = _opposite(bins, nfft)
+    # At zero and at Nyquist the two signs are one bin, whose mean drops the phase as `irfft` does.
+    shared = [f for f in {bins.start, bins.stop - 1} if 2 * f % nfft == 0]
+
+    def work(block: slice) -> None:
+        flat, panel = _panel(nfft, z[:, block].shape[1:], z.dtype)
+        flat[: bins.start] = flat[bins.stop : nfft + 1 - bins.stop] = 0
+        flat[nfft + 1 - max(bins.start, 1) :] = 0
+        panel[bins] = spectra[:, block, 0]
+        np.conjugate(spectra[above, block, 1], out=panel[below])
+        for f in shared:
+            both = spectra[f - bins.start, block]
+            panel[f] = (both[:, 0] + both[:, 1].conj()) / 2
+        mkl.fft_of_columns(flat, forward=False)
+        z[:, block] = panel[: len(z)]
+
+    cpu.for_blocks(work, z.shape[1], nfft * z[0, 0].nbytes)
