@@ -2,14 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+CUPY := build/cupy-site
 
-.PHONY: demo test lint docs bench gpu clean
+.PHONY: demo test cupy lint docs bench gpu clean
 
 demo: $(VENV)/.installed  ## run every method on modelled data, and save demo.png
 	$(BIN)/pylops-dl demo
 
 test: $(VENV)/.with-test  ## run the tests
 	$(BIN)/pytest
+
+cupy: $(VENV)/.with-test $(CUPY)/cupy  ## run the GPU tests on the real CuPy, built for the CPU
+	PYTHONPATH=$(CUPY):. $(BIN)/pytest -p tests.cupy_on_cpu -m gpu -k "not cuda"
 
 lint: $(VENV)/.with-lint $(VENV)/.with-test  ## check style, types and the layers
 	$(BIN)/ruff check .
@@ -33,6 +37,11 @@ clean:
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+# Outside the environment, where PyLops would find CuPy and look for a GPU.
+$(CUPY)/cupy: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-deps --constraint constraints.txt --target $(CUPY) \
+		cupy-cuda12x cuda-pathfinder
 
 # The package, alone or with one of its extras. Stamps keep pip from running every time.
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python

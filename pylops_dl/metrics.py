@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter
 
 from pylops_dl.backend import Array, asarray_like, to_numpy
 from pylops_dl.backend.checks import check_array, check_count, check_positive
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.recorded import unmasked
 from pylops_dl.backend.similarity import RADIUS, Products
 from pylops_dl.backend.tiling import per_axis
@@ -140,6 +141,7 @@ class Leakage(NamedTuple):
     summary: float
 
 
+@follows_device
 def leakage(kept: Array, removed: Array, *, radius: int | tuple[int, int] = RADIUS) -> Leakage:
     r"""Find signal in what a method removed, without knowing the truth.
 

@@ -11,7 +11,6 @@ import pytest
 import torch
 
 from pylops_dl.backend import device, numpy_dtype
-from tests import fake_cupy
 
 
 def _cupy(x):
@@ -37,11 +36,11 @@ def strict(x):
 #: Shapes without values: any read on the host fails.
 meta = _tensor("meta")
 
+CUPY = _gpu(_cupy, "cupy", importlib.util.find_spec("cupy") is not None)
 KINDS = [
     pytest.param(np.array, id="numpy"),
     pytest.param(_tensor("cpu"), id="torch"),
-    pytest.param(fake_cupy.xp.asarray, id="fake-cupy"),
-    _gpu(_cupy, "cupy", importlib.util.find_spec("cupy") is not None),
+    CUPY,
     _gpu(_tensor("cuda"), "cuda", torch.cuda.is_available()),
 ]
 

@@ -173,6 +173,11 @@ def pad(x: Array, widths: Sequence[tuple[int, int]]) -> Array:
     return x
 
 
+def clip(x: Array, low: float, high: float) -> Array:
+    """`x` between two numbers. The array API's wrapper for CuPy reads from the device to do it."""
+    return x.clip(low, high) if hasattr(x, "clip") else namespace(x).clip(x, low, high)
+
+
 def detached(x: Array) -> Array:
     """`x`, out of the sight of autograd."""
     return x.detach() if is_torch(x) else x

@@ -16,6 +16,7 @@ from pylops_dl.backend.arrays import (
     is_complex,
     namespace,
 )
+from pylops_dl.backend.devices import on_host
 from pylops_dl.backend.doubts import doubt
 
 T = TypeVar("T")
@@ -33,11 +34,12 @@ def check_array(
     axes: str = "",
     allow_complex: bool = False,
     detach: bool = False,
+    operand: bool = False,
 ) -> Array:
     """`x` as a finite, non-empty float array; `axes` describes its layout in the message.
 
     `detach` is for the data of a fit that autograd cannot follow: the result then has no gradient,
-    in place of a false one.
+    in place of a false one. An `operand` on a GPU is not searched for NaN, which would stall it.
     """
     if isinstance(x, np.ma.MaskedArray):
         if count := np.ma.count_masked(x):
@@ -63,7 +65,7 @@ def check_array(
     if is_complex(x) and not allow_complex:
         raise ValueError(f"{name} must be real, got {x.dtype}")
     xp = namespace(x)
-    if has_values(x) and not bool(xp.all(xp.isfinite(x))):
+    if (on_host(x) if operand else has_values(x)) and not bool(xp.all(xp.isfinite(x))):
         count = int(xp.count_nonzero(~xp.isfinite(x)))
         raise ValueError(f"{name} must be finite, got {count} NaN or infinite samples")
     return x
@@ -159,9 +161,11 @@ def check_axis(name: str, axis: Any, ndim: int) -> int:
     return int(axis) % ndim - ndim
 
 
-def check_vector(name: str, x: Any, dims: Collection[int], *, allow_complex: bool = True) -> Array:
+def check_vector(
+    name: str, x: Any, dims: Collection[int], *, allow_complex: bool = True, operand: bool = False
+) -> Array:
     """`x` flattened, if it is finite and is flat already or has the shape `dims`."""
-    x = check_array(name, x, allow_complex=allow_complex)
+    x = check_array(name, x, allow_complex=allow_complex, operand=operand)
     dims, size = tuple(int(n) for n in dims), math.prod(dims)
     given, expected = ([n for n in shape if n > 1] for shape in (x.shape, dims))
     if math.prod(x.shape) != size or (min(len(given), len(expected)) > 1 and given != expected):

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy.ndimage import median_filter
 
-from pylops_dl.backend.arrays import Array, has_values, namespace, to_numpy
+from pylops_dl.backend.arrays import Array, asarray_like, detached, has_values, namespace, to_numpy
 from pylops_dl.backend.doubts import checking, doubt
+from pylops_dl.backend.gain import nonzero, peak
 
 _FEWEST, _LONGEST = 32, 512  # samples along an axis, that are needed and that are looked at
 _TRACES = 64  # whose spectra are averaged
@@ -39,8 +40,10 @@ def _zero_frequency(x: Array, axis: int) -> float:
     first = max(0, (x.shape[-1] - _LONGEST) // 2)
     each = math.ceil(_TRACES ** (1 / max(1, sum(n >= 8 for n in x.shape[:-1]))))
     some = (slice(0, n, math.ceil(n / each)) for n in x.shape[:-1])
-    traces = to_numpy(x[(*some, slice(first, min(first + _LONGEST, x.shape[-1])))]).astype(float)
-    traces = traces.reshape(-1, n := traces.shape[-1])
-    power = np.mean(np.abs(np.fft.rfft((traces - traces.mean()) * np.hanning(n))) ** 2, axis=0)
+    xp, traces = namespace(x), x[(*some, slice(first, min(first + _LONGEST, x.shape[-1])))]
+    traces = xp.reshape(detached(traces), (-1, n := traces.shape[-1]))
+    traces = (traces - xp.mean(traces)) / nonzero(peak(traces))
+    spectra = xp.fft.rfft(traces * asarray_like(np.hanning(n), traces))
+    power = to_numpy(xp.mean(xp.abs(spectra) ** 2, axis=0))
     band = median_filter(power, 7, mode="nearest").max()  # Stripes are a narrow line.
     return float(power[0] / band) if band > 0 else 1.0

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from pylops_dl.backend.arrays import Array, asarray_like, is_torch, namespace, pad, to_numpy
-from pylops_dl.backend.gain import nonzero
+from pylops_dl.backend.arrays import Array, asarray_like, detached, namespace, pad, to_numpy
+from pylops_dl.backend.gain import nonzero, rms
 
 #: Traces and samples in the radius of the triangle over which similarity is measured.
 RADIUS = (8, 24)
@@ -48,7 +48,7 @@ class Products(NamedTuple):
     ) -> "Products":
         """Measure the `pair` of each block of `a` and `b`, while that block is in the cache."""
         xp, (nx, nt) = namespace(a), a.shape[-2:]
-        a, b = (xp.reshape(x.detach() if is_torch(x) else x, (-1, nx, nt)) for x in (a, b))
+        a, b = (xp.reshape(detached(x), (-1, nx, nt)) for x in (a, b))
         cell = max(1, radius[0] // _CELLS), max(1, radius[1] // _CELLS)
         traces = cell[0] * max(1, _BLOCK // (cell[0] * nt))
         gathers = max(1, traces // nx)
@@ -116,10 +116,10 @@ def dipping_share(data: Array, signal: Array, local: Products) -> float:
         (g, slice(x, x + height), slice(t, t + width))
         for g, x, t in zip(gathers.tolist(), rows.tolist(), times.tolist(), strict=True)
     ]
-    before, after = (to_numpy(xp.stack([x[w] for w in windows])) for x in (data, signal))
-    patches = (before - after).astype(float) * before.any(axis=2, keepdims=True)
-    power = np.mean(patches**2, axis=(1, 2)) * width
-    spectra = np.fft.rfft(patches - patches.mean(axis=2, keepdims=True), 2 * width)
-    correlation = np.fft.irfft(np.mean(spectra[:, _APART:] * spectra[:, :-_APART].conj(), axis=1))
-    dips = correlation.argmax(axis=1) != 0
-    return float(np.mean(dips * correlation.max(axis=1) / nonzero(power)))
+    before, after = (detached(xp.stack([x[w] for w in windows])) for x in (data, signal))
+    patches = (before - after) * xp.astype(xp.any(before != 0, axis=2, keepdims=True), data.dtype)
+    patches = patches / nonzero(rms(patches, (1, 2)))
+    spectra = xp.fft.rfft(patches - xp.mean(patches, axis=2, keepdims=True), n=2 * width)
+    cross = to_numpy(xp.mean(spectra[:, _APART:, :] * xp.conj(spectra[:, :-_APART, :]), axis=1))
+    correlation = np.fft.irfft(cross) / width
+    return float(np.mean((correlation.argmax(axis=1) != 0) * correlation.max(axis=1)))

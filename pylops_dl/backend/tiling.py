@@ -21,6 +21,11 @@ def per_axis(name: str, value: int | Sequence[int], ndim: int, minimum: int) -> 
     return tuple(check_count(name, n, minimum=minimum) for n in values)
 
 
+def cropped(x: Array, sizes: Sequence[int]) -> Array:
+    """The first `sizes` samples along the last axes of `x`."""
+    return x[(..., *map(slice, sizes))]
+
+
 def even_size(length: int, most: int, overlap: int, multiple: int = 1) -> int:
     """The smallest tile of which as few cover `length` as at size `most`: no overlap is wasted."""
     if length <= most:

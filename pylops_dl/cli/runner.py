@@ -75,6 +75,9 @@ def _run(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use your own Dask cluster.")
     ] = None,
+    device: Annotated[
+        str, Option(help="cpu, cuda or cuda:N. With cuda, each worker takes its own GPU.")
+    ] = "cpu",
     quiet: options.Quiet = False,
 ) -> None:
     piped = output == streams.STREAM
@@ -107,6 +110,7 @@ def _run(
                     scheduler=scheduler,
                     show=show,
                     check=check,
+                    device=device,
                 )
         except KeyboardInterrupt:
             advice = "; run the same command to resume" * (streams.STREAM not in (*source, output))

@@ -12,6 +12,7 @@ from pylops import linearoperator as composites
 from pylops_dl.backend import Array, asarray_like, namespace
 from pylops_dl.backend.arrays import for_pylops, needs_gradient
 from pylops_dl.backend.autograd import through
+from pylops_dl.backend.devices import on_device_of
 from pylops_dl.operators.base import Operator
 
 #: PyLops' classes that hand their operand on untouched, whatever its library.
@@ -50,7 +51,8 @@ def apply(Op: Any, x: Array, *, adjoint: bool = False) -> Array:
             partial(apply, Op, adjoint=adjoint), partial(apply, Op, adjoint=not adjoint), x
         )
     operand = x if takes_tensors else for_pylops(x)
-    y = Op.rmatvec(operand) if adjoint else Op.matvec(operand)
+    with on_device_of(operand):
+        y = Op.rmatvec(operand) if adjoint else Op.matvec(operand)
     return namespace(x).reshape(asarray_like(y, x), (-1,))
 
 

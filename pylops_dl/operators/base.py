@@ -9,6 +9,7 @@ import numpy as np
 from pylops import FunctionOperator, LinearOperator
 
 from pylops_dl.backend import Array, as_float, is_complex, namespace
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.recorded import unmasked
 
 
@@ -18,6 +19,11 @@ class Operator(LinearOperator):
     Subclasses write `_forward` and its adjoint `_backward` to the array API. They take real, shaped
     arrays and answer in the same library, device and precision.
     """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "__init__" in vars(cls):  # What an operator stores stays on the device of its source.
+            cls.__init__ = follows_device(cls.__init__)  # type: ignore[method-assign]
 
     def _forward(self, x: Array) -> Array:
         raise NotImplementedError
@@ -55,10 +61,12 @@ class Operator(LinearOperator):
         return _by_column(self._rmatvec, X)
 
 
+@follows_device
 def _copy(x: Array) -> Array:
     return 1 * x
 
 
+@follows_device
 def _apply(function: Callable[[Array], Array], x: Array, dims: tuple[int, ...]) -> Array:
     xp = namespace(x)
     x = as_float(unmasked(xp.reshape(x, dims)))
@@ -66,6 +74,7 @@ def _apply(function: Callable[[Array], Array], x: Array, dims: tuple[int, ...]) 
     return xp.reshape(y, (-1,))
 
 
+@follows_device
 def _by_column(function: Callable[[Array], Array], X: Array) -> Array:
     if hasattr(X, "toarray"):  # `todense` passes a sparse identity
         X = X.tocsc()

@@ -7,6 +7,7 @@ import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, namespace
 from pylops_dl.backend.checks import check_array, check_count, check_positive
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.convolution import Convolution
 
@@ -101,6 +102,7 @@ class MDC(Convolution):
         super().__init__(kernel, spectrum, nv, nt, side="left", time_first=True, name=name)
 
     @classmethod
+    @follows_device
     def from_cube(
         cls,
         cube: Array,

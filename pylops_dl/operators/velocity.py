@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.fft import next_fast_len
 
 from pylops_dl.backend import Array, Constant, device, namespace, pad, to_numpy
+from pylops_dl.backend.arrays import clip
 from pylops_dl.backend.checks import check_array, check_count, check_dims, check_dt, check_velocity
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.base import Operator
@@ -184,7 +185,7 @@ def boundary_times(boundary: Any, shape: Sequence[int], resampling: int = 1) -> 
 def _take(x: Array, first: Array, count: int) -> Array:
     """`count` samples of each trace from its own `first`; beyond an end, the sample there."""
     xp = namespace(x)
-    index = xp.clip(first + xp.arange(count, device=device(x)), 0, x.shape[-1] - 1)
+    index = clip(first + xp.arange(count, device=device(x)), 0, x.shape[-1] - 1)
     return xp.take_along_axis(x, xp.broadcast_to(index, (*x.shape[:-1], count)), axis=-1)
 
 

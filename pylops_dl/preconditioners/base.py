@@ -31,27 +31,27 @@ class Nonlinear(Operator):
             raise ValueError(f"module must be a torch.nn.Module, got {type(module).__name__}")
         #: The operator's own copy of the network, in evaluation mode.
         self.module = copy.deepcopy(module).eval().requires_grad_(False)
-        self._placed: dict[tuple[torch.device, torch.dtype], nn.Module] = {}
+        self._placed: dict[tuple[int, torch.device, torch.dtype], nn.Module] = {}
         super().__init__(dtype=dtype, dims=dims, dimsd=dimsd, name=name)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_placed": {}}
 
-    def _module_for(self, x: Tensor) -> nn.Module:
-        """The module on the device and in the precision of `x`."""
-        key = (x.device, x.dtype)
-        if key not in self._placed:
-            tensors = [*self.module.parameters(), *self.module.buffers()]
-            fits = all((t.device, t.dtype) == key for t in tensors if t.is_floating_point())
+    def _module_for(self, x: Tensor, module: nn.Module | None = None) -> nn.Module:
+        """The module, or another that the operator holds, on the device and in the type of `x`."""
+        module, place = self.module if module is None else module, (x.device, x.dtype)
+        if (key := (id(module), *place)) not in self._placed:
+            tensors = [*module.parameters(), *module.buffers()]
+            fits = all((t.device, t.dtype) == place for t in tensors if t.is_floating_point())
             with lasting(x):
-                self._placed[key] = self.module if fits else copy.deepcopy(self.module).to(*key)
+                self._placed[key] = module if fits else copy.deepcopy(module).to(*place)
         return self._placed[key]
 
     def _apply(self, x: Tensor) -> Tensor:
         raise NotImplementedError
 
     def _checked(self, x: Array) -> Tensor:
-        return to_torch(check_array(f"the input of {type(self).__name__}", x))
+        return to_torch(check_array(f"the input of {type(self).__name__}", x, operand=True))
 
     def _forward(self, x: Array) -> Array:
         return asarray_like(self._apply(self._checked(x)), x)

@@ -7,8 +7,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend import Array, to_torch
-from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.checks import check_count
+from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import even_size, per_axis
@@ -109,11 +109,10 @@ class Denoiser(Network):
     def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
         if noise_level == 0:
             return x.clone()
-        missing = self._missing(x)
         if noise_level is None:
-            return self._tiled(x, missing)
-        level = x.new_tensor(noise_level) * (recorded(x) if self._of_waves else 1)
-        return self._tiled(x, missing, level.expand_as(x))
+            return self._tiled(x)
+        level = x.new_full((), noise_level) * (recorded(x) if self._of_waves else 1)
+        return self._tiled(x, level.expand_as(x), self._missing(x))
 
     def _missing(self, x: Tensor) -> Tensor:
         """One on dead traces."""
@@ -123,14 +122,14 @@ class Denoiser(Network):
         gathers = self._gathers(to_torch(x))
         if not (missing := self._missing(gathers)).any():
             return None
-        return self._flattened(self._tiled(gathers, missing, 0 * gathers), x)
+        return self._flattened(self._tiled(gathers, 0 * gathers, missing), x)
 
     def _as_prior(self, seen: Array) -> Prior:
         def denoise(x: Array, level: float) -> Array:
             # In an estimate a zero is no mute: it may be what the data have yet to fill.
             gathers = self._gathers(to_torch(x))
-            zeros = gathers.new_zeros(()).expand_as(gathers)
-            return self._flattened(self._tiled(gathers, zeros, zeros + level), x)
+            levels = gathers.new_full((), level).expand_as(gathers)
+            return self._flattened(self._tiled(gathers, levels), x)
 
         return denoise
 
@@ -140,14 +139,19 @@ class Denoiser(Network):
         return nonzero(rms(tiles[:, :1], (1, 2, 3)))
 
     def _predict(self, module: nn.Module, tiles: Tensor) -> Tensor:
-        x, missing = tiles[:, :1], (tiles[:, 1:2] > 0).to(tiles.dtype)
-        if tiles.shape[1] > 2:
-            level = tiles[:, 2:]
+        # The data come alone; with their level, from a solver; or with that and their gaps.
+        x, *given = tiles.split(1, dim=1)
+        if given:
+            level = given[0]
         elif self._of_waves:
             level = estimate_level(x) * recorded(x)
         else:
             level = estimate_level(x - x.mean((2, 3), keepdim=True), band_limited=False)
-        if has_values(x) and missing.any():
+        if len(given) == 1:
+            missing = None
+        else:
+            missing = (given[1] > 0).to(x.dtype) if given else self._missing(x)
+        if missing is not None and self._of_waves and perhaps(missing):
             x = fill_gaps(x, missing, _FILL_PASSES)
         return module(x, level, missing) if isinstance(module, DenoisingUNet) else module(x, level)
 

@@ -17,6 +17,7 @@ from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from pylops_dl.backend import Array, asarray_like, namespace, numpy_dtype, to_torch
 from pylops_dl.backend.checks import check_vector
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.operators.algebra import apply
 from pylops_dl.operators.base import Operator
 from pylops_dl.preconditioners.base import Nonlinear, is_nonlinear
@@ -27,6 +28,7 @@ __all__ = ["linearize"]
 _DIFFERENTIATING = threading.RLock()
 
 
+@follows_device
 def linearize(Op: LinearOperator, x0: Array) -> LinearOperator:
     r"""The Jacobian of `Op` at `x0`, as a linear operator with an exact adjoint.
 

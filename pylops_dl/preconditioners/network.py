@@ -20,9 +20,10 @@ from pylops_dl.backend.checks import (
     check_positive,
     check_vector,
 )
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
-from pylops_dl.backend.tiling import MERGES, Tiling, per_axis
+from pylops_dl.backend.tiling import MERGES, Tiling, cropped, per_axis
 from pylops_dl.preconditioners.base import Nonlinear
 
 __all__ = ["Network"]
@@ -141,13 +142,14 @@ class Network(Nonlinear):
         self._overlap = per_axis("overlap", overlap, ndim, minimum=0)
         Tiling(self._panel, self._tile, self._overlap)  # refuse a bad overlap now
 
+    @follows_device
     def __call__(self, x: Array, noise_level: float | None = None) -> Array:
         """Apply the network to `x`, flat or shaped, as PyProximal calls a denoiser.
 
         `noise_level` is the standard deviation of the noise, in the units of `x`. Networks that
         take none ignore it. The result has the shape, type, device and precision of `x`.
         """
-        flat = check_vector("x", x, self.dims, allow_complex=False)
+        flat = check_vector("x", x, self.dims, allow_complex=False, operand=True)
         return namespace(flat).reshape(self._call(flat, noise_level), x.shape)
 
     def _call(self, x: Array, noise_level: float | None = None) -> Array:
@@ -236,7 +238,7 @@ class Network(Nonlinear):
                 f"module must return shape {expected}, got {tuple(out.shape)}; "
                 "if it needs sizes that divide by some number, pass that as multiple"
             )
-        return out[(slice(None), slice(None), *map(slice, sizes))] * scale
+        return cropped(out, sizes) * scale
 
     def _scale(self, tiles: Tensor) -> Tensor:
         """The amplitude of each tile: the RMS of the non-zero samples of its first channel."""

@@ -11,6 +11,7 @@ from tqdm.auto import tqdm
 
 from pylops_dl.backend import Array, namespace, numpy_dtype
 from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.backend.devices import follows_device
 
 _UNITS = {"B": 1, "KB": 2**10, "MB": 2**20, "GB": 2**30}
 
@@ -60,7 +61,7 @@ class Iterative(Solver):
         for name in ("setup", "step", "run"):
             method = getattr(cls, name)
             if not getattr(method, "__isabstractmethod__", False):
-                setattr(cls, name, _with_callbacks(name, method))
+                setattr(cls, name, _with_callbacks(name, follows_device(method)))
 
     def _registercallbacks(self) -> None:
         """The class does this. PyLops' wrappers on the instance would be a reference cycle."""
@@ -101,6 +102,7 @@ class Iterative(Solver):
                     break
         return x
 
+    @follows_device
     def solve(self, y: Array, *args: Any, show: bool = False, **options: Any) -> Any:
         """Run `setup` with these arguments, then `run`, and return the result."""
         x = self.run(self.setup(y, *args, **options), show=show)

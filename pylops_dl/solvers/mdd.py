@@ -9,6 +9,7 @@ from pylops.optimization.callback import Callbacks
 
 from pylops_dl.backend import Array, asarray_like, device, namespace, pad, real_dtype, to_numpy
 from pylops_dl.backend.checks import check_array, check_count, check_positive
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.gain import nonzero, peak
 from pylops_dl.backend.spectral import Spectrum, matmul
 from pylops_dl.operators.algebra import apply
@@ -32,6 +33,7 @@ class MDD(Iterative):
 
     _arrays = 6
 
+    @follows_device
     def __init__(self, G: Array, callbacks: Sequence[Callbacks] | None = None) -> None:
         super().__init__(None, callbacks)
         self._G = check_array("G", G, ndim=3, axes="(ns, nr, time)")

@@ -2,7 +2,9 @@
 
 import logging
 import math
+import os
 import uuid
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
@@ -55,28 +57,43 @@ def _memory_per_thread(dask_worker: Any) -> float:
     return (dask_worker.memory_manager.memory_limit or 0) / dask_worker.state.nthreads
 
 
+def _ranks(client: distributed.Client) -> dict[str, int]:
+    """Each worker's number among those that share its machine and see the same GPUs."""
+    seen: Counter[tuple[str, str | None]] = Counter()
+    ranks = {}
+    for address, gpus in sorted(client.run(os.getenv, "CUDA_VISIBLE_DEVICES").items()):
+        group = distributed.comm.get_address_host(address), gpus
+        ranks[address] = seen[group]
+        seen[group] += 1
+    return ranks
+
+
 class _Task(distributed.WorkerPlugin):
     """Carries a task, with its weights, once to every worker, also to one that joins later."""
 
-    def __init__(self, task: Callable[[int], Any]) -> None:
-        self.task = task
+    def __init__(self, task: Callable[[int, int], Any], ranks: dict[str, int]) -> None:
+        self.task, self.ranks = task, ranks
 
 
 def _call(name: str, piece: int) -> tuple[int, Any]:
-    plugin: Any = distributed.get_worker().plugins[name]
+    worker = distributed.get_worker()
+    plugin: Any = worker.plugins[name]
     try:
-        return piece, plugin.task(piece)
+        return piece, plugin.task(piece, plugin.ranks.get(worker.address, 0))
     except (ValueError, OSError, MemoryError) as error:
         return piece, error  # Raised by the client, so that no worker logs a traceback.
 
 
 def imap(
-    client: distributed.Client, task: Callable[[int], T], pieces: Iterable[int]
+    client: distributed.Client, task: Callable[[int, int], T], pieces: Iterable[int]
 ) -> Generator[tuple[int, T], None, None]:
-    """Yield each piece with its result as it ends, with only a few of them in hand at a time."""
+    """Yield each piece with its result as it ends, with only a few of them in hand at a time.
+
+    `task` is called with the piece and with its worker's number on its machine.
+    """
     name, waiting = f"pylops-dl-{uuid.uuid4().hex}", iter(pieces)
     running = distributed.as_completed(loop=client.loop)
-    client.register_plugin(_Task(task), name=name)
+    client.register_plugin(_Task(task, _ranks(client)), name=name)
     try:
         while True:
             room = 2 * max(1, sum(client.nthreads().values())) - running.count()

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from numpy.typing import NDArray
-
+from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_positive
 from pylops_dl.io.headers import Key
 from pylops_dl.survey.gathers import ByGather
@@ -44,7 +43,7 @@ class DenoiseJob(ByGather):
             noise_level = check_positive("noise_level", noise_level, allow_zero=True)
         self._model, self._level = model, noise_level
 
-    def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:
+    def _process(self, data: Array, index: int) -> tuple[Any, None]:
         from pylops_dl.workflows.denoise import denoise
 
         return denoise(data, self._level, self._model), None

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from pylops_dl.backend import to_numpy
+from pylops_dl.backend import Array
 from pylops_dl.io.grouping import gathers
 from pylops_dl.io.headers import Headers, Key
 from pylops_dl.io.panels import Panel, Panels
@@ -58,7 +58,8 @@ class GatherJob(Job):
         A SEG-Y, SU, RSF or ``.npy`` file.
     function : callable
         Called with a gather, ``(traces, samples)``, and its :class:`~pylops_dl.io.Headers`. It
-        returns an array of the same shape. On Dask it goes to each worker once.
+        returns an array of the same shape. On Dask it goes to each worker once. If :meth:`run` is
+        given a GPU, the gather is a CuPy array on it.
     key, sort : str or int, optional
         How traces are grouped and ordered; see :func:`pylops_dl.io.gathers`.
     dt : float, optional
@@ -93,12 +94,12 @@ class GatherJob(Job):
     def _piece(self, index: int) -> Piece:
         return Piece(self._gathers[index])
 
-    def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:
+    def _process(self, data: Array, index: int) -> tuple[Any, None]:
         # A copy, so that a function that works in place does not spoil the noise.
-        result = self._function(data.copy(), self.file.headers(self._gathers[index]))
+        result = self._function(1 * data, self.file.headers(self._gathers[index]))
         if (shape := getattr(result, "shape", result)) != data.shape:
             raise ValueError(f"function must return an array of shape {data.shape}, got {shape}")
-        return to_numpy(result), None
+        return result, None
 
     def _memory(self) -> float:
         return 5 * int(self._gathers.sizes.max()) * self._trace_bytes

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 import pylops_dl
-from pylops_dl.backend import doubts
+from pylops_dl.backend import Array, devices, doubts, to_numpy
 from pylops_dl.backend.checks import check_count, check_dt
 from pylops_dl.io import panels, reader, samples
 from pylops_dl.io.panels import Clock, Line, Panel
@@ -66,6 +66,8 @@ class Job:
     _checked = True
     #: Files that `_finish` writes.
     _extra_outputs: Sequence[PathLike] = ()
+    #: Where the pieces of the current run are processed.
+    _device = "cpu"
 
     def __init__(self, source: Source, dt: float | None) -> None:
         if not isinstance(source, TraceFile):
@@ -98,8 +100,8 @@ class Job:
         """The most samples in the traces of a panel."""
         return self.file.nt
 
-    def _process(self, data: NDArray[Any], index: int) -> tuple[Any, float | None]:
-        """The output for the panel of a piece, and the share of signal kept if known.
+    def _process(self, data: Array, index: int) -> tuple[Array, float | None]:
+        """The output for a piece's panel, on its device, and the share of signal kept if known.
 
         Its `doubts.doubt` and `doubts.note` reach the caller of `run`, also from a worker.
         """
@@ -144,6 +146,7 @@ class Job:
         scheduler: Any = None,
         show: bool = False,
         check: bool = True,
+        device: str = "cpu",
     ) -> Outcome:
         """Process the file, holding only a few pieces in memory at a time.
 
@@ -167,6 +170,9 @@ class Job:
             Show a progress bar on standard error.
         check : bool
             Let the method check its results, and warn once of each kind of doubt.
+        device : str
+            ``"cpu"``, ``"cuda"`` or ``"cuda:N"``. With ``"cuda"``, the Dask workers on a machine
+            take one of its GPUs each.
 
         Returns
         -------
@@ -181,6 +187,10 @@ class Job:
         workers = check_count("workers", workers, minimum=0)
         if workers and scheduler is not None:
             raise ValueError("give workers or scheduler (--workers, --scheduler), not both")
+        devices.gpu_number(device)
+        if scheduler is None:  # The GPUs of a cluster are not this machine's.
+            devices.to_device(np.zeros(1), device)
+        self._device = device
         paths = [output] if noise is None else [output, noise]
         _check_outputs(self.file, [*paths, *self._extra_outputs], force)
         dtype = samples.float_dtype(self.file.sample)
@@ -227,13 +237,15 @@ class Job:
             self._finish()
         return reporter.outcome(progress.done, resumed)
 
-    def _compute(self, index: int, *, with_noise: bool, check: bool) -> _Done:
+    def _compute(self, index: int, rank: int = 0, *, with_noise: bool, check: bool) -> _Done:
         with doubts.collected() as found, doubts.checks(check):
             (traces, own), panel = self._piece(index), self._panel(index)
             data = self.file.read(traces)
             before = panel.fill(data)
             try:
-                after, kept = self._process(before, index)
+                with devices.on_device_of(sent := devices.to_device(before, self._device, rank)):
+                    after, kept = self._process(sent, index)
+                    after = to_numpy(after)
             except ValueError as error:
                 for message, category in found:  # A slip may be the cause.
                     if category is UserWarning:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pylops_dl.backend import Array, pad, to_numpy
 from pylops_dl.backend.checks import check_positive
 from pylops_dl.io import geometry
 from pylops_dl.io.panels import Line
@@ -107,7 +108,7 @@ class DemultipleJob(ByLine):
         fits = local and self._options.get("method") == "network"
         self._checkpoints = folder if fits else None
 
-    def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:
+    def _process(self, data: Array, index: int) -> tuple[Any, None]:
         from pylops_dl.workflows.multiples.piece import Recipe, estimate_piece_primaries
         from pylops_dl.workflows.multiples.primaries import estimate_primaries
 
@@ -116,7 +117,7 @@ class DemultipleJob(ByLine):
         if self._checkpoints is not None:
             options.setdefault("checkpoint", self._checkpoints / f"fit{index}.safetensors")
         early, late = max(0, -self._delay), max(0, self._delay)
-        traces = np.pad(data[:, early:], ((0, 0), (late, 0))) if self._delay else data
+        traces = pad(data[:, early:], [(late, 0)])
         if self._components:
             part = self._plan[index][1]
             recipe, own = Recipe.of(self._dt, part.dx, **options), part.own
@@ -124,8 +125,8 @@ class DemultipleJob(ByLine):
         else:
             cube, own = traces.reshape(*self.file.shape[:2], -1), slice(None)
             result = estimate_primaries(cube, self._dt, self._dx, show=show, check=check, **options)
-        signal = data.copy()
-        signal[own, early:] = result.signal.reshape(-1, traces.shape[1])[:, late:]
+        signal = to_numpy(data).copy()
+        signal[own, early:] = to_numpy(result.signal).reshape(-1, traces.shape[1])[:, late:]
         return signal, None
 
     def _memory(self) -> float:

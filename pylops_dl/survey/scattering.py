@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pylops_dl.backend import doubts
+from pylops_dl.backend import Array, asarray_like, devices, doubts, namespace, pad, to_numpy
 from pylops_dl.io import geometry
 from pylops_dl.io.panels import Line
 from pylops_dl.io.reader import PathLike
@@ -134,27 +134,30 @@ class DescatterJob(ByLine):
         middle = len(shots.sources) // 2
         return shots.traces[shots.starts[middle] : shots.starts[middle + 1]]
 
-    def _suppress(self, data: NDArray[Any], index: int, **options: Any) -> tuple[Any, Any]:
+    def _suppress(self, data: Array, index: int, **options: Any) -> tuple[Any, Any]:
         """The result for a piece's shots, padded to one size, and where in it the traces are."""
         from pylops_dl.workflows.scattering.suppress import suppress_scattering
 
         shots, first, last = self._span(index)
         sizes = np.diff(shots.starts[first : last + 1])
         present = np.arange(sizes.max()) < sizes[:, None]
-        cube = np.zeros((*present.shape, self._nt), data.dtype)
+        rows = np.where(present, present.cumsum().reshape(present.shape) - 1, len(data))
+        cube = namespace(data).take(
+            pad(data, [(0, 1), (0, 0)]), asarray_like(rows.ravel(), data), axis=0
+        )
         rx = np.full(present.shape, np.nan)
-        cube[present], rx[present] = data, shots.rx[shots.starts[first] : shots.starts[last]]
+        rx[present] = shots.rx[shots.starts[first] : shots.starts[last]]
         return suppress_scattering(
-            cube, self._dt, shots.sources[first:last], rx, **options
+            cube.reshape(*present.shape, -1), self._dt, shots.sources[first:last], rx, **options
         ), present
 
-    def _process(self, data: NDArray[Any], index: int) -> tuple[Any, float | None]:
+    def _process(self, data: Array, index: int) -> tuple[Any, float | None]:
         from pylops_dl.workflows.scattering.steps import FitOptions
 
         spent = (*FitOptions._fields, "patch") if self._fits else ()  # The network holds these.
         options = {name: value for name, value in self._options.items() if name not in spent}
         result, present = self._suppress(data, index, model=self._network(index), **options)
-        return result.signal[present], result.kept
+        return to_numpy(result.signal)[present], result.kept
 
     def _memory(self) -> float:
         shots = max(last - first for _, first, last in map(self._span, range(len(self))))
@@ -171,19 +174,21 @@ class DescatterJob(ByLine):
         from pylops_dl.networks import weights
 
         self._fitted = {}
+        # The fit runs in this process, which need not have the GPUs that a cluster has.
+        device = self._device if local or devices.is_usable(self._device) else "cpu"
         for component in range(len(self._components)) if self._fits else ():
             saved = folder / f"model{component}.safetensors"
             if not saved.exists():
                 checkpoint = folder / f"fit{component}.safetensors"
-                weights.save(self._fit(component, checkpoint=checkpoint, show=show), saved)
+                weights.save(self._fit(component, device, checkpoint=checkpoint, show=show), saved)
             self._fitted[component] = weights.load(saved)
 
-    def _fit(self, component: int, **options: Any) -> Any:
+    def _fit(self, component: int, device: str, **options: Any) -> Any:
         """A network fitted to the piece in the middle of a component."""
         pieces = [index for index, run in enumerate(self._runs) if run.component == component]
         index = pieces[len(pieces) // 2]
         panel = self._panel(index)
-        data = panel.fill(self.file.read(panel.traces))
+        data = devices.to_device(panel.fill(self.file.read(panel.traces)), device)
         with doubts.collected(), doubts.checks(False):  # The piece will be checked in its turn.
             result, _ = self._suppress(data, index, **self._options | options)
         if result.model is None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_positive
 from pylops_dl.backend.doubts import doubt
 from pylops_dl.io import geometry
@@ -137,7 +138,7 @@ class SeparateJob(ByGather):
                 UserWarning,
             )
 
-    def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:
+    def _process(self, data: Array, index: int) -> tuple[Any, None]:
         from pylops_dl.operators.velocity import velocity_boundary
         from pylops_dl.workflows.velocity.separate import separate
 

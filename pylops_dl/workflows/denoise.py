@@ -5,6 +5,7 @@ import math
 from pylops_dl.backend import Array, namespace, to_numpy
 from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.checks import check_array
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.doubts import checking, doubt
 from pylops_dl.backend.gain import rms
 from pylops_dl.backend.recorded import takes_masked
@@ -23,6 +24,7 @@ _IMPOSSIBLE = 1.2  # times the data's RMS amplitude: noise cannot be stronger th
 
 
 @takes_masked
+@follows_device
 def denoise(
     data: Array, noise_level: float | None = None, model: Model = None, *, check: bool = True
 ) -> Array:

@@ -7,8 +7,7 @@ from pylops_dl.backend import asarray_like, to_numpy, to_torch
 from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.files import atomic_path
 from pylops_dl.backend.gain import agc_gain, moving_average, rms
-from tests import fake_cupy
-from tests.arrays import KINDS, assert_same_kind
+from tests.arrays import CUPY, KINDS, assert_same_kind
 
 
 @pytest.mark.parametrize("source", KINDS)
@@ -20,7 +19,7 @@ def test_arrays_cross_between_libraries(source, target):
     assert to_numpy(crossed).tolist() == [0, 1, 2]
 
 
-@pytest.mark.parametrize("kind", [np.array, fake_cupy.xp.asarray])
+@pytest.mark.parametrize("kind", [np.array, CUPY])
 def test_reversed_views_reach_torch(kind):
     x = kind(np.arange(3.0)[None])
     assert to_torch(x[:, ::-1]).tolist() == [[2, 1, 0]]

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from pylops_dl.backend import to_numpy
-from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.gain import agc_gain, nonzero, rms
 from pylops_dl.backend.tiling import Tiling, even_size
 from pylops_dl.networks.fk_fill import fill_gaps
@@ -127,7 +127,7 @@ class VelocityFilter(Upgoing):
 def _without_gaps(x: Tensor) -> Tensor:
     """A segment with a guess in its dead traces, whose edges would scatter into every slope."""
     dead = (x == 0).all(-1, keepdim=True)
-    if not has_values(x) or not dead.any():
+    if not perhaps(dead):
         return x
     scale = nonzero(rms(x))
     return torch.where(dead, scale * fill_gaps(x[None] / scale, dead[None])[0], x)

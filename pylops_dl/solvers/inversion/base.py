@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pylops
 
-from pylops_dl.backend import Array, asarray_like, is_complex, namespace, real_dtype
+from pylops_dl.backend import Array, asarray_like, is_complex, namespace, real_dtype, to_numpy
 from pylops_dl.backend.checks import check_vector
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.operators.algebra import apply, check_layout
@@ -30,9 +30,14 @@ def length(x: Array) -> Array:
     return rms(x) * math.sqrt(x.shape[0])
 
 
+def read(x: Array) -> float:
+    """The one element of `x`. On a GPU this waits for all the work before it."""
+    return float(to_numpy(x).item())
+
+
 def norm(x: Array) -> float:
     """`length`, read from the device."""
-    return float(asarray_like(length(x), np.empty(0))[0])
+    return read(length(x))
 
 
 def inner(a: Array, b: Array) -> Array:

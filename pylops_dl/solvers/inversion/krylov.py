@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from pylops import LinearOperator
 from pylops.optimization.callback import Callbacks
 
-from pylops_dl.backend import Array, device, is_complex, pad, to_numpy
+from pylops_dl.backend import Array, device, is_complex, pad
 from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.backend.gain import nonzero
 from pylops_dl.operators.algebra import apply
@@ -20,6 +20,7 @@ from pylops_dl.solvers.inversion.base import (
     inner,
     length,
     norm,
+    read,
     real,
 )
 from pylops_dl.solvers.results import Solution
@@ -35,15 +36,18 @@ class _Direction(NamedTuple):
     q: Array  # Op p: of unit norm, and orthogonal to those remembered
     step: Array  # the multiple that leaves the least residual
     r: Array  # that residual
-    cost: float  # its norm
-    gain: float  # the step, as a share of the residual before it
+    gain: Array  # the step, as a share of the residual before it; -1 if `p` holds nothing new
 
 
 class _Flexible(Inversion):
     """Minimise the residual along one new direction a step, conjugate to those remembered.
 
-    The step length is exact, so the residual cannot rise wherever the direction came from.
+    The step length is exact, so the residual cannot rise wherever the direction came from. A step
+    reads two numbers from the device: whether the preconditioner's direction will do, and the cost.
     """
+
+    #: A direction with no more gain than this is none.
+    _least_gain = -0.5
 
     def _setup(
         self, y: Array, x0: Array | None, niter: int, tol: float, M: Any, memory: int, damp: float
@@ -54,7 +58,7 @@ class _Flexible(Inversion):
         self._damp = check_positive("damp", damp, allow_zero=True)
         self._directions: deque[_Direction] = deque(maxlen=memory)
         self._arrays = 2 * memory + 7
-        self._plain_gain = math.inf
+        self._plain_gain: Array = math.inf
         #: The residual: that of the data, followed by that of the damping if there is any.
         self.r = pad(self.y, [(0, self.Op.shape[1] if self._damp else 0)])
         self.r = self.r if x is None else self.r - self._image(x)
@@ -77,8 +81,8 @@ class _Flexible(Inversion):
     def _inner(self, a: Array, b: Array) -> Array:
         return real(inner(a, b)) if self._real_model else inner(a, b)
 
-    def _conjugate(self, p: Array) -> _Direction | None:
-        """The part of direction `p` that is new, or None if rounding would swamp it."""
+    def _conjugate(self, p: Array) -> _Direction:
+        """The part of direction `p` that is new."""
         xp, size = self.ncp, length(p)
         p = xp.where(xp.isfinite(size), p / nonzero(size), xp.zeros_like(p))
         q = self._image(p)
@@ -89,41 +93,43 @@ class _Flexible(Inversion):
         new = length(q)
         p, q = p / nonzero(new), q / nonzero(new)
         step = self._inner(q, self.r)
-        r = self.r - step * q
-        # The one read from the device.
-        figures = to_numpy(xp.concat([before, new, xp.abs(step), length(r)]))
-        whole, fresh, stride, cost = figures.tolist()
-        if not math.isfinite(whole):
-            raise FloatingPointError("Op gave NaN or infinite values for a finite input")
-        if fresh <= whole * math.sqrt(self._eps):
-            return None
-        return _Direction(p, q, step, r, cost, stride / self.cost[-1])
+        gain = xp.abs(step) / self.cost[-1]
+        gain = xp.where(new <= before * math.sqrt(self._eps), -xp.ones_like(gain), gain)  # rounding
+        return _Direction(p, q, step, self.r - step * q, gain)
 
-    def _gain(self, direction: _Direction | None) -> float:
-        return 0.0 if direction is None else direction.gain
-
-    def _choose(self, plain: Array) -> _Direction | None:
-        proposed = None if self._M is None else self._conjugate(self._M(plain))
+    def _choose(self, plain: Array) -> _Direction:
+        if self._M is None:
+            return self._conjugate(plain)
+        xp, proposed = self.ncp, self._conjugate(self._M(plain))
         # The plain direction costs an application, so it is tried only when there is doubt.
-        if self._gain(proposed) > _USELESS * self._plain_gain:
+        if proposed.gain > _USELESS * self._plain_gain:
             return proposed
         fallback = self._conjugate(plain)
-        self._plain_gain = self._gain(fallback)
-        return proposed if self._gain(proposed) > _USELESS * self._plain_gain else fallback
+        self._plain_gain = (fallback.gain + xp.abs(fallback.gain)) / 2
+        useless = proposed.gain <= _USELESS * self._plain_gain
+        return _Direction(
+            *(xp.where(useless, *pair) for pair in zip(fallback, proposed, strict=True))
+        )
 
     def _advance(self, x: Array) -> Array:
-        plain = self._plain()
+        xp, plain = self.ncp, self._plain()
         if self._from_zero and is_complex(x) and not is_complex(plain):
-            x = self.ncp.real(x)  # the data are complex, but the operator's model is real
-        direction = self._choose(plain) if self.cost[-1] > 0 else None
-        if direction is None:
+            x = xp.real(x)  # the data are complex, but the operator's model is real
+        cost = -1.0
+        if self.cost[-1] > 0:
+            direction = self._choose(plain)
+            size = length(direction.r)
+            cost = read(xp.where(direction.gain <= self._least_gain, -xp.ones_like(size), size))
+        if not math.isfinite(cost):
+            raise FloatingPointError("Op gave NaN or infinite values for a finite input")
+        if cost < 0:
             self.converged = not self._directions  # otherwise try again with none remembered
             self._directions.clear()
             self.cost.append(self.cost[-1])
             return x
         self._directions.append(direction._replace(r=None))
         self.r = direction.r
-        self.cost.append(min(direction.cost, self.cost[-1]))  # a zero step can round upwards
+        self.cost.append(min(cost, self.cost[-1]))  # a zero step can round upwards
         self.converged = self.cost[-1] <= self._goal
         return x + direction.step * direction.p
 
@@ -143,7 +149,9 @@ class FCGLS(_Flexible):
         memory: int = 10,
     ) -> Array:
         """Take the arguments of :func:`fcgls`, and return the first estimate."""
-        return self._setup(y, x0, niter, tol, M, check_count("memory", memory), damp)
+        x = self._setup(y, x0, niter, tol, M, check_count("memory", memory), damp)
+        self._least_gain = self._eps  # At the solution, the gradient is rounding noise.
+        return x
 
     def _plain(self) -> Array:
         split = self.Op.shape[0]
@@ -155,11 +163,6 @@ class FCGLS(_Flexible):
 
     def _inner(self, a: Array, b: Array) -> Array:
         return real(inner(a, b))  # real steps keep a real model real under a complex operator
-
-    def _choose(self, plain: Array) -> _Direction | None:
-        direction = super()._choose(plain)
-        # At the least-squares solution the gradient is rounding noise.
-        return direction if self._gain(direction) > self._eps else None
 
 
 class FGMRES(_Flexible):

@@ -13,7 +13,8 @@ from pylops_dl.backend.gain import rms
 from pylops_dl.operators.algebra import apply, check_layout
 from pylops_dl.preconditioners.base import is_nonlinear
 from pylops_dl.preconditioners.jacobian import expand
-from pylops_dl.solvers.inversion.base import Callback, Inversion, norm, real
+from pylops_dl.solvers.inversion.base import Callback, Inversion, length, read, real
+from pylops_dl.solvers.inversion.lbfgs import LBFGS, Point
 from pylops_dl.solvers.results import Solution
 
 __all__ = ["LatentInversion", "latent_inversion"]
@@ -44,22 +45,19 @@ class LatentInversion(Inversion):
             z = z if z is None else real(z)
         self._M, self._damp = M, check_positive("damp", damp, allow_zero=True)
         z = self._first_latent() if z is None else z
-        # L-BFGS has absolute thresholds: give it unknowns and data of unit amplitude.
+        # The objective is in units of the first amplitudes, so that its squares stay in range.
         self._z_unit = float(rms(z)[0]) or 1.0
         self._y_unit = float(rms(self.y)[0]) or 1.0
-        self._z = to_torch(z / self._z_unit).detach().clone()
-        self._origin = self._z.clone()
-        self._seen: torch.Tensor | None = None
+        self._origin = to_torch(z / self._z_unit).detach().clone()
         self._arrays = 2 * check_count("memory", memory) + 6
-        self._optimizer = torch.optim.LBFGS(
-            [self._z], max_iter=1, max_eval=25, history_size=memory, line_search_fn="strong_wolfe"
-        )
-        return self._record()
+        self._descent = LBFGS(self._evaluated(self._origin), memory)
+        self.cost.append(read(self._descent.point.cost) * self._y_unit)
+        return self._descent.point.x
 
     @property
     def z(self) -> Array:
         """The current input of the network, flat."""
-        return asarray_like(self._z * self._z_unit, self.y)
+        return asarray_like(self._descent.point.z * self._z_unit, self.y)
 
     def _first_latent(self) -> Array:
         if hasattr(self._M, "_start"):
@@ -70,38 +68,21 @@ class LatentInversion(Inversion):
         # One pass first, so that the gaps which a network fills are no longer exact zeros.
         return apply(self._M, real(x))
 
-    def _objective(self) -> float:
-        """The scaled objective at the current point, with its gradient left in ``grad``."""
-        if self._seen is None or not torch.equal(self._seen, self._z):
-            J, self._x = expand(self._M, self.z)
-            residual = self._residual(self._x) / self._y_unit
-            back = apply(self.Op, residual, adjoint=True) * (self._z_unit / self._y_unit)
-            descent = to_torch(apply(J, back, adjoint=True))
-            drift = self._damp * (self._z - self._origin)
-            descent = descent if self._z.is_complex() else descent.real
-            self._z.grad = self._damp * drift - descent
-            self._misfit = norm(residual)
-            self._value = (self._misfit**2 + norm(drift) ** 2) / 2
-            self._seen = self._z.clone()
-        return self._value
-
-    def _record(self) -> Array:
-        self._objective()
-        self.cost.append(self._misfit * self._y_unit)
-        return self._x
-
-    def _first_rate(self) -> float:
-        """The rate that makes the first trial Polyak's step. Torch's own is far too short."""
-        gradient = self._z.grad
-        assert gradient is not None
-        return self._value / (norm(gradient) or 1.0) ** 2 * max(1.0, float(gradient.abs().sum()))
+    def _evaluated(self, z: torch.Tensor) -> Point:
+        """The scaled objective and its gradient at scaled `z`."""
+        J, x = expand(self._M, asarray_like(z * self._z_unit, self.y))
+        residual = self._residual(x) / self._y_unit
+        back = apply(self.Op, residual, adjoint=True) * (self._z_unit / self._y_unit)
+        descent = to_torch(apply(J, back, adjoint=True))
+        drift, misfit = self._damp * (z - self._origin), to_torch(length(residual))
+        gradient = self._damp * drift - (descent if z.is_complex() else descent.real)
+        return Point(z, (misfit**2 + length(drift) ** 2) / 2, gradient, misfit, x)
 
     def _advance(self, x: Array) -> Array:
-        before = self._z.clone()
-        self._optimizer.param_groups[0]["lr"] = 1.0 if self.iiter else self._first_rate()
-        self._optimizer.step(self._objective)
-        self.converged = torch.equal(before, self._z)
-        return self._record()
+        cost = self._descent.step(self._evaluated)
+        self.cost.append(self.cost[-1] if cost is None else cost * self._y_unit)
+        self.converged = self._descent.stuck
+        return self._descent.point.x
 
 
 def latent_inversion(

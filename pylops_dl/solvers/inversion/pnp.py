@@ -12,6 +12,8 @@ from pyproximal.optimization.cls_primal import ADMM
 
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_count, check_positive
+from pylops_dl.backend.devices import perhaps
+from pylops_dl.backend.gain import nonzero
 from pylops_dl.operators.algebra import apply
 from pylops_dl.solvers.inversion.base import (
     Callback,
@@ -74,15 +76,20 @@ class PlugAndPlay(Planning):
         """Minimise ``tau |Op x - y|² / |Op|² + |x - v|²`` by conjugate gradients."""
         x = v + self._correction  # the last correction is a good guess at this one
         r = self._residual(x)
-        p, sizes = 0.0, [math.inf]
+        p, sizes, going = 0.0, [math.inf], True
         for _ in range(self._effort * self._niter_inner):
             gradient = tau * self._adjoint(r / self._norm) / self._norm - (x - v)
-            sizes.append(size := length(gradient))
-            if size <= _INNER_TOL / self._effort**2 * sizes[1]:
+            sizes.append(nonzero(size := length(gradient)))
+            # A GPU is not asked whether to stop: it goes on, with steps of zero.
+            going = (size > _INNER_TOL / self._effort**2 * sizes[1]) & going
+            if not perhaps(going):
                 break
             p = gradient + (size / sizes[-2]) ** 2 * p
             q = apply(self.Op, p)
-            alpha = 1 / (tau * (length(q) / self._norm / size) ** 2 + (length(p) / size) ** 2)
+            curvature = (
+                tau * (length(q) / self._norm / sizes[-1]) ** 2 + (length(p) / sizes[-1]) ** 2
+            )
+            alpha = self.ncp.where(going, 1 / nonzero(curvature), self.ncp.zeros_like(size))
             x, r = x + alpha * p, r - alpha * q
         self._r, self._correction = r, x - v
         return x
@@ -106,7 +113,9 @@ class PlugAndPlay(Planning):
             raise FloatingPointError(f"the estimate is not finite at iteration {self.iiter + 1}")
         self.cost.append(cost)
         if self.iiter >= len(self._levels) - 1 or (plan.first == plan.last and not plan.noise):
-            self.converged = cost <= plan.noise or norm(estimate - x) <= _TOL * norm(estimate)
+            self.converged = cost <= plan.noise or bool(
+                length(estimate - x) <= _TOL * length(estimate)
+            )
         return estimate
 
 

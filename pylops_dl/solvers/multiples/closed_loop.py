@@ -88,17 +88,17 @@ class ClosedLoop(Iterative):
         #: The surface operator, with lag zero at its centre.
         self.surface = asarray_like(np.zeros(problem.length), self.y)
         self._alive = asarray_like(problem.alive.astype(float), self.y)
-        self._total = self._norm(self.y) or 1.0
+        self._total = float(self._norm(self.y)) or 1.0
         self._unit = float(rms(self.y)[0, 0, 0]) * math.sqrt(math.prod(self.y.shape)) or 1.0
         self.cost.append(self._unit)
         return problem.filled
 
-    def _norm(self, x: Array, other: Array | None = None) -> float:
+    def _norm(self, x: Array, other: Array | None = None) -> Array:
         """The L1 norm of `x`, or of its difference from `other`, in the recorded traces."""
         xp, total = self.ncp, 0.0
         for block in blocks(x):
             part = x[block, ...] if other is None else x[block, ...] - other[block, ...]
-            total += float(xp.sum(xp.sum(xp.abs(part), axis=-1) * self._alive[block, ...]))
+            total = total + xp.sum(xp.sum(xp.abs(part), axis=-1) * self._alive[block, ...])
         return total
 
     def _advance(self, x: Array) -> Array:
@@ -109,8 +109,10 @@ class ClosedLoop(Iterative):
         refined = problem.refine(x, self.surface) if self.iiter >= _SETTLE else x
         primaries = problem.subtract(refined, self.surface)
         norm = self._norm(primaries)
-        self.cost.append(self._unit * norm / self._total)
-        self.converged = self._norm(primaries, x) <= self._tol * norm and not problem.undecided
+        # One read from the device: the sign says whether the round changed next to nothing.
+        signed = float(self.ncp.where(self._norm(primaries, x) <= self._tol * norm, -norm, norm))
+        self.cost.append(self._unit * abs(signed) / self._total)
+        self.converged = signed <= 0 and not problem.undecided
         return primaries
 
     def _result(self, x: Array) -> Separation:

@@ -197,7 +197,7 @@ class BandProblem(SurfaceProblem):
         quiet = self._quiet(gathers)
         change = matching.least_absolute(quiet, _GAP_DAMP, niter=3)
         misfits = left[..., :: self._stride], matching.residual(change)
-        before, after = (float(xp.sum(quiet * xp.abs(misfit))) for misfit in misfits)
+        before, after = (xp.sum(quiet * xp.abs(misfit)) for misfit in misfits)
         return xp.reshape(change, (-1,)) if after < (1 - _GAIN) * before else None
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, device, namespace, to_numpy
+from pylops_dl.backend.arrays import clip
 from pylops_dl.backend.gain import moving_average, nonzero
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.operators.multiples.bounce import SHOTS_A_PRODUCT, Bounce, blocks
@@ -85,7 +86,7 @@ class SurfaceProblem:
     def guard(self, shots: slice = slice(None)) -> Array:
         """Zero before the first multiple can arrive, rising to one over half a period."""
         ramp = (self._time - self._onset[shots, ...]) * (2 / self.line.period)
-        return self._xp.clip(ramp, 0.0, 1.0)
+        return clip(ramp, 0.0, 1.0)
 
     def _choose_sample(self, gathers: Gathers) -> None:
         """Pick the traces for the fit, evenly among those that can hold a multiple."""
@@ -122,7 +123,8 @@ class SurfaceProblem:
         the weak, steep artefacts from the ends of the line.
         """
         fits = {power: self._fit(primaries, start, power) for power in _OBLIQUITIES}
-        best = min(fits, key=lambda power: fits[power][1] * (self.ghost_bias if power < 0 else 1))
+        left = [fit[1] * (self.ghost_bias if power < 0 else 1) for power, fit in fits.items()]
+        best = list(fits)[int(self._xp.argmin(self._xp.stack(left)))]
         self.use_obliquity(best)
         return fits[best][0]
 
@@ -131,7 +133,7 @@ class SurfaceProblem:
         self.bounce.tilt(power)
         self.settings["obliquity"], self.undecided = power, False
 
-    def _fit(self, primaries: Array, start: Array | None, obliquity: float) -> tuple[Array, float]:
+    def _fit(self, primaries: Array, start: Array | None, obliquity: float) -> tuple[Array, Array]:
         """The surface operator for a further `obliquity`, and the energy that it leaves."""
         xp, bounce, scale = self._xp, self.bounce, self.line.scale
         shots = asarray_like(self._shots, primaries)
@@ -147,7 +149,7 @@ class SurfaceProblem:
         start = None if start is None else start * scale
         surface = matching.least_absolute(weights, _DAMP, niter=5, start=start)
         residual = xp.sum(self._weights * matching.residual(surface) ** 2)
-        return xp.reshape(surface, (-1,)) / scale, float(residual)
+        return xp.reshape(surface, (-1,)) / scale, residual
 
     def _traces_of(self, spectra: Array, length: int) -> Array:
         """The sample's traces, long enough for a filter of `length`, of its shots' `spectra`."""

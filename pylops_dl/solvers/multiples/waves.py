@@ -64,13 +64,16 @@ def powers(
     waves: np.ndarray, spectra: Array, prior: np.ndarray, damp: float, passes: int
 ) -> np.ndarray:
     """The share of each of the `waves` in the (frequency, trace, example) `spectra`."""
-    covariance = to_numpy(matmul(spectra, spectra, adjoint_b=True))
+    xp = namespace(spectra)
+    energy = to_numpy(xp.sum(xp.real(spectra * xp.conj(spectra)), axis=(1, 2)))
     power = prior / prior.sum()
-    amplitude = np.cumsum(np.sqrt(np.einsum("fii->f", covariance).real, dtype=float))
+    amplitude = np.cumsum(np.sqrt(energy, dtype=float))
     if not amplitude[-1]:
         return power
     bins = np.searchsorted(amplitude, amplitude[-1] * (np.arange(_LEARNT) + 0.5) / _LEARNT)
-    waves, covariance = waves[bins], (covariance[bins] / amplitude[-1] ** 2).astype(waves.dtype)
+    chosen = xp.take(spectra, asarray_like(bins, spectra), axis=0)
+    covariance = to_numpy(matmul(chosen, chosen, adjoint_b=True))
+    waves, covariance = waves[bins], (covariance / amplitude[-1] ** 2).astype(waves.dtype)
     for _ in range(passes):
         back, expected = _weighted(waves, power, damp)
         split = back @ np.linalg.inv(expected)

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pylops_dl.backend import to_numpy
+from pylops_dl.backend import asarray_like, to_numpy
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import Tiling
@@ -76,22 +76,23 @@ class ShotPatches:
         #: Patches that cover the held-out shots, or a sample of them.
         self.held_out = tiles[np.random.default_rng(0).permutation(len(tiles))[:most]]
 
-        self._training = np.setdiff1d(shots, held)
-        misfit = to_numpy((x.values - y.values)[self._training].square()).astype(float)
-        anywhere = to_numpy(live[self._training])
-        self._shape = misfit.shape
-        self._chances = np.cumsum(4 * misfit / (misfit.sum() or 1) + anywhere / anywhere.sum())
+        self._training = torch.as_tensor(np.setdiff1d(shots, held), device=data.device)
+        misfit = (x.values - y.values)[self._training].square().double()
+        anywhere = live[self._training].double()
+        chances = 4 * misfit / nonzero(misfit.sum()) + anywhere / anywhere.sum()
+        self._shape, self._chances = misfit.shape, chances.flatten().cumsum(0)
 
     def draw(self, rng: np.random.Generator, count: int) -> Tensor:
         """Four patches in five lie where the prediction is most wrong, and the rest anywhere."""
-        draws = np.searchsorted(self._chances, rng.random(count) * self._chances[-1])
-        shots, *centres = np.unravel_index(draws, self._shape)
-        rows, columns = (
-            np.clip(centre - rng.integers(size, size=count), 0, n - size)
-            for centre, size, n in zip(centres, self._size, self._fields.shape[2:], strict=True)
-        )
-        height, width = self._size
-        places = zip(self._training[shots], rows, columns, strict=True)
-        return torch.stack(
-            [self._fields[s, :, r : r + height, c : c + width] for s, r, c in places]
-        )
+        chances, (_, nx, nt) = self._chances, self._shape
+        draws = torch.searchsorted(chances, asarray_like(rng.random(count), chances) * chances[-1])
+        spans = []
+        centres = draws // nt % nx, draws % nt
+        for centre, size, n in zip(centres, self._size, self._fields.shape[2:], strict=True):
+            start = (centre - asarray_like(rng.integers(size, size=count), chances)).clamp(
+                0, n - size
+            )
+            spans.append(start[:, None] + torch.arange(size, device=start.device))
+        shots = self._training[draws // (nx * nt), None, None]
+        patches = self._fields[shots, :, spans[0][:, :, None], spans[1][:, None]]
+        return patches.movedim(-1, 1).contiguous()

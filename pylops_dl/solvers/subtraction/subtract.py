@@ -15,6 +15,7 @@ from pylops_dl.backend.checks import (
     check_positive,
     check_unused,
 )
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.doubts import checking
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded, remasked, unmasked
@@ -33,6 +34,7 @@ _STANDARD = Standard(
 )
 
 
+@follows_device
 def adaptive_subtract(
     data: Array,
     prediction: Array,

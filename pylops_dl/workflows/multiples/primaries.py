@@ -8,6 +8,7 @@ from pylops.optimization.callback import Callbacks
 
 from pylops_dl.backend import Array, asarray_like
 from pylops_dl.backend.checks import check_choice, check_options
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.doubts import checks
 from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.operators.multiples.bounce import WATER_VELOCITY, check_cube
@@ -39,6 +40,7 @@ STANDARD = Standard(
 
 
 @takes_masked
+@follows_device
 def estimate_primaries(
     data: Array,
     dt: float,

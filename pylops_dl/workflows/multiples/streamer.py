@@ -9,6 +9,7 @@ from tqdm.auto import tqdm
 
 from pylops_dl.backend import Array, namespace
 from pylops_dl.backend.checks import check_array
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.doubts import Doubt, Note, collected, doubt
 from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.solvers.multiples.infill import take
@@ -20,6 +21,7 @@ __all__ = ["estimate_line_primaries"]
 
 
 @takes_masked
+@follows_device
 def estimate_line_primaries(
     data: Array,
     dt: float,

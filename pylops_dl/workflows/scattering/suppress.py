@@ -14,6 +14,7 @@ from pylops_dl.backend.checks import (
     check_positive,
     check_unused,
 )
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.doubts import checking, doubt
 from pylops_dl.backend.orientation import check_time_last
 from pylops_dl.backend.recorded import takes_masked
@@ -38,6 +39,7 @@ _STANDARD = Standard(
 
 
 @takes_masked
+@follows_device
 def suppress_scattering(
     data: Array,
     dt: float,

@@ -63,7 +63,7 @@ def dominant_velocity(data: Tensor, dt: float, offsets: np.ndarray, frequency: f
     for shot in some_shots(data):
         distances = np.abs(offsets[shot])
         near = np.argsort(distances)[: min(32, np.isfinite(distances).sum())]
-        spectra = to_numpy(spectrum.forward(data[shot, near]))[::stride]
+        spectra = to_numpy(spectrum.forward(data[shot, near])[::stride])
         steering = np.exp(2j * np.pi * f * distances[near] / velocities[:, None, None])
         power += (np.abs((steering * spectra).sum(-1)) ** 2).sum(-1)
     return float(velocities[power.argmax()])

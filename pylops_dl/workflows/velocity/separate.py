@@ -7,6 +7,7 @@ import numpy as np
 from pylops_dl.backend import Array, to_numpy
 from pylops_dl.backend.arrays import is_array
 from pylops_dl.backend.checks import check_array
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.grid import Grid
 from pylops_dl.backend.orientation import check_time_last
 from pylops_dl.backend.recorded import takes_masked
@@ -25,6 +26,7 @@ _STANDARD = Standard(
 
 
 @takes_masked
+@follows_device
 def separate(
     data: Array,
     model: Model = None,

@@ -1,0 +1,2 @@
+// CuPy includes this, and brings its own half type.
+#pragma once
