@@ -9,3 +9,11 @@ def bm3d(noisy: np.ndarray, level: float) -> np.ndarray:
 
     low, span = noisy.min(), np.ptp(noisy)
     return low + span * package.bm3d((noisy - low) / span, level / span)
+
+
+def bm4d(noisy: np.ndarray, level: float) -> np.ndarray:
+    """BM4D, in the same way."""
+    import bm4d as package
+
+    low, span = noisy.min(), np.ptp(noisy)
+    return low + span * package.bm4d((noisy - low) / span, level / span)

@@ -9,6 +9,7 @@ import pylops_dl as pdl
 from benchmarks.harness import SECTIONS, Report
 from benchmarks.peers import bm3d
 from benchmarks.poststack.patches import (
+    MEDIANS,
     PATCH,
     STRENGTHS,
     clean_patches,
@@ -18,7 +19,6 @@ from benchmarks.poststack.patches import (
 )
 from pylops_dl.metrics import kept, psnr, snr, ssim
 
-MEDIANS = [(3, 1), (5, 1), (9, 1), (3, 3), (5, 3), (5, 5)]
 METHODS = ["Input", "Median", "BM3D", "Static, short", "Dynamic, short", "Shipped"]
 
 

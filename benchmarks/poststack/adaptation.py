@@ -1,4 +1,4 @@
-"""What adapting the enhancer gains on a noise it never saw, and costs on the twelve it did."""
+"""What adapting the enhancer gains on one noise, and costs on the paper's twelve."""
 
 from pathlib import Path
 
@@ -20,8 +20,13 @@ def streaked(clean: np.ndarray, seed: int) -> np.ndarray:
     return (clean + 0.7 * noise / noise.std()).astype(np.float32)
 
 
-def measure(path: Path | None) -> list[float]:
-    adapted = pdl.training.adapt_enhancer(streaked(clean_patches(path, 12, 200), seed=0))
+FEATURES = {"Random filters": None, "ResNet-18": "timm/resnet18.a1_in1k"}
+
+
+def measure(path: Path | None, features: str | None) -> list[float]:
+    adapted = pdl.training.adapt_enhancer(
+        streaked(clean_patches(path, 12, 200), seed=0), features=features
+    )
     clean = clean_patches(path, 12, 201)
     streaks = streaked(clean, seed=1)
     twelve = [degraded(clean, noise, STRENGTHS) for noise in pdl.training.DEGRADATIONS]
@@ -36,13 +41,18 @@ def main() -> None:
     paths: list[Path | None] = [*data_files(__doc__)] or [None]
     with Report("Adapting the enhancer to a new noise", brief=True) as report:
         report.note(
-            "S/N in dB, before and after `adapt_enhancer` with its defaults. It sees 12 patches "
+            "S/N in dB, before and after `adapt_enhancer` with each kind of features. It sees 12 "
+            "patches "
             "with steep streaks, and no clean one; the scores are of 12 others with new streaks."
         )
         cases = ("Streaks", "Twelve noises", "Clean input")
         header = [f"{case}, {when}" for case in cases for when in ("before", "after")]
-        rows = [[path.name if path else "modelled", *measure(path)] for path in paths]
-        report.table(["Section", "Streaks, input", *header], rows)
+        rows = [
+            [path.name if path else "modelled", name, *measure(path, features)]
+            for path in paths
+            for name, features in FEATURES.items()
+        ]
+        report.table(["Section", "Features", "Streaks, input", *header], rows)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from pylops_dl.training.poststack.sources import patch_source
 
 PATCH = 128
 STRENGTHS = (0.4, 0.7, 1.0)
+MEDIANS = [(3, 1), (5, 1), (9, 1), (3, 3), (5, 3), (5, 5)]
 
 
 def data_files(description: str | None) -> list[Path]:

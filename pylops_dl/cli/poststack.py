@@ -1,4 +1,4 @@
-"""``pylops-dl enhance``, ``train enhancer``, ``train gan`` and ``train adapt``."""
+"""``pylops-dl enhance``, and ``train`` with ``enhancer``, ``blur``, ``gan`` and ``adapt``."""
 
 from functools import partial
 from pathlib import Path
@@ -10,6 +10,7 @@ from pylops_dl import io, survey
 from pylops_dl.cli import options, trainer
 from pylops_dl.cli.runner import processing
 from pylops_dl.cli.trainer import Plan, training
+from pylops_dl.io.cubes import Cubes, is_cube
 from pylops_dl.io.panels import Panels
 
 Clean = Annotated[
@@ -21,6 +22,14 @@ Clean = Annotated[
 @processing
 def enhance(
     file: io.TraceFile,
+    strength: Annotated[
+        float | None, Option(min=0, max=1, help="From 0, the input, to 1. [default: 1]")
+    ] = None,
+    blur: Annotated[bool, Option("--blur", help="Restore a blurred section.")] = False,
+    ndim: Annotated[
+        int | None,
+        Option(min=2, max=3, help="2 goes line by line. [default: 3 for a cube, without --key]"),
+    ] = None,
     noise_level: Annotated[
         float | None, Option(help="Remove only white noise of this standard deviation.")
     ] = None,
@@ -30,14 +39,27 @@ def enhance(
     views: Annotated[int | None, Option(help="Average 1, 2 or 4 mirrored passes.")] = None,
     max_gap: Annotated[int | None, Option(min=0, help="Most dead traces in a row to fill.")] = None,
     model: options.Model = None,
-    key: options.Key = "auto",
+    key: Annotated[
+        str | None,
+        Option(help="Go line by line, told apart by this header: a name, a byte, auto or none."),
+    ] = None,
     sort: options.Sort = None,
 ) -> survey.Job:
-    """Clean a post-stack section, or a cube line by line."""
+    """Clean a post-stack section or cube."""
     given = options.given(
-        noise_level=noise_level, tile=tile, overlap=overlap, views=views, max_gap=max_gap
+        strength=strength,
+        blur=blur or None,
+        noise_level=noise_level,
+        tile=tile,
+        overlap=overlap,
+        views=views,
+        max_gap=max_gap,
     )
-    return survey.EnhanceJob(file, model, key=options.key(key), sort=sort, merge=merge, **given)
+    if ndim is None:
+        by_line = key is not None or sort is not None or merge == "median"
+        ndim = 2 if by_line or not is_cube(file) else 3
+    lines = options.key(key or "auto")
+    return survey.EnhanceJob(file, model, ndim=ndim, key=lines, sort=sort, merge=merge, **given)
 
 
 @training
@@ -49,28 +71,34 @@ def enhancer(
     ] = None,
     start: Annotated[
         str | None,
-        Option(metavar="FILE", help="Weights to go on from; 'enhancer' is the shipped network."),
+        Option(metavar="FILE", help="Weights to go on from; enhancer and enhancer3d are shipped."),
     ] = None,
+    network: Annotated[
+        str, Option(help="attention, as in the paper; or wiener or wiener3d, as shipped.")
+    ] = "attention",
     size: trainer.Size = "compact",
     static: Annotated[bool, Option("--static", help="Keep the first cycle throughout.")] = False,
-    patch: Annotated[int, Option(help="Traces and samples in a patch.")] = 64,
-    patches: Annotated[int, Option(help="Clean patches in a cycle.")] = 256,
-    copies: Annotated[int, Option(help="Degraded copies of each; the last is a mixture.")] = 6,
+    patch: Annotated[int | None, Option(help="Traces and samples in a patch.")] = None,
+    patches: Annotated[int | None, Option(help="Clean patches in a cycle.")] = None,
+    copies: Annotated[int | None, Option(help="Degraded copies of each.")] = None,
     epochs: Annotated[int, Option(help="Passes over each cycle.")] = 1,
-    niter: trainer.Niter = 6000,
-    batch_size: trainer.BatchSize = 8,
-    lr: trainer.Lr = 3e-3,
+    niter: Annotated[int | None, Option(min=1, help="Training steps.")] = None,
+    batch_size: Annotated[int | None, Option(help="Patches in a step.")] = None,
+    lr: Annotated[float | None, Option(help="Peak learning rate.")] = None,
     workers: trainer.Workers = 0,
 ) -> Plan:
     """Train the post-stack enhancer. The same command resumes an interrupted run."""
+    from pylops_dl.networks.weights import load
     from pylops_dl.training.poststack.enhancer import train_enhancer
 
     if clean and generator:
         raise ValueError("patches must come from one source, got both --clean and --generator")
+    in_3d = network == "wiener3d" if start is None else getattr(load(start), "ndim", 2) == 3
     train = partial(
         train_enhancer,
-        generator or _lines(clean),
+        generator or (_cubes if in_3d else _lines)(clean),
         start=start,
+        network=network,
         size=size,
         static=static,
         patch=patch,
@@ -84,6 +112,18 @@ def enhancer(
     )
     inputs = [*(clean or ()), generator, start]
     return Plan(train, inputs)
+
+
+@training
+def blur(
+    patches: Annotated[int, Option(min=1, help="Clean sections to model.")] = 4000,
+    niter: trainer.Niter = 6000,
+    lr: trainer.Lr = 3e-3,
+) -> Plan:
+    """Train the estimator of blur."""
+    from pylops_dl.training.poststack.blur import train_blur
+
+    return Plan(partial(train_blur, patches=patches, niter=niter, lr=lr))
 
 
 @training
@@ -119,6 +159,10 @@ def adapt(
         Path | None,
         Option(metavar="FILE", help="VGG-19 in torchvision's layout. [default: random filters]"),
     ] = None,
+    features: Annotated[
+        str | None,
+        Option(metavar="NAME", help="A ResNet or VGG-19: a Hugging Face name, or a weights file."),
+    ] = None,
     patches: Annotated[int, Option(help="Patches of IN whose style is transferred.")] = 24,
     niter: trainer.Niter = 200,
     batch_size: trainer.BatchSize = 8,
@@ -134,14 +178,21 @@ def adapt(
         model,
         source=_lines(clean),
         vgg=vgg,
+        features=features,
         patches=patches,
         niter=niter,
         batch_size=batch_size,
         lr=lr,
         workers=workers,
     )
-    inputs = [noisy, model, vgg, *(clean or ())]
+    inputs = [noisy, model, vgg, features, *(clean or ())]
     return Plan(train, inputs)
+
+
+def _cubes(paths: list[Path] | None) -> list[Any] | None:
+    """Every cube in these files."""
+    files = [Cubes(Panels(io.open(path))) for path in paths or ()]
+    return [cubes.read(i) for cubes in files for i in range(len(cubes))] or None
 
 
 def _lines(paths: list[Path] | None) -> list[Any] | None:

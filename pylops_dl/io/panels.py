@@ -58,11 +58,9 @@ class Panel(NamedTuple):
         grid = Grid(np.arange(len(traces)), len(traces))
         return cls(traces, grid, clock, clock.shifts(file, starts), np.zeros(len(traces), bool))
 
-    def cut(self, start: int, stop: int) -> "Panel":
-        """The rows from `start` up to `stop`."""
-        inside = (self.grid.rows >= start) & (self.grid.rows < stop)
-        grid = Grid(self.grid.rows[inside] - start, min(stop, self.grid.size) - start)
-        traces, shifts, dead = self.traces[inside], self.shifts[inside], self.dead[inside]
+    def subset(self, which: NDArray[np.bool_], grid: Grid) -> "Panel":
+        """Some of the traces, on another `grid`."""
+        traces, shifts, dead = self.traces[which], self.shifts[which], self.dead[which]
         return Panel(traces, grid, self.clock, shifts, dead, self.by)
 
     def _is_plain(self, nt: int) -> bool:

@@ -3,7 +3,9 @@
 from pylops_dl.networks.denoiser import DenoisingUNet
 from pylops_dl.networks.multiples import TwinDecoder
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet
+from pylops_dl.networks.poststack.blur import BlurEstimator
 from pylops_dl.networks.poststack.progressive_gan import PatchGenerator
+from pylops_dl.networks.poststack.wiener_unet import WienerUNet
 from pylops_dl.networks.scattering import CAE, RSCAE
 from pylops_dl.networks.velocity import UpDownNet
 from pylops_dl.networks.weights import load, save
@@ -12,10 +14,12 @@ __all__ = [
     "CAE",
     "RSCAE",
     "AttentionUNet",
+    "BlurEstimator",
     "DenoisingUNet",
     "PatchGenerator",
     "TwinDecoder",
     "UpDownNet",
+    "WienerUNet",
     "load",
     "save",
 ]

@@ -1,13 +1,12 @@
 """A denoiser that is told the noise level: Wiener filters in f-k windows, and a U-Net on them."""
 
-from itertools import pairwise
-
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.networks.fk_windows import TINY, WindowedWiener
+from pylops_dl.networks.unet import ResidualUNet
 from pylops_dl.networks.weights import Architecture
 
 __all__ = ["DenoisingUNet"]
@@ -18,7 +17,6 @@ _SIZES = {"compact": ((48, 72, 112), (1, 1, 3)), "paper": ((64, 128, 256, 512), 
 _WINDOWS = ((32, 64), (16, 16))
 _CELL = 4  # traces and samples in a cell of the local amplitude
 _FAR = 0.03  # the weight of distant traces in the local amplitude, which counts in a wide gap
-_BRANCH = 0.4  # the weight of a residual branch, which keeps the deep levels' features in range
 _QUIET = 0.02  # an error this far below the local amplitude is as good as none
 
 
@@ -59,8 +57,7 @@ class DenoisingUNet(Architecture):
             widths = tuple(2 * width // 3 for width in widths)
         self.filters = nn.ModuleList(map(WindowedWiener, () if offset else _WINDOWS))
         count = len(self.filters)
-        self.unet = _UNet(4 + 2 * count, 1 + count, widths, blocks)
-        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.unet = ResidualUNet(4 + 2 * count, 1 + count, widths, blocks)
 
     def forward(self, x: Tensor, level: Tensor, missing: Tensor | None = None) -> Tensor:
         """Denoise patches.
@@ -117,49 +114,3 @@ def _local_mean(x: Tensor, cells: tuple[int, int]) -> Tensor:
         band = band / band.sum(0)
         coarse = band.T @ coarse if axis == 2 else coarse @ band
     return functional.interpolate(coarse, scale_factor=_CELL, mode="bilinear")[..., :nx, :nt]
-
-
-class _UNet(nn.Module):
-    """Residual blocks at half resolution and below."""
-
-    def __init__(
-        self, inputs: int, outputs: int, widths: tuple[int, ...], blocks: tuple[int, ...]
-    ) -> None:
-        super().__init__()
-        pairs = list(pairwise(widths))
-        self._period = 2 ** len(widths)
-        self.stem = nn.Conv2d(inputs, widths[0], 4, 2, 1)
-        self.encoders = nn.ModuleList(map(_stage, widths, blocks))
-        self.decoders = nn.ModuleList(map(_stage, widths[:-1], blocks))
-        self.shrink = nn.ModuleList(nn.Conv2d(a, b, 2, 2, bias=False) for a, b in pairs)
-        self.grow = nn.ModuleList(nn.ConvTranspose2d(b, a, 2, 2, bias=False) for a, b in pairs)
-        self.head = nn.Conv2d(widths[0], 4 * outputs, 3, padding=1, bias=False)
-        with torch.no_grad():  # start close to the Wiener filters
-            self.head.weight.mul_(0.2)
-
-    def forward(self, x: Tensor) -> Tensor:
-        nx, nt = x.shape[2:]
-        x = functional.pad(x, (0, -nt % self._period, 0, -nx % self._period))
-        x = self.stem(x.contiguous(memory_format=torch.channels_last))
-        skips = []
-        for encoder, shrink in zip(self.encoders, self.shrink, strict=False):
-            skips.append(encoder(x))
-            x = shrink(skips[-1])
-        x = self.encoders[-1](x)
-        for decoder, grow in zip(reversed(self.decoders), reversed(self.grow), strict=True):
-            x = decoder(grow(x) + skips.pop())
-        return functional.pixel_shuffle(self.head(x), 2)[..., :nx, :nt].contiguous()
-
-
-class _Residual(nn.Module):
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.first = nn.Conv2d(width, width, 3, padding=1)
-        self.second = nn.Conv2d(width, width, 3, padding=1, bias=False)
-
-    def forward(self, x: Tensor) -> Tensor:
-        return x.add(self.second(self.first(x).relu_()), alpha=_BRANCH)
-
-
-def _stage(width: int, blocks: int) -> nn.Module:
-    return nn.Sequential(*(_Residual(width) for _ in range(blocks)))

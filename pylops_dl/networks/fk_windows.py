@@ -1,58 +1,70 @@
 """Spectra of half-overlapping windows, and a learned Wiener filter on them."""
 
 import math
+import operator
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pylops_dl.backend.tiling import cropped
+
 TINY = 1e-12  # a negligible power, for data of about unit amplitude
+_CACHED = 8192  # coefficients whose hidden features fit a core's cache
 _GUESSED = 0.25  # the share of its power by which a guess at a trace is typically wrong
 
 
 class Windows:
-    """A tight frame of sine-tapered windows over arrays `like` (batch, 1, trace, time).
+    """A tight frame of sine-tapered windows over arrays `like` (batch, 1, [line,] trace, time).
 
     A `steepness` of 2 squares the taper: less leaks, but `merge` is then no inverse.
-    Spectra are (batch, window across, window along, wavenumber, frequency).
+    Spectra have the axes: batch, the window's place along each axis, wavenumbers, and frequency.
     """
 
-    def __init__(self, size: tuple[int, int], like: Tensor, steepness: int = 1) -> None:
-        self._size, self._hop = size, (size[0] // 2, size[1] // 2)
+    def __init__(self, size: Sequence[int], like: Tensor, steepness: int = 1) -> None:
+        self._size, self._hop = tuple(size), tuple(n // 2 for n in size)
         self._shape = like.shape[2:]
-        centres = ((torch.arange(n, dtype=like.dtype, device=like.device) + 0.5) / n for n in size)
-        self._taper = torch.outer(*(torch.sin(math.pi * centre) for centre in centres))
-        self._taper = self._taper**steepness
+        #: The axes of a window's own samples or coefficients.
+        self.axes = tuple(range(-len(size), 0))
+        self._taper = like.new_ones(())
+        for n in size:
+            centres = (torch.arange(n, dtype=like.dtype, device=like.device) + 0.5) / n
+            self._taper = self._taper[..., None] * torch.sin(math.pi * centres) ** steepness
         #: The sum of the squared taper: the power of white noise of unit variance.
         self.area = math.prod(self._hop)
 
     def _cut(self, x: Tensor) -> Tensor:
-        across, along = self._hop
-        nx, nt = self._shape
-        x = functional.pad(x[:, 0], (along, along + -nt % along, across, across + -nx % across))
-        return x.unfold(1, self._size[0], across).unfold(2, self._size[1], along)
+        margins = [(hop, hop + -n % hop) for n, hop in zip(self._shape, self._hop, strict=True)]
+        x = functional.pad(x[:, 0], [n for margin in reversed(margins) for n in margin])
+        for axis, size in enumerate(self._size, 1):
+            x = x.unfold(axis, size, size // 2)
+        return x
 
     def spectra(self, x: Tensor) -> Tensor:
-        return torch.fft.rfft2(self._cut(x) * self._taper)
+        return torch.fft.rfftn(self._cut(x) * self._taper, dim=self.axes)
 
     def weigh(self, variance: Tensor) -> Tensor:
         """The power that white noise of this `variance` has in each window's spectrum."""
-        return (self._cut(variance) * self._taper**2).sum((3, 4), keepdim=True)
+        return (self._cut(variance) * self._taper**2).sum(self.axes, keepdim=True)
 
     def spread(self, values: Tensor) -> Tensor:
-        """One value a window, (batch, across, along), interpolated to every sample."""
+        """One value a window of a gather, (batch, across, along), interpolated to every sample."""
         size = [(n - 1) * hop + 1 for n, hop in zip(values.shape[1:], self._hop, strict=True)]
         x = functional.interpolate(values[:, None], size, mode="bilinear", align_corners=True)
         return x[..., : self._shape[0], : self._shape[1]]
 
     def merge(self, spectra: Tensor) -> Tensor:
         """The inverse of `spectra`."""
-        across, along = self._hop
-        x = torch.fft.irfft2(spectra, self._size) * self._taper
-        x = x[:, 1:, :, :across] + x[:, :-1, :, across:]
-        x = x[:, :, 1:, :, :along] + x[:, :, :-1, :, along:]
-        x = x.transpose(2, 3).reshape(len(x), 1, x.shape[1] * across, -1)
-        return x[..., : self._shape[0], : self._shape[1]]
+        x = torch.fft.irfftn(spectra, self._size, dim=self.axes) * self._taper
+        for place, inside in enumerate(self.axes, 1):
+            first, second = x.chunk(2, inside)
+            count = x.shape[place] - 1
+            x = first.narrow(place, 1, count) + second.narrow(place, 0, count)
+        pairs = [(place, inside % x.ndim) for place, inside in enumerate(self.axes, 1)]
+        x = x.permute(0, *(axis for pair in pairs for axis in pair))
+        x = x.reshape(len(x), 1, *map(operator.mul, x.shape[1::2], x.shape[2::2]))
+        return cropped(x, self._shape)
 
 
 def power(spectra: Tensor) -> Tensor:
@@ -66,10 +78,11 @@ def beside(x: Tensor, axis: int) -> Tensor:
     return (padded.narrow(axis, 0, n) + padded.narrow(axis, 2, n)) / 2
 
 
-def smoothed(powers: Tensor) -> Tensor:
+def smoothed(powers: Tensor, ndim: int = 2) -> Tensor:
     """Spectral powers averaged over the neighbouring wavenumbers and frequencies."""
-    across = powers + (powers.roll(1, 3) + powers.roll(-1, 3)) / 2
-    return (across + beside(across, 4)) / 4
+    for axis in range(-ndim, -1):
+        powers = powers + (powers.roll(1, axis) + powers.roll(-1, axis)) / 2
+    return (powers + beside(powers, -1)) / 2**ndim
 
 
 class Pointwise(nn.Module):
@@ -82,10 +95,13 @@ class Pointwise(nn.Module):
     def forward(self, features: list[Tensor]) -> Tensor:
         """Map features that broadcast to one shape to (output, *shape)."""
         x = torch.stack(torch.broadcast_tensors(*features))
-        # With the features first, each layer is one long product.
-        hidden = torch.addmm(self.first.bias[:, None], self.first.weight, x.flatten(1)).relu_()
-        out = torch.addmm(self.second.bias[:, None], self.second.weight, hidden)
+        out = torch.cat([self._layers(part) for part in x.flatten(1).split(_CACHED, 1)], 1)
         return out.unflatten(1, x.shape[1:])
+
+    def _layers(self, x: Tensor) -> Tensor:
+        """With the features first, each layer is one long product."""
+        hidden = torch.addmm(self.first.bias[:, None], self.first.weight, x).relu_()
+        return torch.addmm(self.second.bias[:, None], self.second.weight, hidden)
 
 
 def log_ratio(powers: Tensor, noise: Tensor, floor: float = 0.3) -> Tensor:

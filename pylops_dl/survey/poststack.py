@@ -2,11 +2,15 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pylops_dl.backend import Array, asarray_like, namespace
+from pylops_dl.backend.checks import check_choice
+from pylops_dl.backend.grid import Grid
+from pylops_dl.io.cubes import Cubes
 from pylops_dl.io.headers import Key
 from pylops_dl.io.panels import Panel
 from pylops_dl.survey.gathers import ByGather
@@ -15,11 +19,40 @@ from pylops_dl.survey.job import NETWORK_BYTES, Piece, Source
 __all__ = ["EnhanceJob"]
 
 _PIECE_SAMPLES = 1 << 23  # in the longest section that is enhanced whole
+_CUBE_PIECES = 4  # times as many in a cube, whose pieces have margins on four sides
 _CALL = ("noise_level", "check")  # the options of `enhance` that are not the operator's
 
 
+class _Span(NamedTuple):
+    """Along one axis: the traces that a piece reads, those it writes, and how many it enhances."""
+
+    read: range
+    own: range
+    padded: int
+
+
+class _Cuts(NamedTuple):
+    """How one axis is cut into pieces that share one grid of tiles. All is in traces."""
+
+    step: int
+    overlap: int
+    #: What a piece writes, and what more it reads before and after. All are whole steps.
+    length: int
+    before: int
+    after: int
+
+    def spans(self, size: int) -> list[_Span]:
+        spans = []
+        for start in range(0, size, self.length):
+            stop = start + self.length
+            read = range(max(0, start - self.before), min(size, stop + self.after + self.overlap))
+            padded = len(read) + (self.overlap - len(read)) % self.step
+            spans.append(_Span(read, range(start, stop), padded))
+        return spans
+
+
 class EnhanceJob(ByGather):
-    """Enhance a section of any length, or a cube line by line.
+    """Enhance a section of any length, or a cube of any size.
 
     Parameters
     ----------
@@ -27,18 +60,21 @@ class EnhanceJob(ByGather):
         A SEG-Y, SU, RSF or ``.npy`` file.
     model : str, os.PathLike or torch.nn.Module, optional
         The network; by default the shipped one.
+    ndim : int
+        2 takes a cube line by line. 3 uses the neighbours in both directions.
     key, sort : str or int, optional
         How traces are grouped into sections and ordered; see :func:`pylops_dl.io.gathers`. By
         default they are ordered by position; ``sort="none"`` keeps the order of the file.
     dt : float, optional
         Sample interval in seconds, in place of what the file states.
     **options
-        Options of :func:`pylops_dl.enhance`, such as `noise_level` and `merge`.
+        Options of :func:`pylops_dl.enhance`, such as `strength` and `merge`.
 
     Notes
     -----
-    A section of more than eight million samples is read in overlapping pieces that share one grid
-    of tiles, so that no seam can arise between them. Its end is mirrored to complete the last tile.
+    A section of more than eight million samples, or a cube of four times that, is read in
+    overlapping pieces that share one grid of tiles, so that no seam can arise between them. Its
+    ends are mirrored to complete the last tiles.
     """
 
     _advice = "choose a smaller tile (--tile)"
@@ -48,6 +84,7 @@ class EnhanceJob(ByGather):
         source: Source,
         model: Any = None,
         *,
+        ndim: int = 2,
         key: Key | None = "auto",
         sort: Key | None = None,
         dt: float | None = None,
@@ -55,58 +92,92 @@ class EnhanceJob(ByGather):
     ) -> None:
         super().__init__(source, key, sort, dt)
         self._model, self._options = model, options
-        self._longest = max(1, _PIECE_SAMPLES // self._nt)
+        self._ndim = check_choice("ndim", ndim, (2, 3))
+        self._cubes = Cubes(self._panels) if ndim == 3 else None
+        if self._cubes is not None:
+            self._nt = self._cubes.clock.nt
+        self._most = max(1, _PIECE_SAMPLES * (_CUBE_PIECES if self._cubes else 1) // self._nt)
 
     def __len__(self) -> int:
         return int(self._stops[-1])
 
     def __str__(self) -> str:
-        return super().__str__().replace("gather", "section")
+        return str(self._cubes or super().__str__().replace("gather", "section"))
 
     @cached_property
-    def _sizes(self) -> NDArray[np.int64]:
-        """The traces of each section; of a long one, with those that are absent."""
+    def _shapes(self) -> NDArray[np.int64]:
+        """The lines and traces of each stack; of a long section, with those that are absent."""
+        if self._cubes is not None:
+            return np.tile(self._cubes.shape, (len(self._cubes), 1))
         sizes = self._gathers.sizes.copy()
-        for section in np.flatnonzero(sizes > self._longest).tolist():
+        for section in np.flatnonzero(sizes > self._most).tolist():
             sizes[section] = self._panels[section].grid.size
-        return sizes
+        return sizes[:, None]
+
+    @property
+    def _largest(self) -> tuple[int, ...]:
+        return (*self._shapes.max(axis=0).tolist(), self._nt)
 
     @cached_property
-    def _grid(self) -> tuple[int, int, int, int]:
-        """In traces: the tiles' step and overlap, and a piece's own length and its margin."""
+    def _cuts(self) -> list[_Cuts]:
         from pylops_dl.preconditioners.poststack.enhancer import Enhancer
 
         options = {name: value for name, value in self._options.items() if name not in _CALL}
-        enhancer = Enhancer((self._sizes.max(), self._nt), self._model, **options)
-        overlap = enhancer._overlap[0]
-        step = max(1, enhancer._tile[0] - overlap)
-        margin = step * math.ceil(max(overlap, enhancer._max_gap + 1) / step)
-        return step, overlap, max(step * (self._longest // step), 4 * margin), margin
+        enhancer = Enhancer(self._largest, self._model, ndim=self._ndim, **options)
+        # A short axis leaves its share of the traces to the other.
+        side = max(self._most ** (1 / (self._ndim - 1)), self._most / min(self._largest[:-1]))
+        cuts = []
+        for tile, overlap in zip(enhancer._tile[:-1], enhancer._overlap, strict=False):
+            step = max(1, tile - overlap)
+            margin = step * math.ceil(max(overlap, enhancer._max_gap + 1) / step)
+            # What follows only shows where a wide gap ends, which is not worth a row of tiles.
+            after = 0 if self._cubes else margin
+            cuts.append(
+                _Cuts(step, overlap, max(step * int(side // step), 3 * margin), margin, after)
+            )
+        return cuts
+
+    def _spans(self, stack: int) -> list[list[_Span]]:
+        """For each axis of a stack that is too large to take whole, the pieces along it."""
+        return [
+            cuts.spans(n) if n > cuts.length else [_Span(range(n), range(n), n)]
+            for cuts, n in zip(self._cuts, self._shapes[stack].tolist(), strict=True)
+        ]
 
     @cached_property
     def _stops(self) -> NDArray[np.int64]:
-        """The number of pieces up to the end of each section."""
-        sizes = self._sizes
-        if sizes.max() <= self._longest:
-            return np.arange(1, len(sizes) + 1)
-        return np.cumsum(np.where(sizes <= self._longest, 1, -(-sizes // self._grid[2])))
+        """The number of pieces up to the end of each stack."""
+        counts = np.ones(len(self._shapes), np.int64)
+        for stack in np.flatnonzero(self._shapes.prod(axis=1) > self._most).tolist():
+            counts[stack] = math.prod(map(len, self._spans(stack)))
+        return np.cumsum(counts)
 
-    def _place(self, index: int) -> tuple[int, int, int]:
-        """The section of a piece, the piece's number in it, and how many pieces it has."""
-        section = int(np.searchsorted(self._stops, index, "right"))
-        first = int(self._stops[section - 1]) if section else 0
-        return section, index - first, int(self._stops[section]) - first
+    def _place(self, index: int) -> tuple[int, list[_Span]]:
+        """The stack of a piece and, unless it is all of that, its span along each axis."""
+        stack = int(np.searchsorted(self._stops, index, "right"))
+        first = int(self._stops[stack - 1]) if stack else 0
+        if self._stops[stack] == first + 1:
+            return stack, []
+        spans = self._spans(stack)
+        places = np.unravel_index(index - first, [*map(len, spans)])
+        return stack, [along[place] for along, place in zip(spans, places, strict=True)]
 
-    def _cut(self, index: int) -> tuple[Panel, slice]:
-        """The part of its section that a piece reads, and the traces of it that are its own."""
-        section, number, count = self._place(index)
-        if count == 1:
-            return self._panels[section], slice(None)
-        _, overlap, length, margin = self._grid
-        start, stop = number * length, (number + 1) * length
-        first = max(0, start - margin)
-        panel = self._panels[section].cut(first, stop + margin + overlap)
-        return panel, slice(*np.searchsorted(panel.grid.rows, [start - first, stop - first]))
+    def _cut(self, index: int) -> tuple[Panel, Any]:
+        """The part of its stack that a piece reads, and the traces of it that are its own."""
+        stack, spans = self._place(index)
+        whole = (self._cubes or self._panels)[stack]
+        if not spans:
+            return whole, slice(None)
+        places = np.array(np.unravel_index(whole.grid.rows, self._shapes[stack]))
+
+        def within(ranges: list[range]) -> NDArray[np.bool_]:
+            starts, stops = np.array([(each.start, each.stop) for each in ranges]).T[..., None]
+            return np.asarray(((places >= starts) & (places < stops)).all(axis=0))
+
+        read, own = within([span.read for span in spans]), within([span.own for span in spans])
+        corner, shape = np.array([(span.read.start, len(span.read)) for span in spans]).T
+        rows = np.ravel_multi_index(tuple(places[:, read] - corner[:, None]), tuple(shape))
+        return whole.subset(read, Grid(np.asarray(rows), int(shape.prod()))), own[read]
 
     def _panel(self, index: int) -> Panel:
         return self._cut(index)[0]
@@ -116,26 +187,33 @@ class EnhanceJob(ByGather):
         return Piece(panel.traces, own)
 
     def _name(self, index: int) -> str:
-        return super()._name(self._place(index)[0])
+        return f"piece {index + 1}" if self._cubes else super()._name(self._place(index)[0])
 
-    def _process(self, data: NDArray[Any], index: int) -> tuple[Any, None]:
+    def _example(self) -> NDArray[np.int64]:
+        return self._panels[len(self._panels) // 2].traces if self._cubes else super()._example()
+
+    def _process(self, data: Array, index: int) -> tuple[Array, None]:
         from pylops_dl.workflows.poststack.enhance import enhance
 
-        padded = data
-        if self._place(index)[2] > 1:
-            step, overlap, *_ = self._grid
-            padded = np.pad(data, ((0, (overlap - len(data)) % step), (0, 0)), "reflect")
-        return enhance(padded, self._model, **self._options)[: len(data)], None
+        xp, (_, spans) = namespace(data), self._place(index)
+        shape = [len(span.read) for span in spans] or (self._cubes.shape if self._cubes else [-1])
+        stack = padded = xp.reshape(data, (*shape, data.shape[-1]))
+        for axis, span in enumerate(spans):
+            if more := span.padded - len(span.read):
+                mirrored = np.pad(np.arange(len(span.read)), (0, more), "reflect")
+                padded = xp.take(padded, asarray_like(mirrored, data), axis=axis)
+        enhanced = enhance(padded, self._model, ndim=self._ndim, **self._options)
+        return xp.reshape(enhanced[tuple(map(slice, stack.shape))], data.shape), None
 
     def _memory(self) -> float:
-        piece = min(self._gather_bytes, 1.5 * self._longest * self._trace_bytes)
-        return piece * (80 if self._options.get("merge") == "median" else 10) + NETWORK_BYTES
+        traces = min(self._shapes.prod(axis=1).max(), (3 if self._cubes else 1.5) * self._most)
+        copies = 10 * 8 ** (self._ndim - 1) if self._options.get("merge") == "median" else 10
+        return float(copies * traces * self._trace_bytes + (self._ndim - 1) * NETWORK_BYTES)
 
     def _load(self) -> None:
-        from pylops_dl.networks.poststack.attention_unet import AttentionUNet
-        from pylops_dl.networks.weights import load
+        from pylops_dl.preconditioners.poststack.enhancer import enhancer_for
 
-        self._model = load(self._model, expect=AttentionUNet, default="enhancer")
+        self._model = enhancer_for(self._largest, self._ndim, self._model)
 
     def _settings(self) -> Any:
-        return self._model, self._options, self._gathers, self._longest
+        return self._model, self._options, self._gathers, self._most, self._ndim

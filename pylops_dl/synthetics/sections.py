@@ -1,5 +1,6 @@
 """Procedural post-stack sections: random geology seen through a random wavelet."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +102,7 @@ def random_section(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarr
 
 
 def smooth_field(
-    shape: tuple[int, ...], lengths: tuple[float, float], rng: np.random.Generator
+    shape: tuple[int, ...], lengths: Sequence[float], rng: np.random.Generator
 ) -> np.ndarray:
     """Return a Gaussian random field of unit variance with the given correlation lengths."""
     bases = []
@@ -111,7 +112,10 @@ def smooth_field(
             -np.minimum((np.arange(n, dtype=np.float32)[:, None] / length - knots) ** 2, 30)
         )
         bases.append(basis / np.sqrt((basis**2).sum(axis=1, keepdims=True)))
-    return bases[0] @ rng.standard_normal((bases[0].shape[1], bases[1].shape[1])) @ bases[1].T
+    field = rng.standard_normal([basis.shape[1] for basis in bases])
+    for basis in bases:
+        field = np.tensordot(field, basis, (0, 1))
+    return field
 
 
 def random_band(f: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from pylops_dl.training.denoiser.train import train_denoiser
 from pylops_dl.training.poststack.adaptation import adapt_enhancer, transfer_noise
+from pylops_dl.training.poststack.blur import train_blur
 from pylops_dl.training.poststack.degradations import DEGRADATIONS, degrade
 from pylops_dl.training.poststack.enhancer import train_enhancer
 from pylops_dl.training.poststack.gan import train_gan
@@ -15,6 +16,7 @@ __all__ = [
     "degrade",
     "finetune_updown",
     "label_updown",
+    "train_blur",
     "train_denoiser",
     "train_enhancer",
     "train_gan",

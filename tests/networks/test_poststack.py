@@ -3,7 +3,8 @@ import pytest
 import torch
 from scipy.ndimage import median_filter
 
-from pylops_dl.networks.poststack.attention_unet import AttentionUNet, _interpolate, _lateral_median
+from pylops_dl.networks.poststack.attention_unet import AttentionUNet, interpolate
+from pylops_dl.networks.poststack.local import lateral_median
 from pylops_dl.networks.weights import load
 
 
@@ -17,14 +18,14 @@ def test_paper_size_has_the_published_parameters():
 def test_lateral_median_matches_scipy(rng):
     x = rng.normal(size=(2, 1, 9, 5))
     expected = median_filter(x, (1, 1, 5, 1), mode="mirror")
-    np.testing.assert_array_equal(_lateral_median(torch.from_numpy(x)), expected)
+    np.testing.assert_array_equal(lateral_median(torch.from_numpy(x)), expected)
 
 
 def test_interpolation_matches_numpy(rng):
     x, live = rng.normal(size=(9, 3)), np.array([2, 3, 7])
     dead = torch.from_numpy(~np.isin(np.arange(9), live))[None, None, :, None]
     expected = np.stack([np.interp(np.arange(9), live, row[live]) for row in x.T], axis=1)
-    np.testing.assert_allclose(_interpolate(torch.from_numpy(x)[None, None], dead)[0, 0], expected)
+    np.testing.assert_allclose(interpolate(torch.from_numpy(x)[None, None], dead)[0, 0], expected)
 
 
 def test_each_patch_of_a_batch_has_its_own_level(rng):

@@ -36,8 +36,9 @@ def white(rng):
 @given(nx=st.integers(1, 40), nt=st.integers(1, 70))
 def test_the_windows_are_a_tight_frame(nx, nt):
     x = tensor(np.random.default_rng(nx).standard_normal((nx, nt)))
-    windows = Windows((16, 32), x)
-    torch.testing.assert_close(windows.merge(windows.spectra(x)), x)
+    for data, size in (x, (16, 32)), (torch.stack([x, -x, x**2], 2), (4, 8, 16)):
+        windows = Windows(size, data)
+        torch.testing.assert_close(windows.merge(windows.spectra(data)), data)
 
 
 def test_aliased_events_are_filled_without_the_network(rng):

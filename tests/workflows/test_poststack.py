@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from scipy.ndimage import median_filter
+from scipy.ndimage import gaussian_filter, median_filter
 
 import pylops_dl as pdl
 from pylops_dl.backend import to_numpy
@@ -10,13 +10,13 @@ from pylops_dl.training.poststack.degradations import degrade
 from tests.arrays import KINDS, assert_same_kind, meta
 
 
-def reflectors(nx=96, nt=96):
+def reflectors(nx=96, nt=96, steepening=0.0):
     """Folded layers that owe nothing to the training data's generator."""
     rng = np.random.default_rng(1)
     x, t = np.ogrid[:nx, :nt]
     section = np.zeros((nx, nt))
-    for depth in rng.uniform(-30, nt + 10, nt // 3):
-        phase = (np.pi * 0.11 * (t - depth - 0.2 * x - 4 * np.sin(x / 17))) ** 2
+    for depth in rng.uniform(-30, nt + 10 + steepening * nx**2, nt // 3):
+        phase = (np.pi * 0.11 * (t - depth + steepening * x**2 - 0.2 * x - 4 * np.sin(x / 17))) ** 2
         section += rng.normal() * (1 - 2 * phase) * np.exp(-phase)
     return (section / section.std()).astype(np.float32)
 
@@ -137,6 +137,34 @@ def test_empty_tiles_have_finite_derivatives():
     assert torch.autograd.grad(first.sum(), x)[0].isfinite().all()
 
 
+def test_strength_runs_from_the_input_to_the_full_result():
+    noisy = NOISY[:32, :48] * (np.arange(32) != 9)[:, None]
+    none, half, full = (pdl.enhance(noisy, strength=strength) for strength in (0, 0.5, 1))
+    np.testing.assert_array_equal(none, noisy)
+    expected = (noisy + full) / 2
+    expected[9] = full[9]
+    np.testing.assert_allclose(half, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("width", [1.2, 2.0])
+def test_blur_is_undone_only_on_request(width):
+    sharp = reflectors(112, 112) + 0.05 * np.random.default_rng(0).normal(size=(112, 112))
+    sharp, blurred = (x[8:-8, 8:-8] for x in (sharp, gaussian_filter(sharp, width)))
+    before = snr(sharp, blurred)
+    assert snr(sharp, pdl.enhance(blurred, blur=True)) > before + 3
+    assert snr(sharp, pdl.enhance(blurred)) == pytest.approx(before, abs=0.5)
+
+
+def test_a_footprint_is_taken_out():
+    striped = CLEAN * (1 + 0.6 * np.cos(2 * np.pi * np.arange(96) / 7))[:, None]
+    assert snr(CLEAN, pdl.enhance(striped, check=False)) > snr(CLEAN, striped) + 8
+
+
+def test_a_steep_flank_comes_back():
+    flank = reflectors(steepening=0.018)  # to over three samples a trace
+    assert snr(flank, pdl.enhance(flank)) > 20
+
+
 def test_a_module_of_your_own():
     np.testing.assert_allclose(pdl.enhance(NOISY, torch.nn.Identity(), tile=40), NOISY, atol=1e-5)
 
@@ -151,6 +179,8 @@ def test_a_module_of_your_own():
         {"views": 3},
         {"max_gap": -1},
         {"tile": 0},
+        {"ndim": 1},
+        {"strength": 1.5},
     ],
 )
 def test_bad_arguments_are_named(bad):

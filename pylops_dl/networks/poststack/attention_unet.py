@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
+from pylops_dl.networks.poststack.local import SLOW, lateral_median, local_mean
 from pylops_dl.networks.weights import Architecture
 
 __all__ = ["AttentionUNet"]
@@ -41,6 +42,9 @@ class AttentionUNet(Architecture):
     The compact network has biases only in its gates, which see normalised features. It thus
     commutes with scaling locally, and treats a weak zone as it treats a strong one.
     """
+
+    #: The axes of a patch: 2 for a section, 3 for a cube.
+    ndim = 2
 
     def __init__(self, size: str = "compact") -> None:
         check_choice("size", size, tuple(_WIDTHS))
@@ -84,7 +88,7 @@ class AttentionUNet(Architecture):
             The enhanced patches.
         """
         dead = dead_traces(x)[..., None]
-        x = _interpolate(x, dead)
+        x = interpolate(x, dead)
         scale = (x.var(dim=(2, 3), keepdim=True, correction=0) + _TINY**2).sqrt()
         unit = x / scale
         unit = unit - _offset(unit)
@@ -92,7 +96,7 @@ class AttentionUNet(Architecture):
         level = torch.as_tensor(-1 if noise_level is None else noise_level).to(x)
         blind = level.reshape(-1, 1, 1, 1) < 0
         level = (level.reshape(-1, 1, 1, 1) / scale).clamp(min=0).expand_as(x)
-        spikes, slow = _lateral_median(unit) - unit, _slow_part(unit)
+        spikes, slow = lateral_median(unit) - unit, local_mean(unit, 0, SLOW)
 
         inputs = [unit, spikes, slow, amplitude * dead, level, amplitude * blind]
         features = self._unet(torch.cat(inputs, 1).contiguous(memory_format=torch.channels_last))
@@ -192,13 +196,13 @@ def dead_traces(x: Tensor) -> Tensor:
 
 def live_neighbours(dead: Tensor) -> tuple[Tensor, Tensor]:
     """The nearest live trace on either side of each, or one past the edge if there is none."""
-    n = dead.shape[2]
+    n = dead.shape[-2]
     index = torch.arange(n, device=dead.device)[:, None]
-    before = torch.where(dead, -1, index).cummax(2).values
-    return before, torch.where(dead, n, index).flip(2).cummin(2).values.flip(2)
+    before = torch.where(dead, -1, index).cummax(-2).values
+    return before, torch.where(dead, n, index).flip(-2).cummin(-2).values.flip(-2)
 
 
-def _interpolate(x: Tensor, dead: Tensor) -> Tensor:
+def interpolate(x: Tensor, dead: Tensor) -> Tensor:
     """Replace dead traces by linear interpolation between the nearest live ones."""
     n = x.shape[2]
     index = torch.arange(n, device=x.device)[:, None]
@@ -221,19 +225,3 @@ def _local_rms(x: Tensor) -> Tensor:
     energy = functional.avg_pool2d(x * x, _BLOCK)
     energy = functional.avg_pool2d(energy, 3, 1, 1, count_include_pad=False)
     return functional.interpolate((energy + _TINY).sqrt(), x.shape[2:], mode="bilinear")
-
-
-def _lateral_median(x: Tensor) -> Tensor:
-    """Return the median of five neighbouring traces, by a sorting network."""
-    padded = functional.pad(x, (0, 0, 2, 2), mode="reflect")
-    a, b, _, c, d = (padded[:, :, i : i + x.shape[2]] for i in range(5))
-    low = torch.maximum(a.minimum(b), c.minimum(d))
-    high = torch.minimum(a.maximum(b), c.maximum(d))
-    return x.clamp(low.minimum(high), low.maximum(high))
-
-
-def _slow_part(x: Tensor) -> Tensor:
-    """Return each trace smoothed over ±32 samples, which is below any seismic band."""
-    t = torch.arange(x.shape[3], dtype=x.dtype, device=x.device)
-    window = (1 - ((t[:, None] - t) / 32) ** 2).clamp(min=0) ** 2
-    return x @ (window / window.sum(0))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
+from pylops_dl.backend.devices import on_host, perhaps
 from pylops_dl.backend.tiling import Tiling
 
 _ROUNDING = 1e-4  # of a trace's peak: samples closer than this count as equal
@@ -34,18 +35,18 @@ def overwritten_traces(x: Tensor) -> Tensor:
 
 
 def plateaus(x: Tensor, windows: Sequence[slice]) -> Iterator[tuple[slice, Tensor]]:
-    """Each window of time, and the traces, (batch, trace), that are data but constant in it.
+    """Each window of time, and the traces, (..., trace), that are data but constant in it.
 
     A tile would take them for overwritten. They are data if they vary elsewhere, or if none does.
     """
     constant = _is_constant(x)
-    data = ~constant | constant.all(1, keepdim=True)
+    data = ~constant | constant.all(-1, keepdim=True)
     for window in windows:
         yield window, data & _is_constant(x[..., window]) & (x[..., window.start] != 0)
 
 
 def _is_constant(x: Tensor) -> Tensor:
-    high, low = x.amax(2), x.amin(2)
+    high, low = x.amax(-1), x.amin(-1)
     return high - low <= _ROUNDING * torch.maximum(high, -low)
 
 
@@ -56,14 +57,18 @@ def krige(estimate: Tensor, bad: Tensor) -> Tensor:
     :math:`C` between traces. The bad traces :math:`b` then follow from the good ones :math:`g`
     as :math:`C_{bg} (C_{gg} + \epsilon I)^{-1} x_g`, which honours the local dips.
     """
+    if not perhaps(bad):
+        return estimate
     tiling = Tiling(estimate.shape, _WINDOW, [n // 2 for n in _WINDOW])
     good = ~torch.stack([bad[traces] for traces, _ in tiling.slices])
-    (mixed,) = (good.any(1) & ~good.all(1)).nonzero(as_tuple=True)
-    if not len(mixed):
-        return estimate
-    for _ in range(_PASSES):
+    mixed = good.any(1) & ~good.all(1)
+    # To choose the windows on a GPU would stall it.
+    chosen = mixed.nonzero()[:, 0] if on_host(bad) else torch.arange(len(good), device=bad.device)
+    for _ in range(_PASSES if len(chosen) else 0):
         windows = tiling.split(estimate)
-        windows = windows.index_copy(0, mixed, _predict(windows[mixed], good[mixed]))
+        some = windows[chosen]
+        some = torch.where(mixed[chosen, None, None], _predict(some, good[chosen]), some)
+        windows = windows.index_copy(0, chosen, some)
         estimate = torch.where(bad[:, None], tiling.merge(windows.unbind()), estimate)
     return estimate
 
@@ -76,7 +81,7 @@ def _predict(windows: Tensor, good: Tensor) -> Tensor:
     system = covariance * (weight[..., None] * weight[..., None, :])
     system = system + torch.diag_embed(1 - (1 - _NUGGET) * weight)
     known = torch.fft.rfft(windows).mT * weight
-    predicted = (covariance * torch.linalg.solve(system, known)[..., None, :]).sum(-1)
+    predicted = (covariance * torch.linalg.solve_ex(system, known).result[..., None, :]).sum(-1)
     return torch.fft.irfft(predicted.mT, windows.shape[2]) + mean
 
 

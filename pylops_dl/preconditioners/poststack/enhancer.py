@@ -1,5 +1,6 @@
 """The post-stack enhancer as a PyLops operator."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,21 +9,28 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend import Array, asarray_like, to_torch
-from pylops_dl.backend.arrays import has_values
-from pylops_dl.backend.checks import check_choice, check_count
-from pylops_dl.backend.tiling import Tiling, even_size, per_axis
-from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces, live_neighbours
+from pylops_dl.backend.checks import check_choice, check_count, check_dims, check_positive
+from pylops_dl.backend.devices import perhaps
+from pylops_dl.backend.tiling import Tiling, cropped, even_size, per_axis
+from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces
+from pylops_dl.networks.poststack.blur import BlurEstimator
 from pylops_dl.networks.weights import Model, load
 from pylops_dl.preconditioners.network import Network, Prior
+from pylops_dl.preconditioners.poststack import blur as blurring
 from pylops_dl.preconditioners.poststack.bad_traces import krige, overwritten_traces, plateaus
+from pylops_dl.preconditioners.poststack.gaps import live_in_cubes, live_in_sections
 
 __all__ = ["Enhancer"]
 
 _CONTINUITY = 20  # traces over which the correlation of a typical stack falls by a factor e
+_CUBE_TILE = (48, 48, 128)
+_SHARED = {2: 8, 3: 6}  # a tile's size over its overlap, in a section and in a cube
+_FEWEST_LINES = 3  # from which the network for cubes beats that for sections
+_FEWEST_TRACES = 16  # on which a network for sections has anything to go by
 
 
 class Enhancer(Network):
-    """Denoise post-stack sections and fill their dead traces.
+    """Denoise post-stack sections or cubes, and fill their dead traces.
 
     ``Enhancer(dims) @ x`` judges the noise for itself. ``Enhancer(dims)(x, noise_level)``
     removes white noise of that standard deviation, as plug-and-play solvers ask, and changes
@@ -31,15 +39,25 @@ class Enhancer(Network):
     Parameters
     ----------
     dims
-        Shape of the data, (..., trace, time). A cube is enhanced line by line.
+        Shape of the data, (..., trace, time), or (..., line, trace, time) if `ndim` is 3.
     model
         The shipped network (``None``), a weights file, or a module. A module of your own is
         called as ``module(x)``, or as ``module(x, levels)`` when a level is given.
+    ndim
+        2 takes a cube line by line. 3 uses the neighbours in both directions; a network for
+        sections then runs along both, and the two results are averaged.
+    strength
+        The share of the change that is made: 0 returns the input. Above 0, dead traces are filled
+        in full.
+    blur
+        First undo a Gaussian blur across traces and time, whose width is estimated in each tile:
+        ``True``, or your own `~pylops_dl.networks.BlurEstimator` or its file.
     tile
-        The most traces and samples in a tile.
+        The most traces and samples in a tile. A cube's is at most 48 × 48 × 128, unless three sizes
+        are given or the overlap needs more.
     overlap
-        Samples that neighbouring tiles share. By default an eighth of a tile for the taper, and
-        two thirds for the median, which needs three values to reject one.
+        Samples that neighbouring tiles share. By default an eighth of a tile for the taper (of a
+        cube's, a sixth), and two thirds for the median, which needs three values to reject one.
     merge
         ``"taper"``, or the paper's ``"median"``, which is several times slower.
     views
@@ -47,7 +65,8 @@ class Enhancer(Network):
         mirrored. Each costs one pass. From 2 on, reversing the input's polarity exactly
         reverses the output's.
     max_gap
-        The longest run of all-zero traces that is filled. Longer runs stay zero, as mutes do.
+        The longest run of all-zero traces that is filled. Longer runs stay zero, as mutes do,
+        and so does all outside a cube's outline.
     time_axis
         The axis of `dims` that is time. Of the others, the last is the traces.
     dtype
@@ -57,8 +76,8 @@ class Enhancer(Network):
 
     Notes
     -----
-    Constant traces count as dead, and so do exact copies of one trace scattered over a tile. The
-    network's estimate of them is sharpened by f-x kriging, which takes longer than the network. A
+    Constant traces count as dead, and so do exact copies of one trace scattered over a tile. In a
+    section, the network's estimate of them is sharpened by f-x kriging, which takes longer. A
     trace that is constant for only a stretch is data. The operator has no adjoint; see
     :func:`linearize`.
 
@@ -71,6 +90,9 @@ class Enhancer(Network):
         dims: Sequence[int],
         model: Model = None,
         *,
+        ndim: int = 2,
+        strength: float = 1.0,
+        blur: bool | Model = False,
         tile: int | Sequence[int] = 256,
         overlap: int | Sequence[int] | None = None,
         merge: str = "taper",
@@ -80,10 +102,16 @@ class Enhancer(Network):
         dtype: Any = "float32",
         name: str = "E",
     ) -> None:
-        module = load(model, expect=AttentionUNet, default="enhancer")
-        sizes = per_axis("tile", tile, 2, minimum=1)
+        module = enhancer_for(dims, ndim, model)
+        sizes = per_axis("tile", tile, ndim, minimum=1)
+        if ndim == 3 and not isinstance(tile, Sequence):
+            shared = per_axis("overlap", overlap or 0, ndim, minimum=0)
+            sizes = tuple(min(tile, max(n, 2 * m)) for n, m in zip(_CUBE_TILE, shared, strict=True))
         if overlap is None:
-            overlap = [2 * n // 3 if merge == "median" else n // 8 for n in sizes]
+            overlap = [2 * n // 3 if merge == "median" else n // _SHARED[ndim] for n in sizes]
+        self._strength = check_positive("strength", strength, allow_zero=True)
+        if self._strength > 1:
+            raise ValueError(f"strength must be from 0 to 1, got {strength!r}")
         self._views = check_choice("views", check_count("views", views), (1, 2, 4))
         self._max_gap = check_count("max_gap", max_gap, minimum=0)
         self._mute_reach = self._max_gap + 3
@@ -94,6 +122,7 @@ class Enhancer(Network):
             overlap=overlap,
             merge=merge,
             max_memory=2**26,
+            ndim=ndim,
             time_axis=time_axis,
             dtype=dtype,
             name=name,
@@ -102,6 +131,15 @@ class Enhancer(Network):
         self._pad_to, self._multiple = self._multiple, 1
         axes = zip(self._panel, self._tile, self._overlap, strict=True)
         self._tile = tuple(even_size(*axis, self._pad_to) for axis in axes)
+        self._blur = None
+        if blur:
+            estimator = load(None if blur is True else blur, expect=BlurEstimator, default="blur")
+            self._blur = copy.deepcopy(estimator).requires_grad_(False)
+            if min(self._tile[-2:]) < blurring.SMALLEST:
+                raise ValueError(
+                    f"blur needs tiles of at least {blurring.SMALLEST} traces and samples, to tell "
+                    f"its width, got {self._tile[-2:]}"
+                )
 
     def _as_prior(self, seen: Array) -> Prior:
         # It fills a trace of zeros much better than it mends a guess at one. In a gap that is too
@@ -113,59 +151,97 @@ class Enhancer(Network):
 
     def _linear_prior(self) -> Callable[[Array], Array]:
         def continuous(x: Array) -> Array:
-            section = self._gathers(to_torch(x))
-            nx = section.shape[1]
-            k = torch.linspace(0, torch.pi, nx + 1, dtype=section.dtype, device=section.device)
-            spectrum = torch.fft.rfft(torch.cat([section, section.flip(1)], 1), dim=1)
-            smooth = torch.fft.irfft(spectrum / (1 + (_CONTINUITY * k[:, None]) ** 2).sqrt(), dim=1)
-            return self._flattened(smooth[:, :nx], x)
+            stack = self._gathers(to_torch(x))
+            for axis in range(1, self._ndim):
+                stack = _laterally_smooth(stack.movedim(axis, -1)).movedim(-1, axis)
+            return self._flattened(stack, x)
 
         return continuous
 
     def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
-        levels = [] if noise_level is None else [x.new_tensor(noise_level).expand_as(x)]
+        if self._strength == 0:
+            return x.clone()
+        levels = [] if noise_level is None else [x.new_full((), noise_level).expand_as(x)]
         y = self._tiled(x, *levels)  # The level is scaled with each tile.
-        times = Tiling(x.shape[2:], self._tile[1], self._overlap[1]).slices
+        times = Tiling(x.shape[-1:], self._tile[-1], self._overlap[-1]).slices
         for window, flat in plateaus(x, [window for (window,) in times]):
-            if has_values(x) and flat.any():
+            if perhaps(flat):
                 y = y.clone()
                 y[..., window] = torch.where(flat[..., None], x[..., window], y[..., window])
-        return y
+        if self._strength == 1:
+            return y
+        return torch.where((x == 0).all(-1, keepdim=True), y, x.lerp(y, self._strength))
 
     def _predict(self, module: nn.Module, tiles: Tensor) -> Tensor:
-        x, levels = tiles[:, :1], [tiles[:, 1, 0, 0]] if tiles.shape[1] > 1 else []
-        if not isinstance(module, AttentionUNet) or not has_values(x):
-            return self._averaged(module, x, levels)
-        if not levels:
-            x = x * ~overwritten_traces(x[:, 0])[:, None, :, None]
-        estimates = self._averaged(module, x, levels)[:, 0]
-        return torch.stack([*map(krige, estimates, dead_traces(x[:, 0]))])[:, None]
+        x, levels = tiles[:, :1], [tiles[:, 1].flatten(1)[:, 0]] if tiles.shape[1] > 1 else []
+        if isinstance(module, AttentionUNet) and not levels:
+            x = x * ~overwritten_traces(x.flatten(0, -3)).reshape(*x.shape[:-1], 1)
+        if self._blur is not None:
+            x = self._sharpened(x)
+        if isinstance(module, AttentionUNet) and module.ndim < self._ndim:
+            return self._both_ways(module, x, levels)
+        return self._of_tiles(module, x, levels)
 
-    def _averaged(self, module: nn.Module, x: Tensor, levels: list[Tensor]) -> Tensor:
-        """The module's mean output over the views."""
-        nx, nt = x.shape[2:]
-        x = _pad(x, self._pad_to)
-        views = [(1, ()), (-1, ()), (1, (2,)), (-1, (2,))][: self._views]
-        outputs = [sign * module(sign * x.flip(flip), *levels).flip(flip) for sign, flip in views]
-        return torch.stack(outputs).mean(0)[..., :nx, :nt]
+    def _sharpened(self, x: Tensor) -> Tensor:
+        estimator = self._module_for(x, self._blur)
+        lines = [blurring.deblur(tile.flatten(0, -3), estimator) for tile in x]
+        return torch.stack(lines).reshape(x.shape) * ~dead_traces(x)[..., None]
+
+    def _both_ways(self, module: nn.Module, x: Tensor, levels: list[Tensor]) -> Tensor:
+        """A network for sections on the lines of cubes and across them, where there is room."""
+        enough = min(_FEWEST_TRACES, max(x.shape[2:4]))
+        total, count = torch.zeros_like(x), x.new_zeros(())
+        for axis in (2, 3):
+            if (lines := x.movedim(axis, 3)).shape[3] >= enough:
+                each = [level.repeat_interleave(lines.shape[2]) for level in levels]
+                y = self._of_tiles(module, lines.flatten(0, 2)[:, None], each)
+                has_data = (lines != 0).any(4, keepdim=True).any(3, keepdim=True).movedim(3, axis)
+                total = total + y.reshape(lines.shape).movedim(3, axis) * has_data
+                count = count + has_data
+        return total / count.clamp(min=1)
+
+    def _of_tiles(self, module: nn.Module, x: Tensor, levels: list[Tensor]) -> Tensor:
+        """The module's mean output over the views, with the dead traces of sections kriged."""
+        padded = _pad(x, self._pad_to)
+        across = tuple(range(2, x.ndim - 1))
+        views = [(1, ()), (-1, ()), (1, across), (-1, across)][: self._views]
+        each = [sign * module(sign * padded.flip(flip), *levels).flip(flip) for sign, flip in views]
+        y = cropped(torch.stack(each).mean(0), x.shape[2:])
+        if x.ndim > 4 or not isinstance(module, AttentionUNet):
+            return y
+        return torch.stack([*map(krige, y[:, 0], dead_traces(x[:, 0]))])[:, None]
 
     def _live(self, x: Tensor) -> Tensor:
-        """False in mutes, which carry on through dead traces, and in wide gaps."""
-        muted = ~super()._live(x)[:, None]
-        around = functional.pad(muted, (1, 1, 1, 1))
-        across = around[..., :-2, 1:-1] | around[..., 2:, 1:-1]
-        muted = muted & (across | around[..., 1:-1, :-2] | around[..., 1:-1, 2:])  # not one zero
-        dead = (x == 0).all(-1)[:, None, :, None]
-        before, after = live_neighbours(dead)
-        left, right = (
-            muted.gather(2, i.clamp(0, x.shape[1] - 1).expand_as(muted)) for i in (before, after)
-        )
-        return ~((left & right) | (after - before - 1 > self._max_gap))[:, 0]
+        return (live_in_sections if x.ndim == 3 else live_in_cubes)(x, self._max_gap)
+
+    def _muted(self, y: Tensor, x: Tensor) -> Tensor:
+        if self._strength == 0:
+            return y
+        return super()._muted(y, x) if self._ndim == 2 else y * self._live(x)
+
+
+def enhancer_for(dims: Sequence[int], ndim: int, model: Model) -> nn.Module:
+    """The network that `model` names, or the shipped one that suits data of this shape."""
+    if check_choice("ndim", ndim, (2, 3)) > len(dims := check_dims("dims", dims, min_ndim=2)):
+        raise ValueError(f"ndim=3 needs a cube, (..., line, trace, time), got shape {dims}")
+    is_cube = ndim == 3 and min(dims[-3:-1]) >= _FEWEST_LINES
+    module = load(model, expect=AttentionUNet, default="enhancer3d" if is_cube else "enhancer")
+    if isinstance(module, AttentionUNet) and module.ndim > ndim:
+        raise ValueError("model is a network for cubes, and needs ndim=3 (--ndim 3)")
+    return module
+
+
+def _laterally_smooth(x: Tensor) -> Tensor:
+    """`x` with the continuity of a typical stack along its last axis."""
+    n = x.shape[-1]
+    k = torch.linspace(0, torch.pi, n + 1, dtype=x.dtype, device=x.device)
+    spectrum = torch.fft.rfft(torch.cat([x, x.flip(-1)], -1))
+    return torch.fft.irfft(spectrum / (1 + (_CONTINUITY * k) ** 2).sqrt())[..., :n]
 
 
 def _pad(x: Tensor, multiple: int) -> Tensor:
     """Extend tiles to a multiple: in time with each trace's median, and with dead traces."""
-    traces, samples = (-n % multiple for n in x.shape[2:])
+    *traces, samples = (-n % multiple for n in x.shape[2:])
     if samples:
-        x = torch.cat([x, x.median(3, keepdim=True).values.expand(-1, -1, -1, samples)], 3)
-    return functional.pad(x, (0, 0, 0, traces))
+        x = torch.cat([x, x.median(-1, keepdim=True).values.expand(*x.shape[:-1], samples)], -1)
+    return functional.pad(x, [0, 0, *(width for n in reversed(traces) for width in (0, n))])

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from pylops_dl.backend import Array, to_numpy
 from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet
-from pylops_dl.networks.poststack.style_features import RandomFeatures, VGGFeatures
+from pylops_dl.networks.poststack.style_features import RandomFeatures, pretrained_features
 from pylops_dl.networks.weights import Model, PathLike, load, seeded
 from pylops_dl.training.poststack.degradations import Degradation
 from pylops_dl.training.poststack.enhancer import train_enhancer
@@ -28,6 +28,7 @@ def adapt_enhancer(
     model: Model = None,
     *,
     source: Source = None,
+    features: PathLike | None = None,
     vgg: PathLike | None = None,
     patches: int = 24,
     niter: int = 200,
@@ -52,7 +53,7 @@ def adapt_enhancer(
         where the noise is strongest.
     model
         The enhancer to start from, which is left as it is; by default the shipped one.
-    source, vgg, patches
+    source, features, vgg, patches
         As for `transfer_noise`.
     niter, batch_size, lr, seed, workers, device, checkpoint, callbacks, show
         As for `train_enhancer`.
@@ -64,7 +65,13 @@ def adapt_enhancer(
     """
     start = load(model, expect=AttentionUNet, default="enhancer")
     noise = transfer_noise(
-        section, source=source, vgg=vgg, patches=patches, seed=seed, device=device
+        section,
+        source=source,
+        features=features,
+        vgg=vgg,
+        patches=patches,
+        seed=seed,
+        device=device,
     )
     return train_enhancer(
         source,
@@ -86,6 +93,7 @@ def transfer_noise(
     section: Array | Sequence[Array],
     *,
     source: Source = None,
+    features: PathLike | None = None,
     vgg: PathLike | None = None,
     patches: int = 24,
     alpha: float = 1.0,
@@ -102,9 +110,12 @@ def transfer_noise(
         A noisy section, cube or list of them, of at least 64 traces and samples.
     source
         Where clean patches come from, as for `train_enhancer`.
+    features
+        A pretrained ResNet or VGG-19 whose features describe style: a Hugging Face name such as
+        ``"timm/resnet18.a1_in1k"``, which is downloaded and needs the ``hub`` extra, or a
+        ``.safetensors`` or ``.pth`` file. By default they are those of random filters.
     vgg
-        A ``.pth`` or ``.safetensors`` file of VGG-19 in torchvision's layout. By default the
-        features are those of random filters, which need no download.
+        Another name for `features`.
     patches
         Field patches whose style is transferred.
     alpha, beta
@@ -133,9 +144,12 @@ def transfer_noise(
     patches, niter = check_count("patches", patches), check_count("niter", niter)
     alpha, beta = check_positive("alpha", alpha, allow_zero=True), check_positive("beta", beta)
     field, (draw, _) = Crops(section, _PATCH, "section"), patch_source(source, _PATCH)
+    if features is not None and vgg is not None:
+        raise ValueError("give features or vgg (--features, --vgg), not both")
     with seeded(seed):
-        features = RandomFeatures() if vgg is None else VGGFeatures(vgg)
-    features.requires_grad_(False).to(device)
+        name = vgg if features is None else features
+        extractor = RandomFeatures() if name is None else pretrained_features(name)
+    extractor.requires_grad_(False).to(device)
     rng, shape = np.random.default_rng(seed), (_PATCH, _PATCH)
     noisy = np.stack([field(shape, rng) for _ in range(patches)])
     candidates = np.stack([draw(shape, rng) for _ in range(_CANDIDATES * patches)])
@@ -144,7 +158,7 @@ def transfer_noise(
     # L-BFGS cannot grow what is not there at all, so it starts a little off the clean patch.
     start = clean + 0.05 * rng.standard_normal(clean.shape, dtype=np.float32)
     tensors = (torch.from_numpy(each[:, None]).to(device) for each in (start, clean, noisy))
-    styled = to_numpy(stylise(features, *tensors, alpha=alpha, beta=beta, niter=niter))[:, 0]
+    styled = to_numpy(stylise(extractor, *tensors, alpha=alpha, beta=beta, niter=niter))[:, 0]
     return _Transferred(_isolate(styled, clean, candidates))
 
 

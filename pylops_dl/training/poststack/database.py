@@ -50,8 +50,8 @@ class Database:
     ----------
     source : callable
         ``source(shape, rng)`` returns a clean patch.
-    patch : int
-        Traces and samples in a patch.
+    shapes : sequence of tuples
+        The shape of the patches in each cycle, in turn.
     patches, copies : int
         Clean patches in a cycle, and degraded copies of each; the last is a mixture.
     epochs : int
@@ -65,7 +65,7 @@ class Database:
     """
 
     source: PatchSource = random_section
-    patch: int = 64
+    shapes: Sequence[tuple[int, ...]] = ((64, 64),)
     patches: int = 256
     copies: int = 6
     epochs: int = 1
@@ -79,7 +79,7 @@ class Database:
         rng = np.random.default_rng([self.seed, cycle])
         examples = []
         for _ in range(self.patches):
-            patch = self.source((self.patch, self.patch), rng)
+            patch = self.source(self.shapes[cycle % len(self.shapes)], rng)
             for copy in range(1, self.copies + 1):
                 examples.append(self._example(patch, rng, mixture=1 < copy == self.copies))
         noisy, clean, level = (
@@ -91,7 +91,7 @@ class Database:
         self, patch: np.ndarray, rng: Rng, mixture: bool
     ) -> tuple[np.ndarray, np.ndarray, float]:
         clean = patch[:: rng.choice([-1, 1])] * rng.choice([-1, 1]).astype(np.float32)
-        live = _mute(clean.shape, rng) if rng.random() < 0.05 else np.float32(1)
+        live = mute(clean.shape, rng) if rng.random() < 0.05 else np.float32(1)
         clean = clean * live
         clean /= np.sqrt(np.mean(clean**2)) + 1e-30
         noisy, level = self._degrade(clean, rng, mixture)
@@ -104,7 +104,7 @@ class Database:
         if mixture:
             functions = self._draw(int(rng.integers(2, 4)), rng)
             noisy = apply_degradations(clean, functions, 0.6 * strength, rng, headroom)
-            return _drop_traces(noisy, 0.3, rng) if rng.random() < 0.15 else noisy, BLIND
+            return drop_traces(noisy, 0.3, rng) if rng.random() < 0.15 else noisy, BLIND
         if self.noises and rng.random() < self.share:
             own = self.noises[int(rng.integers(len(self.noises)))]
             return apply_degradations(clean, [own], strength, rng, headroom), BLIND
@@ -112,10 +112,10 @@ class Database:
         if draw < _CLEAN:
             return clean, BLIND
         if draw < _CLEAN + _GAPS:
-            noisy, level = _add_white(clean, 0.4, rng) if rng.random() < 0.3 else (clean, BLIND)
-            return _drop_traces(noisy, 0.7, rng), level
+            noisy, level = add_white(clean, 0.4, rng) if rng.random() < 0.3 else (clean, BLIND)
+            return drop_traces(noisy, 0.7, rng), level
         if draw < _CLEAN + _GAPS + _TOLD:
-            return _add_white(clean, 2.5, rng)
+            return add_white(clean, 2.5, rng)
         return apply_degradations(clean, self._draw(1, rng), strength, rng, headroom), BLIND
 
     def _draw(self, count: int, rng: Rng) -> list[Degradation]:
@@ -166,21 +166,21 @@ class Batches:
         return iter(loader)
 
 
-def _add_white(clean: np.ndarray, highest: float, rng: Rng) -> tuple[np.ndarray, float]:
+def add_white(clean: np.ndarray, highest: float, rng: Rng) -> tuple[np.ndarray, float]:
     level = (
         log_uniform(rng, 0.02, highest) if rng.random() < 0.6 else rng.uniform(0.02, highest / 2)
     )
     return clean + level * rng.standard_normal(clean.shape, dtype=np.float32), level
 
 
-def _drop_traces(patch: np.ndarray, most: float, rng: Rng) -> np.ndarray:
+def drop_traces(patch: np.ndarray, most: float, rng: Rng) -> np.ndarray:
     """Zero between a tenth and ``most`` of the traces: at random, or now and then regularly."""
     if rng.random() < 0.06:
-        return patch * (np.arange(len(patch))[:, None] % 2 == rng.integers(2))
-    return patch * (rng.random((len(patch), 1)) > rng.uniform(0.1, most))
+        return patch * (np.arange(patch.shape[-2])[:, None] % 2 == rng.integers(2))
+    return patch * (rng.random((*patch.shape[:-1], 1)) > rng.uniform(0.1, most))
 
 
-def _mute(shape: tuple[int, ...], rng: Rng) -> np.ndarray:
+def mute(shape: tuple[int, ...], rng: Rng) -> np.ndarray:
     """Return the live samples under a sloping top mute."""
     nx, nt = shape
     start = nt * rng.uniform(0.1, 0.5) + rng.normal(0, 0.5) * (np.arange(nx)[:, None] - nx / 2)

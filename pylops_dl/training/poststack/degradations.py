@@ -13,6 +13,7 @@ from scipy import fft, ndimage
 
 from pylops_dl.backend import Array, asarray_like, to_numpy
 from pylops_dl.backend.checks import check_array, check_choice, check_count, check_positive
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.synthetics.arrivals import log_uniform
 from pylops_dl.synthetics.sections import random_band, smooth_field
 
@@ -24,6 +25,7 @@ Degradation = Callable[[np.ndarray, float, Rng], np.ndarray]
 _PATCH = 128  # the published patch size, to which "cycles a patch" refers
 
 
+@follows_device
 def degrade(
     section: Array,
     noise: str | Degradation | Sequence[str | Degradation],

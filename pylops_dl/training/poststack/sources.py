@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
@@ -14,22 +14,24 @@ from pylops_dl.backend.checks import check_array
 from pylops_dl.networks.weights import PathLike, load
 from pylops_dl.synthetics.sections import random_section
 
-#: ``source(shape, rng)`` returns a clean float32 patch ``(trace, time)`` of unit RMS.
-PatchSource: TypeAlias = Callable[[tuple[int, int], np.random.Generator], np.ndarray]
+#: ``source(shape, rng)`` returns a clean float32 patch ``([line,] trace, time)`` of unit RMS.
+PatchSource: TypeAlias = Callable[[Any, np.random.Generator], np.ndarray]
 #: What ``source=`` takes.
 Source: TypeAlias = PathLike | nn.Module | Array | Sequence[Array] | None
 
 _ATTEMPTS = 200
 
 
-def patch_source(source: Source, patch: int) -> tuple[PatchSource, str]:
+def patch_source(source: Source, patch: int, ndim: int = 2) -> tuple[PatchSource, str]:
     """The function that draws patches from `source`, and a description for the recipe."""
     if source is None:
         return random_section, "procedural"
     if isinstance(source, nn.Module | str | os.PathLike):
+        if ndim == 3:
+            raise ValueError("source must be cubes for a network for cubes, got a GAN")
         generator = load(source)
         return _Generated(generator, patch), f"GAN {module_fingerprint(generator)}"
-    crops = Crops(source, patch, "source")
+    crops = Crops(source, patch, "source", ndim)
     return crops, f"sections {fingerprint(crops.sections)}"
 
 
@@ -49,28 +51,29 @@ def module_fingerprint(module: nn.Module) -> str:
 class Crops:
     """Random patches of a user's sections or cubes, at least nine tenths live."""
 
-    def __init__(self, sections: Array | Sequence[Array], patch: int, name: str) -> None:
+    def __init__(
+        self, sections: Array | Sequence[Array], patch: int, name: str, ndim: int = 2
+    ) -> None:
         listed = sections if isinstance(sections, list | tuple) else [sections]
-        arrays = [to_numpy(check_array(name, s, min_ndim=2, axes="(trace, time)")) for s in listed]
+        axes = "(trace, time)" if ndim == 2 else "(line, trace, time)"
+        arrays = [to_numpy(check_array(name, s, min_ndim=ndim, axes=axes)) for s in listed]
         shapes = sorted({a.shape for a in arrays})
-        arrays = [
-            a for a in arrays if min(a.shape[-2:]) >= patch
-        ]  # a survey's edge lines are short
+        arrays = [a for a in arrays if min(a.shape[-ndim:]) >= patch]  # edge lines are short
         if not arrays:
             raise ValueError(
                 f"{name} must hold sections of at least {patch} traces and samples, "
                 f"got shapes {shapes}"
             )
         self.name = name
-        self.sections = [a.reshape(-1, *a.shape[-2:]) for a in arrays]
+        self.sections = [a.reshape(-1, *a.shape[-ndim:]) for a in arrays]
         self._shares = np.array([a.size for a in arrays]) / sum(a.size for a in arrays)
-        self((patch, patch), np.random.default_rng(0))  # refuse empty sections now
+        self((patch,) * ndim, np.random.default_rng(0))  # refuse empty sections now
 
-    def __call__(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+    def __call__(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         for _ in range(_ATTEMPTS):
             cube = self.sections[rng.choice(len(self.sections), p=self._shares)]
-            line, x, t = rng.integers(np.subtract(cube.shape, (1, *shape)) + 1)
-            crop = cube[line, x : x + shape[0], t : t + shape[1]].astype(np.float64)
+            line, *corner = rng.integers(np.subtract(cube.shape, (1, *shape)) + 1)
+            crop = cube[(line, *map(slice, corner, np.add(corner, shape)))].astype(np.float64)
             if np.mean(crop == 0) < 0.1 and np.ptp(crop) > 0:
                 crop -= crop.mean()
                 return (crop / crop.std()).astype(np.float32)

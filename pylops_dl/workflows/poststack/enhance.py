@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_array
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.orientation import check_time_last
 from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.networks.weights import Model
@@ -14,16 +15,21 @@ __all__ = ["enhance"]
 
 _STANDARD = Standard(
     leaks="the enhancer is made for stacks, and takes steep, aliased or rough events for noise; "
-    "for a gather use denoise, and for a stack give a noise_level (--noise-level), or lower it",
+    "for a gather use denoise, and "
+    "for a stack lower the strength or give a noise_level (--strength, --noise-level)",
     incoherent=True,
 )
 
 
 @takes_masked
+@follows_device
 def enhance(
     section: Array,
     model: Model = None,
     *,
+    ndim: int = 2,
+    strength: float = 1.0,
+    blur: bool | Model = False,
     noise_level: float | None = None,
     merge: str = "taper",
     tile: int | Sequence[int] = 256,
@@ -34,16 +40,22 @@ def enhance(
 ) -> Array:
     """Clean a post-stack section or cube of any size and amplitude.
 
-    Random noise, spikes, stripes, footprint and smiles are removed without being named, and bad
+    Random noise, spikes, footprint and migration streaks are removed without being named, and bad
     or dead traces are rebuilt. Amplitudes, polarity and mutes are kept.
 
     Parameters
     ----------
     section
-        The data, (..., trace, time). A cube is enhanced line by line. The masked samples of a
-        ``numpy.ma`` array count as missing, and stay as they are.
+        The data, (..., trace, time), or (..., line, trace, time) if `ndim` is 3. The masked samples
+        of a ``numpy.ma`` array count as missing, and stay as they are.
     model
         The shipped network (``None``), a weights file, or a module.
+    ndim
+        2 takes a cube line by line. 3 uses the neighbouring traces in both directions.
+    strength
+        From 0, which returns the input, to 1: the share of the estimated noise that is removed.
+    blur
+        Restore a blurred section: ``True``, or your own `~pylops_dl.networks.BlurEstimator`.
     noise_level
         If given, remove only white noise of this standard deviation, in the units of `section`.
     merge
@@ -76,9 +88,19 @@ def enhance(
     """
     section = check_array("section", section, min_ndim=2, axes="(..., trace, time)")
     enhancer = Enhancer(
-        section.shape, model, tile=tile, overlap=overlap, merge=merge, views=views, max_gap=max_gap
+        section.shape,
+        model,
+        ndim=ndim,
+        strength=strength,
+        blur=blur,
+        tile=tile,
+        overlap=overlap,
+        merge=merge,
+        views=views,
+        max_gap=max_gap,
     )
     enhanced = enhancer._call(section, noise_level)
-    if check and check_time_last("section", section):
+    # Sharpening changes the signal on purpose, and the check would take that for a leak.
+    if check and check_time_last("section", section) and not blur:
         review(section, enhanced, _STANDARD)
     return enhanced

@@ -12,6 +12,7 @@ from pylops_dl.training.poststack.enhancer import enhancement_loss, train_enhanc
 from pylops_dl.training.poststack.sources import module_fingerprint, patch_source
 
 TINY = {"patch": 16, "patches": 4, "copies": 2}
+CYCLE = {"shapes": [(16, 16)], "patches": 4, "copies": 2}
 
 
 class StopAt(Callbacks):
@@ -27,19 +28,19 @@ def seen(batches, steps):
 
 
 def test_dynamic_database_changes_each_cycle_and_static_does_not():
-    dynamic, static = (Batches(Database(**TINY, epochs=2, static=s), 4) for s in (False, True))
+    dynamic, static = (Batches(Database(**CYCLE, epochs=2, static=s), 4) for s in (False, True))
     assert seen(dynamic, (0, 1)) == seen(dynamic, (2, 3)) == seen(static, (40, 41))
     assert not seen(dynamic, (0, 1)) & seen(dynamic, (4, 5))
 
 
 def test_a_worker_makes_the_same_batches_and_steps_may_jump():
-    alone, helped = (Batches(Database(**TINY), 4, workers) for workers in (0, 1))
+    alone, helped = (Batches(Database(**CYCLE), 4, workers) for workers in (0, 1))
     for step in (0, 2, 9):
         assert all(map(torch.equal, alone(step), helped(step)))
 
 
 def test_told_levels_are_true_and_some_copies_stay_clean():
-    noisy, clean, level = Database(patch=32, patches=15)[0]
+    noisy, clean, level = Database(shapes=[(32, 32)], patches=15)[0]
     error = (noisy - clean).flatten(1)
     told = (level > 0) & (noisy != 0).flatten(1).all(1)
     assert told.sum() > 5
@@ -49,7 +50,7 @@ def test_told_levels_are_true_and_some_copies_stay_clean():
 
 def test_own_noise_takes_its_share():
     lift = [lambda image, strength, rng: image + 1]
-    noisy, clean, _ = Database(patch=16, patches=40, copies=1, noises=lift, share=0.5)[0]
+    noisy, clean, _ = Database(shapes=[(16, 16)], patches=40, copies=1, noises=lift, share=0.5)[0]
     assert 10 < ((noisy - clean).mean((1, 2, 3)) > 1).sum() < 30
 
 
@@ -64,7 +65,7 @@ def test_crops_come_from_the_live_part_of_a_section(rng):
 
 
 def test_training_lowers_the_loss_on_new_patches():
-    held_out = Database(patch=16, patches=10, seed=9)[0]
+    held_out = Database(shapes=[(16, 16)], patches=10, seed=9)[0]
     before, after = (train_enhancer(niter=n, patch=16, patches=20, lr=1e-2) for n in (0, 15))
     with torch.no_grad():
         assert enhancement_loss(after, *held_out) < 0.97 * enhancement_loss(before, *held_out)

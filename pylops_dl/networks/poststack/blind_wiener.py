@@ -1,0 +1,152 @@
+"""A Wiener filter in f-k windows that finds the noise's spectrum for itself."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
+
+import torch
+from torch import Tensor, nn
+
+from pylops_dl.networks.fk_windows import Pointwise, Windows, beside, log_ratio, power, smoothed
+from pylops_dl.networks.poststack.local import along
+
+_FLOOR = 1e-8  # a negligible power, for data of unit RMS
+#: The size of a region, over which the noise's spectrum is taken to be steady: in 2-D and 3-D.
+_REGIONS = {2: (128, 128), 3: (28, 28, 56)}
+_HINTS = 2  # further fields that the noise's spectrum passes to the gains
+
+
+class BlindWiener(nn.Module):
+    """Weigh each f-k coefficient by how far it and its neighbours stand above the noise.
+
+    Geology changes its dip and strength from window to window, and noise much less. So the way in
+    which a coefficient's power varies over a region says how much of it is noise.
+    """
+
+    def __init__(self, size: Sequence[int]) -> None:
+        super().__init__()
+        self.size = tuple(size)
+        self.noise = _NoiseSpectrum(len(size))
+        self.gain = Pointwise(7 + _HINTS, 16, 1)
+
+    def forward(self, x: Tensor, live: Tensor, variance: Tensor) -> Tensor:
+        """Filter `x` (batch, 1, ..., time), which was recorded where `live` is one.
+
+        `variance` is that of white noise, one for each patch, or negative if it is not known.
+        """
+        ndim = len(self.size)
+        windows = Windows(self.size, x)
+        spectra = windows.spectra(x)
+        fullness = windows.weigh(live) / windows.area
+        own = power(spectra) / (windows.area * (fullness + 0.01)) + _FLOOR
+        smooth = smoothed(own, ndim)
+        logs, total = smooth.log(), own.mean(windows.axes, keepdim=True).log()
+
+        regions = _Regions(x, _REGIONS[ndim], fullness**2 + 1e-6)
+        usual_total = regions.mean(total)
+        louder = total - regions.spread(usual_total)
+        steady, swing = regions.mean(logs), regions.mean(louder**2)
+        # How closely a coefficient follows the strength of its window, as signal does.
+        follows = regions.mean(logs * louder) / (swing + 0.05)
+        shape = regions.mean((logs - total) ** 2) - (steady - usual_total) ** 2
+        traits = [regions.mean(smooth).log() - steady, steady + regions.mean(1 / smooth).log()]
+        traits += [follows, (shape.clamp(min=0) + 0.1).sqrt(), (swing + 0.01).sqrt()]
+        log_noise, *hints = map(regions.spread, self.noise(steady, usual_total, traits))
+
+        variance = variance.reshape(-1, *(1,) * 2 * ndim)
+        blind = variance < 0
+        noise = torch.where(blind, log_noise.exp(), variance) + _FLOOR
+        across = reduce(add, (beside(own, axis) for axis in range(1, ndim))) / (ndim - 1)
+        quietest = 1 / (1 / smooth).mean(windows.axes[:-1], keepdim=True)
+        powers = (smooth, own, across, beside(own, ndim), quietest)
+        ratios = [log_ratio(p, noise) for p in powers]
+        others = [blind * louder.clamp(-4, 4), 3 * (1 - fullness), *(blind * h for h in hints)]
+        # It starts as a soft threshold on the smoothed power.
+        gain = (self.gain([*ratios, *others])[0] + 2 * ratios[0] - 2).sigmoid()
+        return windows.merge(spectra * gain)
+
+
+class _Regions:
+    """Overlapping groups of windows, of about one size however large the tile is."""
+
+    def __init__(self, like: Tensor, size: Sequence[int], weight: Tensor) -> None:
+        #: For each axis of the windows' places, how much each window belongs to each region.
+        self._tents = []
+        for n, each, count in zip(like.shape[2:], size, weight.shape[1:], strict=False):
+            regions = max(1, math.floor(n / each + 0.4))
+            place = torch.linspace(-0.5, regions - 0.5, count, dtype=like.dtype, device=like.device)
+            centres = torch.arange(regions, device=like.device)[:, None]
+            self._tents.append((1 - (place.clamp(0, regions - 1) - centres).abs()).clamp(min=0))
+        self._weight, self._total = weight, self._sum(weight)
+
+    def _sum(self, x: Tensor) -> Tensor:
+        for axis, tents in enumerate(self._tents, 1):
+            x = along(x, tents, axis)
+        return x
+
+    def mean(self, x: Tensor) -> Tensor:
+        return self._sum(x * self._weight) / self._total
+
+    def spread(self, x: Tensor) -> Tensor:
+        """From regions back to windows, or to a shape that broadcasts to theirs."""
+        for axis, tents in enumerate(self._tents, 1):
+            x = along(x, tents.T, axis) if len(tents) > 1 else x
+        return x
+
+
+class _NoiseSpectrum(nn.Module):
+    """From a region's mean log spectrum and its other traits, the noise's, and some hints."""
+
+    def __init__(self, ndim: int, width: int = 24) -> None:
+        super().__init__()
+        self._ndim = ndim
+        self.first = nn.Linear(10 + ndim, width)
+        self.mixers = nn.ModuleList(nn.Linear(6 * width, width) for _ in range(2))
+        self.last = nn.Linear(width, 3 + _HINTS)
+
+    def forward(self, steady: Tensor, total: Tensor, traits: list[Tensor]) -> list[Tensor]:
+        axes = tuple(range(-self._ndim, 0))
+        wavenumbers = axes[:-1]
+        # The floor under each frequency, and the one under all.
+        floor, white = (_soft_minimum(steady, some) for some in (wavenumbers, axes))
+        ramps = [torch.linspace(0, 2, steady.shape[axis] + (axis < -1)).to(steady) for axis in axes]
+        places = [2 - 2 * (ramp[:-1] - 1).abs() for ramp in ramps[:-1]] + ramps[-1:]
+        places = list(torch.meshgrid(places, indexing="ij"))
+        # Noise is flat out to the Nyquist wavenumber, at place 2, where texture still falls.
+        reach = torch.stack(places[:-1]).amax(0)
+        middle, outer = (
+            (steady * ring).sum(wavenumbers, keepdim=True) / ring.sum(wavenumbers, keepdim=True)
+            for ring in ((reach > 0.9) & (reach < 1.4), reach > 1.6)
+        )
+        features = [
+            (steady - total) / 3,
+            (steady - floor) / 2,
+            (steady - _opposite(steady, wavenumbers)) / 2,
+            *(trait.clamp(-4, 4) for trait in traits),
+            (floor - white).clamp(max=8) / 2,
+            torch.asinh(2 * (middle - outer)),
+            *places,
+        ]
+        x = self.first(torch.stack(torch.broadcast_tensors(*features), -1)).relu()
+        for mixer in self.mixers:
+            fields = x.movedim(-1, 0)
+            views = [fields, smoothed(fields, self._ndim), _opposite(fields, wavenumbers)]
+            views += [fields.mean(some, keepdim=True) for some in (wavenumbers, -1, axes)]
+            x = x + mixer(torch.cat(torch.broadcast_tensors(*views)).movedim(0, -1)).relu()
+        shift, in_band, dipping, *hints = self.last(x).unbind(-1)
+        above = (2 * in_band).sigmoid() * (floor - white)
+        return [
+            white + above + (2 * dipping - 2).sigmoid() * (steady - white - above) + 2 * shift,
+            *hints,
+        ]
+
+
+def _soft_minimum(logs: Tensor, axes: tuple[int, ...]) -> Tensor:
+    """The log of the harmonic mean."""
+    return math.log(math.prod(logs.shape[a] for a in axes)) - (-logs).logsumexp(axes, keepdim=True)
+
+
+def _opposite(spectra: Tensor, wavenumbers: tuple[int, ...]) -> Tensor:
+    """The values at the opposite dips."""
+    return spectra.flip(wavenumbers).roll([1] * len(wavenumbers), wavenumbers)

@@ -1,0 +1,52 @@
+"""Local means and medians of sections or cubes, (batch, channel, [line,] trace, time)."""
+
+import torch
+from torch import Tensor
+
+SLOW = 32  # samples to either side of a mean that is below any seismic band
+
+
+def along(x: Tensor, matrix: Tensor, axis: int) -> Tensor:
+    """`matrix` applied to one axis of `x`."""
+    axis %= x.ndim
+    if axis == x.ndim - 1:
+        return x @ matrix.T
+    return (matrix @ x.flatten(axis + 1)).unflatten(-1, x.shape[axis + 1 :])
+
+
+def local_mean(x: Tensor, traces: int, samples: int) -> Tensor:
+    """The mean under a bell that reaches so far to either side, of the samples that exist."""
+    for axis in range(2, x.ndim):
+        if reach := samples if axis == x.ndim - 1 else traces:
+            place = torch.arange(x.shape[axis], dtype=x.dtype, device=x.device)
+            bell = (1 - ((place[:, None] - place) / reach) ** 2).clamp(min=0) ** 2
+            x = along(x, bell / bell.sum(1, keepdim=True), axis)
+    return x
+
+
+def neighbours(x: Tensor) -> list[Tensor]:
+    """The four nearest traces of each: two on either side in a section, a cross in a cube."""
+    if x.ndim == 4:
+        padded = _reflected(x, 2, 2)
+        return [padded.narrow(2, start, x.shape[2]) for start in (1, 3, 0, 4)]
+    return [
+        padded.narrow(axis, start, x.shape[axis])
+        for axis in (2, 3)
+        for padded in [_reflected(x, axis, 1)]
+        for start in (0, 2)
+    ]
+
+
+def _reflected(x: Tensor, axis: int, reach: int) -> Tensor:
+    """`x` extended by its reflection in each end trace, however few traces there are."""
+    period = max(1, 2 * x.shape[axis] - 2)
+    index = torch.arange(-reach, x.shape[axis] + reach, device=x.device) % period
+    return x.index_select(axis, torch.minimum(index, period - index))
+
+
+def lateral_median(x: Tensor) -> Tensor:
+    """The median of each trace and its four `neighbours`, by a sorting network."""
+    a, b, c, d = neighbours(x)
+    low = torch.maximum(a.minimum(b), c.minimum(d))
+    high = torch.minimum(a.maximum(b), c.maximum(d))
+    return x.clamp(low.minimum(high), low.maximum(high))

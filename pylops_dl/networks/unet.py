@@ -1,0 +1,73 @@
+"""A plain residual U-Net, for sections or cubes of any size."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pylops_dl.backend.tiling import cropped
+
+_BRANCH = 0.4  # the weight of a residual branch, which keeps the deep levels' features in range
+CONVOLUTIONS = {1: nn.Conv1d, 2: nn.Conv2d, 3: nn.Conv3d}
+_TRANSPOSED = {2: nn.ConvTranspose2d, 3: nn.ConvTranspose3d}
+#: The memory layout in which a CPU convolves fastest.
+_LAYOUTS = {2: torch.channels_last, 3: torch.channels_last_3d}
+
+
+class ResidualUNet(nn.Module):
+    """Residual blocks at half resolution and below, with these `widths` and counts of `blocks`."""
+
+    def __init__(
+        self, inputs: int, outputs: int, widths: Sequence[int], blocks: Sequence[int], ndim: int = 2
+    ) -> None:
+        super().__init__()
+        convolution, pairs = CONVOLUTIONS[ndim], list(pairwise(widths))
+        self._period, self._ndim = 2 ** len(widths), ndim
+
+        def stage(width: int, count: int) -> nn.Module:
+            return nn.Sequential(*(_Residual(width, ndim) for _ in range(count)))
+
+        # In a cube, a stem that overlaps its neighbours would cost as much as a level.
+        kernel = 4 if ndim == 2 else 2
+        self.stem = convolution(inputs, widths[0], kernel, 2, kernel // 2 - 1)
+        self.encoders = nn.ModuleList(map(stage, widths, blocks))
+        self.decoders = nn.ModuleList(map(stage, widths[:-1], blocks))
+        self.shrink = nn.ModuleList(convolution(a, b, 2, 2, bias=False) for a, b in pairs)
+        self.grow = nn.ModuleList(_TRANSPOSED[ndim](b, a, 2, 2, bias=False) for a, b in pairs)
+        self.head = convolution(widths[0], 2**ndim * outputs, 3, padding=1, bias=False)
+        with torch.no_grad():  # start with a small output
+            self.head.weight.mul_(0.2)
+        self.to(memory_format=_LAYOUTS[ndim])  # type: ignore[call-overload]
+
+    def forward(self, x: Tensor) -> Tensor:
+        sizes = x.shape[2:]
+        x = functional.pad(x, [n for size in reversed(sizes) for n in (0, -size % self._period)])
+        x = self.stem(x.contiguous(memory_format=_LAYOUTS[self._ndim]))
+        skips = []
+        for encoder, shrink in zip(self.encoders, self.shrink, strict=False):
+            skips.append(encoder(x))
+            x = shrink(skips[-1])
+        x = self.encoders[-1](x)
+        for decoder, grow in zip(reversed(self.decoders), reversed(self.grow), strict=True):
+            x = decoder(grow(x) + skips.pop())
+        return cropped(_interleaved(self.head(x)), sizes).contiguous()
+
+
+class _Residual(nn.Module):
+    def __init__(self, width: int, ndim: int) -> None:
+        super().__init__()
+        self.first = CONVOLUTIONS[ndim](width, width, 3, padding=1)
+        self.second = CONVOLUTIONS[ndim](width, width, 3, padding=1, bias=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x.add(self.second(self.first(x).relu_()), alpha=_BRANCH)
+
+
+def _interleaved(x: Tensor) -> Tensor:
+    """``pixel_shuffle`` by two, for any number of axes."""
+    sizes = x.shape[2:]
+    x = x.unflatten(1, (-1, *(2 for _ in sizes)))
+    order = [axis + step for axis in range(2, 2 + len(sizes)) for step in (len(sizes), 0)]
+    return x.permute(0, 1, *order).reshape(*x.shape[:2], *(2 * n for n in sizes))

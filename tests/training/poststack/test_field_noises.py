@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from pylops.optimization.callback import Callbacks
+
+import pylops_dl as pdl
+from pylops_dl.synthetics.geology import random_geology
+from pylops_dl.training.poststack.field_database import FieldDatabase, stack_patch
+from pylops_dl.training.poststack.field_noises import FIELD_NOISES, footprint
+
+SHAPES = st.sampled_from([(24, 40), (33, 17), (6, 9, 20)])
+
+
+@given(SHAPES, st.integers(0, 10**6), st.sampled_from(sorted(FIELD_NOISES.keys() - {"footprint"})))
+def test_a_noise_has_the_level_asked(shape, seed, name):
+    rng = np.random.default_rng(seed)
+    clean = random_geology(shape, rng)
+    assert np.mean(clean**2) == pytest.approx(1, rel=1e-4)
+    noise = FIELD_NOISES[name](clean, 0.5, rng) - clean
+    assert np.sqrt(np.mean(noise**2)) == pytest.approx(0.5, rel=1e-3)
+
+
+@given(st.integers(0, 10**6))
+def test_a_footprint_scales_traces_and_never_flips_them(seed):
+    gains = footprint(np.ones((30, 30, 4), "float32"), 0.5, np.random.default_rng(seed))
+    assert gains.min() > 0
+    assert 0.2 < gains[..., 0].std() < 0.55
+
+
+@given(SHAPES, st.integers(0, 10**6))
+def test_a_cycle_is_finite_and_depends_on_its_seed_alone(shape, seed):
+    first, second = (FieldDatabase(stack_patch, [shape], 1, 3, seed=seed)[0] for _ in "ab")
+    assert first[0].shape == first[1].shape == (3, 1, *shape)
+    assert all(a.isfinite().all() and torch.equal(a, b) for a, b in zip(first, second, strict=True))
+
+
+@pytest.mark.parametrize(("network", "ndim"), [("wiener", 2), ("wiener3d", 3)])
+def test_stages_train_every_weight_and_remember_each_other(network, ndim):
+    options = {"patch": 16, "patches": 2, "niter": 2, "batch_size": 2}
+    first = pdl.training.train_enhancer(network=network, **options)
+    source = random_geology((20,) * ndim, np.random.default_rng(0))
+    second = pdl.training.train_enhancer(source, start=first, seed=1, **options)
+    assert second.settings == {"size": "compact", "ndim": ndim}
+    assert second.recipe["before"] == first.recipe
+    assert not any(map(torch.equal, first.parameters(), second.parameters()))
+
+
+def test_the_blur_estimator_learns():
+    class Costs(Callbacks):
+        def on_run_end(self, solver, x):
+            self.costs = solver.cost
+
+    pdl.training.train_blur(patches=8, niter=40, callbacks=[log := Costs()])
+    assert np.mean(log.costs[-5:]) < np.mean(log.costs[:5]) - 0.3
