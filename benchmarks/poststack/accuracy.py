@@ -82,12 +82,13 @@ def summarise(report: Report, rows: list[list], source: str, count: int) -> None
 
 
 def fidelity(path: Path | None) -> dict[str, float | str]:
-    """White noise on more patches; clean input; a fault; and missing traces."""
+    """White noise on more patches; clean input; a fault; blur; and missing traces."""
     clean = clean_patches(path, 9, 100)
     noisy = degraded(clean, "gaussian", STRENGTHS)
     told = [pdl.enhance(y, noise_level=np.std(y - x)) for x, y in zip(clean, noisy, strict=True)]
     whole = clean_patches(None, 24, 101) if path is None else pdl.io.read(path).data[None]
 
+    blurred = degraded(clean, "blur", STRENGTHS)
     middle = PATCH // 2
     faulted = np.concatenate([clean[:3, :middle, 5:], clean[:3, middle:, :-5]], axis=1)
     rough = degraded(faulted, "gaussian", [0.4])
@@ -112,6 +113,8 @@ def fidelity(path: Path | None) -> dict[str, float | str]:
         ),
         "The same in white noise, enhancer": jump_kept(pdl.enhance(rough)),
         "The same in white noise, BM3D": jump_kept(bm3d_each(faulted, rough)),
+        "Blurred, input (dB)": mean_snr(clean, blurred),
+        "Blurred, enhancer with `blur=True` (dB)": mean_snr(clean, pdl.enhance(blurred, blur=True)),
         "Half the traces dead, linear interpolation (dB)": mean_snr(whole, linear),
         "Half the traces dead, enhancer (dB)": mean_snr(whole, pdl.enhance(whole * live[:, None])),
     }
@@ -125,7 +128,7 @@ def main() -> None:
         columns = [fidelity(path) for path in paths]
         rows = [[key, *(c[key] for c in columns)] for key in columns[0]]
         link = report.csv("fidelity", ["", *names], rows)
-        report.note(f"White noise, clean input, faults and dead traces are under {link}.")
+        report.note(f"White noise, clean input, faults, blur and dead traces are under {link}.")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ import pylops_dl as pdl
 from benchmarks.harness import Report, best_time
 from benchmarks.peers import bm4d
 from benchmarks.poststack.patches import data_files
+from pylops_dl.io.cubes import Cubes
+from pylops_dl.io.panels import Panels
 from pylops_dl.synthetics.geology import random_geology
 
 
@@ -17,7 +19,10 @@ def case(path: Path | None) -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(1234)
     if path is not None and path.suffix == ".npz":
         return np.load(path)["clean"], np.load(path)["data"]
-    clean = random_geology((48, 48, 64), rng) if path is None else pdl.io.read(path).data
+    if path is None:
+        clean = random_geology((48, 48, 64), rng)
+    else:
+        clean = Cubes(Panels(pdl.io.open(path))).read(0)
     return clean, clean + clean.std() * rng.standard_normal(clean.shape, "float32")
 
 

@@ -77,6 +77,10 @@ def enhancer(
         str, Option(help="attention, as in the paper; or wiener or wiener3d, as shipped.")
     ] = "attention",
     size: trainer.Size = "compact",
+    noise: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A degradation to train on more often; may be repeated."),
+    ] = None,
     static: Annotated[bool, Option("--static", help="Keep the first cycle throughout.")] = False,
     patch: Annotated[int | None, Option(help="Traces and samples in a patch.")] = None,
     patches: Annotated[int | None, Option(help="Clean patches in a cycle.")] = None,
@@ -100,6 +104,7 @@ def enhancer(
         start=start,
         network=network,
         size=size,
+        noises=noise or (),
         static=static,
         patch=patch,
         patches=patches,

@@ -206,7 +206,9 @@ class EnhanceJob(ByGather):
         return xp.reshape(enhanced[tuple(map(slice, stack.shape))], data.shape), None
 
     def _memory(self) -> float:
-        traces = min(self._shapes.prod(axis=1).max(), (3 if self._cubes else 1.5) * self._most)
+        traces = min(self._shapes.prod(axis=1).max(), 1.5 * self._most)
+        if self._cubes and traces > self._most:
+            traces = math.prod(max(span.padded for span in along) for along in self._spans(0))
         copies = 10 * 8 ** (self._ndim - 1) if self._options.get("merge") == "median" else 10
         return float(copies * traces * self._trace_bytes + (self._ndim - 1) * NETWORK_BYTES)
 

@@ -79,7 +79,7 @@ def test_enhance_takes_a_cube_line_by_line(succeed, tmp_path):
         tmp_path / "in.sgy", DATA.reshape(24, 48), iline=FIELDS["fldr"], xline=FIELDS["offset"]
     )
     np.save(tmp_path / "in.npy", DATA)
-    assert "2 sections of 12 traces, by iline" in succeed("enhance in.sgy out.sgy").err
+    assert "2 sections of 12 traces, by iline" in succeed("enhance in.sgy out.sgy --ndim 2").err
     succeed("enhance in.npy out.npy --noise-level 0.5")
     check("out.sgy", pdl.enhance(DATA))
     assert_allclose(np.load("out.npy"), pdl.enhance(DATA, noise_level=0.5), atol=1e-4)

@@ -78,5 +78,5 @@ def test_damaged_files_are_refused(tmp_path, damage, message):
 
 
 def test_the_wrong_kind_is_refused():
-    with pytest.raises(ValueError, match="expected Tiny, got AttentionUNet"):
+    with pytest.raises(ValueError, match="expected Tiny, got WienerUNet"):
         weights.load("enhancer", expect=Tiny)

@@ -38,7 +38,7 @@ _WEIGHTS: dict[str | Degradation, float] = {
 }
 _BLURS = ("blur", "g12_blur")
 # Shares of the copies that stay clean, lose traces, or get white noise of a level that is told.
-_CLEAN, _GAPS, _TOLD = 0.11, 0.1, 0.16
+_SHARES = (0.11, 0.1, 0.16)
 BLIND = -1.0  # the noise level of a copy whose level is not told
 
 
@@ -108,14 +108,8 @@ class Database:
         if self.noises and rng.random() < self.share:
             own = self.noises[int(rng.integers(len(self.noises)))]
             return apply_degradations(clean, [own], strength, rng, headroom), BLIND
-        draw = rng.random()
-        if draw < _CLEAN:
-            return clean, BLIND
-        if draw < _CLEAN + _GAPS:
-            noisy, level = add_white(clean, 0.4, rng) if rng.random() < 0.3 else (clean, BLIND)
-            return drop_traces(noisy, 0.7, rng), level
-        if draw < _CLEAN + _GAPS + _TOLD:
-            return add_white(clean, 2.5, rng)
+        if plain := plain_copy(clean, _SHARES, rng):
+            return plain
         return apply_degradations(clean, self._draw(1, rng), strength, rng, headroom), BLIND
 
     def _draw(self, count: int, rng: Rng) -> list[Degradation]:
@@ -166,7 +160,20 @@ class Batches:
         return iter(loader)
 
 
-def add_white(clean: np.ndarray, highest: float, rng: Rng) -> tuple[np.ndarray, float]:
+def plain_copy(
+    clean: np.ndarray, shares: tuple[float, float, float], rng: Rng
+) -> tuple[np.ndarray, float] | None:
+    """In these `shares`: the patch as it is, with gaps, or with a level that is told. Else None."""
+    kind = np.searchsorted(np.cumsum(shares), rng.random(), side="right")
+    if kind == 0:
+        return clean, BLIND
+    if kind == 1:
+        noisy, level = _add_white(clean, 0.4, rng) if rng.random() < 0.3 else (clean, BLIND)
+        return drop_traces(noisy, 0.7, rng), level
+    return _add_white(clean, 2.5, rng) if kind == 2 else None
+
+
+def _add_white(clean: np.ndarray, highest: float, rng: Rng) -> tuple[np.ndarray, float]:
     level = (
         log_uniform(rng, 0.02, highest) if rng.random() < 0.6 else rng.uniform(0.02, highest / 2)
     )

@@ -41,8 +41,8 @@ class _Usual(NamedTuple):
 #: Each network's constructor and its usual settings.
 _NETWORKS: dict[str, tuple[Callable[[str], AttentionUNet], _Usual]] = {
     "attention": (AttentionUNet, _Usual(64, 256, 6, 6000, 8, 3e-3)),
-    "wiener": (WienerUNet, _Usual(64, 8, 3, 10000, 4, 1.5e-3)),
-    "wiener3d": (partial(WienerUNet, ndim=3), _Usual(32, 4, 3, 8000, 2, 1.5e-3)),
+    "wiener": (WienerUNet, _Usual(64, 8, 3, 8000, 4, 1.5e-3)),
+    "wiener3d": (partial(WienerUNet, ndim=3), _Usual(32, 4, 3, 4000, 2, 1.5e-3)),
 }
 
 

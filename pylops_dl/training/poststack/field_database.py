@@ -8,7 +8,7 @@ from pylops_dl.synthetics.arrivals import Floats, log_uniform
 from pylops_dl.synthetics.geology import random_geology
 from pylops_dl.synthetics.sections import random_section, smooth_field
 from pylops_dl.synthetics.wavefields import diffractions, few_events, unit
-from pylops_dl.training.poststack.database import BLIND, Database, add_white, drop_traces, mute
+from pylops_dl.training.poststack.database import BLIND, Database, drop_traces, mute, plain_copy
 from pylops_dl.training.poststack.degradations import (
     Degradation,
     Rng,
@@ -25,7 +25,7 @@ _WEIGHTS |= {"stripes": 0.6, "waves": 0.8, "g1": 0.4, "g2": 0.7, "g12": 0.4}
 #: In a cube the published noises, which are made for sections, count less and white noise more.
 _IN_CUBES = {name: 0.4 for name in _WEIGHTS if name not in FIELD_NOISES} | {"white": 1.5}
 #: Shares of the single-noise copies that stay clean, lose traces, or get a level that is told.
-_CLEAN, _GAPS, _TOLD = 0.13, 0.07, 0.08
+_SHARES = (0.13, 0.07, 0.08)
 #: The shapes of successive cycles. Some are no whole number of any window.
 SHAPES = {
     2: ((96, 128), (128, 96), (64, 160), (160, 64), (107, 115), (128, 128), (64, 64)),
@@ -81,14 +81,8 @@ class FieldDatabase(Database):
             return drop_traces(noisy, 0.3, rng) if rng.random() < 0.1 else noisy, BLIND
         if self.noises and rng.random() < self.share:
             return _spoil(clean, self.noises[int(rng.integers(len(self.noises)))], 1, rng), BLIND
-        draw = rng.random()
-        if draw < _CLEAN:
-            return clean, BLIND
-        if draw < _CLEAN + _GAPS:
-            noisy, level = add_white(clean, 0.4, rng) if rng.random() < 0.3 else (clean, BLIND)
-            return drop_traces(noisy, 0.7, rng), level
-        if draw < _CLEAN + _GAPS + _TOLD:
-            return add_white(clean, 2.5, rng)
+        if plain := plain_copy(clean, _SHARES, rng):
+            return plain
         return _spoil(clean, self._names(1, clean.ndim, rng)[0], 1, rng), BLIND
 
     def _names(self, count: int, ndim: int, rng: Rng) -> list[str | Degradation]:
