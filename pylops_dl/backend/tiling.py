@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 
 import numpy as np
@@ -116,13 +116,20 @@ class Tiling:
         xp = namespace(like)
         depths = [axis.depth for axis in self._axes]
         layers = xp.full((math.prod(depths), *shape), xp.inf, dtype=like.dtype, device=device(like))
-        for place, window, tile in zip(np.ndindex(self.grid), self.slices, tiles, strict=True):
-            layer = int(np.ravel_multi_index(place, depths, mode="wrap"))
-            layers[(layer, ..., *window)] = tile
-        layers = xp.sort(layers, axis=0)
+
+        def layered() -> Iterator[Array]:
+            for place, window, tile in zip(np.ndindex(self.grid), self.slices, tiles, strict=True):
+                layer = int(np.ravel_multi_index(place, depths, mode="wrap"))
+                layers[(layer, ..., *window)] = tile
+                yield tile
+
+        blend = self._blend(layered(), shape, like)
+        ordered = xp.sort(layers, axis=0)
         fold = reduce(np.multiply.outer, (axis.fold for axis in self._axes))
         low, high = (
-            xp.take_along_axis(layers, xp.broadcast_to(asarray_like(i, like), (1, *shape)), axis=0)
+            xp.take_along_axis(ordered, xp.broadcast_to(asarray_like(i, like), (1, *shape)), axis=0)
             for i in ((fold - 1) // 2, fold // 2)
         )
-        return (low[0, ...] + high[0, ...]) / 2
+        # Of an even count, any value between the middle two is a median. Their mean would give a
+        # tile's poor edge half of the weight.
+        return xp.minimum(xp.maximum(blend, low[0, ...]), high[0, ...])

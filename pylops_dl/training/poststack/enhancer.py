@@ -54,7 +54,9 @@ def enhancement_loss(module: nn.Module, noisy: Tensor, clean: Tensor, level: Ten
 
 def decibel_loss(module: nn.Module, noisy: Tensor, clean: Tensor, level: Tensor) -> Tensor:
     """The log of each patch's squared error: a decibel counts the same on any noise."""
-    return ((module(noisy, level) - clean).square().flatten(1).mean(1) + _CLEAN_ENOUGH).log().mean()
+    inside = (clean != 0).any(-1, keepdim=True)  # Beyond a survey's outline there is no answer.
+    error = (module(noisy, level) - clean) * inside
+    return (error.square().flatten(1).mean(1) + _CLEAN_ENOUGH).log().mean()
 
 
 def train_enhancer(

@@ -69,6 +69,8 @@ class FieldDatabase(Database):
             clean = clean.clip(-(limit := rng.uniform(2, 4)), limit)
         clean = unit(clean * live)
         noisy, level = self._degrade(clean, rng, mixture and rng.random() < 0.5)
+        if clean.ndim == 3 and rng.random() < 0.2:
+            live = live & _without_holes(clean.shape, rng)
         return noisy * live, clean, level
 
     def _degrade(self, clean: Floats, rng: Rng, mixture: bool) -> tuple[Floats, float]:
@@ -91,6 +93,18 @@ class FieldDatabase(Database):
         weights = np.array(shares + [2.0] * (len(noises) - len(shares)))
         chosen = rng.choice(len(noises), count, replace=False, p=weights / weights.sum())
         return [noises[i] for i in chosen]
+
+
+def _without_holes(shape: tuple[int, ...], rng: Rng) -> np.ndarray:
+    """False on a few blocks of a cube's traces, some of them a whole line long."""
+    live = np.ones((*shape[:2], 1), bool)
+    for _ in range(rng.integers(1, 4)):
+        starts, sizes = rng.integers(shape[:2]), rng.integers(1, np.clip(shape[:2], 8, 20) // 4 + 1)
+        block = [*map(slice, starts, starts + sizes)]
+        if rng.random() < 0.5:
+            block[rng.integers(2)] = slice(None)
+        live[tuple(block)] = False
+    return live
 
 
 def _spoil(patch: Floats, noise: str | Degradation, share: float, rng: Rng) -> Floats:
