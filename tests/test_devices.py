@@ -166,7 +166,7 @@ def test_an_iteration_reads_at_most_two_scalars(name):
 
 
 def _streamer(kind):
-    line = pdl.synthetics.streamer_line(16, 12, 320)
+    line = pdl.synthetics.streamer_line(40, 12, 160)
     data = kind(line.data)
     return (
         data,

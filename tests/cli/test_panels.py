@@ -149,9 +149,10 @@ def test_offsets_from_whatever_the_headers_hold(through, headers, warning):
 
 def test_a_delay_of_part_of_a_sample(through):
     delays = 0.002 * (np.arange(32) % 2)
-    flat = ricker(TIME + delays[:, None] - 0.12, 25).astype("f4")
-    assert pdl.metrics.snr(flat, through("enhance", flat, delrt=delays).data) > 25
-    assert pdl.metrics.snr(flat, through("enhance", flat).data) < 20
+    flat = ricker(TIME + delays[:, None] - 0.12, 45).astype("f4")
+    smooth = "separate --boundary 1,-1 --method middle"
+    assert pdl.metrics.snr(flat, through(smooth, flat, delrt=delays).data) > 25
+    assert pdl.metrics.snr(flat, through(smooth, flat).data) < 20
 
 
 def test_slopes_count_along_position_unless_told(through):

@@ -34,7 +34,13 @@ def test_a_checkpoint_of_format_1_resumes_to_those_weights(tmp_path):
     np.testing.assert_allclose(module(PATCH).detach(), np.load(STORED / "output-v1.npy"), atol=0.02)
 
 
-@pytest.mark.parametrize("name", ["updown", "enhancer", "generator"])
+@pytest.mark.parametrize(
+    "name", [path.stem for path in sorted(pdl.networks.weights.SHIPPED.iterdir())]
+)
 def test_shipped_weights_are_small_and_state_their_recipe(name):
     assert (pdl.networks.weights.SHIPPED / f"{name}.safetensors").stat().st_size < 5e6
-    assert pdl.networks.load(name).recipe["seed"] == 0
+    seeds, recipe = [], pdl.networks.load(name).recipe
+    while isinstance(recipe, dict):
+        seeds.append(recipe["seed"])
+        recipe = recipe.get("before", recipe.get("start"))
+    assert seeds[::-1] == list(range(len(seeds)))  # one for each stage, from zero

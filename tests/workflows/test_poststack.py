@@ -160,6 +160,14 @@ def test_a_footprint_is_taken_out():
     assert snr(CLEAN, pdl.enhance(striped, check=False)) > snr(CLEAN, striped) + 8
 
 
+@pytest.mark.parametrize("slope", [1, 2])
+def test_the_equal_peaks_of_a_modelled_event_are_not_saturated_samples(slope):
+    x, t = np.ogrid[:32, :64]
+    phase = (np.pi * 0.12 * (t - 15 - slope * x)) ** 2
+    event = (1 - 2 * phase) * np.exp(-phase)
+    assert snr(event, pdl.enhance(event)) > 25
+
+
 def test_a_steep_flank_comes_back():
     flank = reflectors(steepening=0.018)  # to over three samples a trace
     assert snr(flank, pdl.enhance(flank)) > 20

@@ -22,6 +22,7 @@ _TINY = 1e-10  # a negligible power, for a patch of unit RMS
 _ROUNDING = 1e-5  # of a patch's range: samples closer than this are equal
 #: Saturated samples are at least so many, and under this share of them has a like neighbour.
 _MANY, _LONE = 12, 0.35
+_SCATTER = 0.04  # of the range: the least spread of the samples around saturated ones
 _STEADY = 0.6  # the RMS of a log amplitude that needs no gain; twice that gets it in full
 _NOTES = 2  # what the balancing of a trace tells the U-Net
 
@@ -165,12 +166,16 @@ class _Balance(nn.Module):
 def _saturated(x: Tensor) -> Tensor:
     """Many lone samples at exactly the highest value, or the lowest. Clipped ones are not lone."""
     axes, found = tuple(range(2, x.ndim)), torch.zeros_like(x, dtype=torch.bool)
-    margin = _ROUNDING * (x.amax(axes, keepdim=True) - x.amin(axes, keepdim=True))
+    span = x.amax(axes, keepdim=True) - x.amin(axes, keepdim=True)
     for signed in (x, -x):
-        top = signed > signed.amax(axes, keepdim=True) - margin
+        top = signed > signed.amax(axes, keepdim=True) - _ROUNDING * span
         pairs = sum((top & top.roll(1, axis)).sum(axes, keepdim=True) for axis in axes[-2:])
         count = top.sum(axes, keepdim=True)
-        found = found | (top & (count >= _MANY) & (pairs < _LONE * count))
+        # The peaks of a modelled event are equal too, but so are the samples around them.
+        around = x.roll(1, -1) + x.roll(-1, -1)
+        around = around - (top * around).sum(axes, keepdim=True) / count.clamp(min=1)
+        scattered = (top * around.abs()).sum(axes, keepdim=True) > count * _SCATTER * span
+        found = found | (top & (count >= _MANY) & (pairs < _LONE * count) & scattered)
     return found
 
 
