@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,7 +13,7 @@ from pylops_dl.backend import Array, to_numpy
 from pylops_dl.backend.checks import check_array, check_count, check_dt, check_positive
 from pylops_dl.backend.recorded import unmasked
 
-__all__ = ["compare", "fk", "panels", "spectra"]
+__all__ = ["compare", "dispersion", "fk", "panels", "spectra"]
 
 
 def _gather(name: str, data: Array) -> np.ndarray:
@@ -168,6 +169,30 @@ def fk(data: Array, dt: float, dx: float | None = None) -> Figure:
     unit = "trace" if dx is None else "m"
     axes.set(xlabel=f"Wavenumber (cycles/{unit})", ylabel="Frequency (Hz)")
     figure.colorbar(image, label="Amplitude (dB)")
+    return figure
+
+
+def dispersion(scan: Any) -> Figure:
+    """Show the ``dispersion`` of a result of :func:`pylops_dl.suppress_scattering`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The semblance against frequency and phase velocity, with the surface waves' curve and the
+        velocity of the first arrivals.
+    """
+    if not hasattr(scan, "curve"):
+        raise ValueError(f"scan must be a result's dispersion, got {type(scan).__name__}")
+    figure, axes = _single_axes()
+    image = axes.pcolormesh(scan.frequencies, scan.velocities, scan.image, vmin=0, vmax=1)
+    label = "No surface waves" if scan.velocity is None else "Surface waves"
+    axes.plot(scan.frequencies, scan.curve, "r.", label=label)
+    if scan.first_arrivals is not None:
+        axes.axhline(scan.first_arrivals, color="orange", linestyle="--", label="First arrivals")
+    axes.set(xlabel="Frequency (Hz)", ylabel="Phase velocity (m/s)", yscale="log")
+    axes.set_ylim(scan.velocities[0], scan.velocities[-1])
+    axes.legend()
+    figure.colorbar(image, label="Semblance")
     return figure
 
 

@@ -5,6 +5,7 @@ If it has no ``reflections`` to score against, amplitudes before and after are g
 """
 
 import argparse
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,8 @@ from pylops_dl.operators.scattering.spread import spacing
 from pylops_dl.synthetics.scattering import LandLine, land_line
 from pylops_dl.workflows.scattering.suppress import suppress_scattering
 
-NETWORKS = {
+#: The paper's comparison, which has no fan.
+PAPER = {
     "CAE, staged loss": {"architecture": "cae", "loss": "staged"},
     "CAE, MSE alone": {"architecture": "cae"},
     "RS-CAE, staged loss": {"loss": "staged"},
@@ -45,15 +47,21 @@ def best_fan(line: LandLine) -> tuple[str, np.ndarray]:
 
 def outputs(line: LandLine, runs: dict[str, dict]) -> Iterator[tuple[str, np.ndarray, str]]:
     """Each method's name, output and own estimate of what it kept."""
-    suppress = partial(suppress_scattering, line.data, line.dt, line.sx, line.rx)
-    result = suppress(method="matched-filter")
+    suppress = partial(suppress_scattering, line.data, line.dt, line.sx, line.rx, check=False)
+    result = suppress(method="matched-filter", fan=False)
     yield "Prediction subtracted as it is", line.data - result.prediction, ""
+    yield "Matched filter, no fan", result.signal, f"{result.kept:.2f}"
+    result = suppress(method="matched-filter")
     yield "Matched filter", result.signal, f"{result.kept:.2f}"
     for name, options in runs.items():
         result = suppress(**options)
         yield name, result.signal, f"{result.kept:.2f}"
-    result = suppress(model=result.model, protect=False)
-    yield "The same network, `protect=False`", result.signal, f"{result.kept:.2f}"
+    start = time.process_time()
+    default = suppress()
+    cost = f"{len(default.history)} steps, {time.process_time() - start:.0f} core-seconds"
+    result = suppress(model=default.model, fan=False)
+    yield "Network, no fan", result.signal, f"{result.kept:.2f}"
+    yield f"Default: network and fan ({cost})", default.signal, f"{default.kept:.2f}"
 
 
 def against_truth(report: Report, line: LandLine, runs: dict[str, dict]) -> None:
@@ -91,24 +99,17 @@ def without_truth(report: Report, line: LandLine, runs: dict[str, dict], velocit
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", help="a line of your own")
-    parser.add_argument("--niter", type=int, default=300, help="steps in the comparison")
-    parser.add_argument("--no-default", action="store_true", help="skip the full default fit")
+    parser.add_argument("--niter", type=int, default=300, help="steps in the paper's comparison")
     parser.add_argument("--velocity", type=float, default=500, help="m/s, ahead of surface waves")
     args = parser.parse_args()
     line = read(args.data) if args.data else land_line(seed=1)
-    runs = {
-        f"{name}, {args.niter} steps": {"niter": args.niter, **options}
-        for name, options in NETWORKS.items()
-        if line.reflections is not None or not options
-    }
-    if not args.no_default:
-        runs["Default: RS-CAE, MSE alone, 2000 steps"] = {}
-    title = f"Surface waves of {Path(args.data).name if args.data else 'a modelled line'}"
-    with Report(title, brief=args.no_default) as report:
+    settings = {"niter": args.niter, "patience": None, "fan": False}
+    runs = {} if args.data else {f"{k}, no fan": settings | v for k, v in PAPER.items()}
+    title = f"Surface waves of {Path(args.data).name}" if args.data else "The paper's networks"
+    with Report(title, brief=line.reflections is None or not args.data) as report:
         shape = " × ".join(map(str, line.data.shape))
         report.note(
-            f"A land line of {shape} samples. The compact networks are compared at one "
-            "length, shorter than the default. Kept is the share of the signal's amplitude left."
+            f"A land line of {shape} samples. Kept is the share of the signal's amplitude left."
         )
         if line.reflections is None:
             without_truth(report, line, runs, args.velocity)

@@ -1,13 +1,15 @@
-"""``pylops-dl descatter``."""
+"""``pylops-dl descatter`` and ``pylops-dl train fan``."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from pylops_dl import io, survey
-from pylops_dl.cli import options
+from pylops_dl.cli import options, trainer
 from pylops_dl.cli.runner import processing
+from pylops_dl.cli.trainer import Plan, training
 
 
 @processing
@@ -25,6 +27,9 @@ def descatter(
     ] = None,
     velocity: Annotated[float | None, Option(help="Of the surface waves, in m/s.")] = None,
     band: options.Band = None,
+    fan: Annotated[
+        bool | None, Option("--fan/--no-fan", help="Sift the result with the learned f-k fan.")
+    ] = None,
     min_kept: Annotated[float | None, Option(help="Least share of the signal to keep.")] = None,
     loss: Annotated[str | None, Option(help="mse, or the paper's staged.")] = None,
     niter: options.Niter = None,
@@ -41,6 +46,7 @@ def descatter(
         aperture=aperture,
         velocity=velocity,
         band=options.numbers("--band", band, 2),
+        fan=fan,
         min_kept=min_kept,
         loss=loss,
         niter=niter,
@@ -48,3 +54,15 @@ def descatter(
         seed=seed,
     )
     return survey.DescatterJob(file, model, save_model=save_model, method=method, **given)
+
+
+@training
+def fan(
+    lines: Annotated[int, Option(min=1, help="Land lines to model, at 1.3 MB each.")] = 360,
+    niter: trainer.Niter = 5000,
+    lr: trainer.Lr = 0.01,
+) -> Plan:
+    """Train the f-k fan of descatter. The same command resumes an interrupted run."""
+    from pylops_dl.training.scattering.fan import train_fan
+
+    return Plan(partial(train_fan, lines=lines, niter=niter, lr=lr))

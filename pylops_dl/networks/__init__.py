@@ -6,7 +6,7 @@ from pylops_dl.networks.poststack.attention_unet import AttentionUNet
 from pylops_dl.networks.poststack.blur import BlurEstimator
 from pylops_dl.networks.poststack.progressive_gan import PatchGenerator
 from pylops_dl.networks.poststack.wiener_unet import WienerUNet
-from pylops_dl.networks.scattering import CAE, RSCAE
+from pylops_dl.networks.scattering import CAE, RSCAE, LearnedFan
 from pylops_dl.networks.velocity import UpDownNet
 from pylops_dl.networks.weights import load, save
 
@@ -16,6 +16,7 @@ __all__ = [
     "AttentionUNet",
     "BlurEstimator",
     "DenoisingUNet",
+    "LearnedFan",
     "PatchGenerator",
     "TwinDecoder",
     "UpDownNet",

@@ -1,5 +1,6 @@
-"""The autoencoders of Hou et al. (2026), which match predicted scattered waves to the record."""
+"""The autoencoders of Hou et al. (2026), which match predicted scattered waves, and a fan."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import ClassVar
 
@@ -11,10 +12,12 @@ from pylops_dl.backend.checks import check_choice
 from pylops_dl.networks.losses import local_moments
 from pylops_dl.networks.weights import Architecture
 
-__all__ = ["CAE", "RSCAE"]
+__all__ = ["CAE", "RSCAE", "LearnedFan"]
 
 _WIDTHS = {"compact": 8, "paper": 64}
 _HEADS = 8
+_FAN_WIDTH = 48
+_CACHED = 4096  # coefficients whose hidden features fit a core's cache
 
 
 def _normalised(layer: nn.Conv2d | nn.ConvTranspose2d) -> nn.Sequential:
@@ -132,6 +135,36 @@ class CAE(Autoencoder):
     """
 
     _residual = False
+
+
+class LearnedFan(Architecture):
+    """A perceptron that mixes several versions of a record, one f-k coefficient at a time.
+
+    It is told a coefficient's power in each version, against that of the line's reflections, and
+    its slowness between shots and between receivers. Its weights for the versions are positive, and
+    sum to at most one. :func:`pylops_dl.suppress_scattering` runs it.
+
+    Parameters
+    ----------
+    channels
+        The versions: the record, and the record less each estimate of its surface waves.
+    """
+
+    def __init__(self, channels: int = 3) -> None:
+        super().__init__(channels=channels)
+        self.layers = nn.Sequential(
+            nn.Linear(channels + 23, _FAN_WIDTH),
+            nn.ReLU(inplace=True),
+            nn.Linear(_FAN_WIDTH, _FAN_WIDTH),
+            nn.ReLU(inplace=True),
+            nn.Linear(_FAN_WIDTH, channels + 1),
+        )
+
+    def forward(self, features: Sequence[Tensor]) -> Tensor:
+        """Map features that broadcast to one shape to weights, (channel, *shape)."""
+        x = torch.stack(torch.broadcast_tensors(*features))
+        logits = torch.cat([self.layers(part.T).T for part in x.flatten(1).split(_CACHED, 1)], 1)
+        return logits.softmax(0)[:-1].unflatten(1, x.shape[1:])
 
 
 def lsc_loss(output: Tensor, given: Tensor, data_range: float, window: int = 7) -> Tensor:

@@ -6,7 +6,7 @@ from pylops_dl.solvers.inversion.pnp import PlugAndPlay, plug_and_play
 from pylops_dl.solvers.mdd import MDD, mdd
 from pylops_dl.solvers.multiples.closed_loop import ClosedLoop
 from pylops_dl.solvers.multiples.primaries_fit import PrimariesFit
-from pylops_dl.solvers.results import Separation, Solution
+from pylops_dl.solvers.results import Dispersion, Separation, Solution
 from pylops_dl.solvers.scattering.fit import ScatteringFit
 from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 
@@ -15,6 +15,7 @@ __all__ = [
     "FGMRES",
     "MDD",
     "ClosedLoop",
+    "Dispersion",
     "LatentInversion",
     "PlugAndPlay",
     "PrimariesFit",

@@ -7,7 +7,25 @@ import numpy as np
 
 from pylops_dl.backend import Array
 
-__all__ = ["Separation", "Solution"]
+__all__ = ["Dispersion", "Separation", "Solution"]
+
+
+class Dispersion(NamedTuple):
+    """A phase-shift scan of a land line, and the surface waves in it. What is not there is None."""
+
+    #: The scan's axes, in Hz and m/s.
+    frequencies: np.ndarray
+    velocities: np.ndarray
+    #: The share of a frequency's energy that moves out at a velocity, (velocity, frequency).
+    image: np.ndarray
+    #: The surface waves' phase velocity at each frequency, or NaN.
+    curve: np.ndarray
+    #: Their dominant frequency, their phase velocity there, and the ends of the curve in Hz.
+    frequency: float | None
+    velocity: float | None
+    band: tuple[float, float] | None
+    #: The apparent velocity of the first arrivals near the sources.
+    first_arrivals: float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +48,10 @@ class Separation:
     model: Any = field(default=None, kw_only=True)
     #: An estimate, made without the truth, of the share of the signal's amplitude that is left.
     kept: float | None = field(default=None, kw_only=True)
+    #: The least and the most that `kept` is likely to be.
+    kept_range: tuple[float, float] | None = field(default=None, kw_only=True)
+    #: The scan in which surface waves were sought.
+    dispersion: Dispersion | None = field(default=None, kw_only=True)
     #: The summary of :func:`pylops_dl.metrics.leakage`, unless the check was turned off.
     leakage: float | None = field(default=None, kw_only=True)
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pylops_dl.backend import Array, asarray_like, devices, doubts, namespace, pad, to_numpy
+from pylops_dl.backend import Array, devices, doubts, to_numpy
+from pylops_dl.backend.grid import Grid
 from pylops_dl.io import geometry
 from pylops_dl.io.panels import Line
 from pylops_dl.io.reader import PathLike
@@ -141,10 +142,7 @@ class DescatterJob(ByLine):
         shots, first, last = self._span(index)
         sizes = np.diff(shots.starts[first : last + 1])
         present = np.arange(sizes.max()) < sizes[:, None]
-        rows = np.where(present, present.cumsum().reshape(present.shape) - 1, len(data))
-        cube = namespace(data).take(
-            pad(data, [(0, 1), (0, 0)]), asarray_like(rows.ravel(), data), axis=0
-        )
+        cube = Grid(np.flatnonzero(present), present.size).fill(data)
         rx = np.full(present.shape, np.nan)
         rx[present] = shots.rx[shots.starts[first] : shots.starts[last]]
         return suppress_scattering(
@@ -156,6 +154,9 @@ class DescatterJob(ByLine):
 
         spent = (*FitOptions._fields, "patch") if self._fits else ()  # The network holds these.
         options = {name: value for name, value in self._options.items() if name not in spent}
+        if self._fits and self._network(index) is None:  # The fit found no surface waves.
+            options = {name: value for name, value in options.items() if name != "protect"}
+            options["method"] = "matched-filter"
         result, present = self._suppress(data, index, model=self._network(index), **options)
         return to_numpy(result.signal)[present], result.kept
 
@@ -180,19 +181,28 @@ class DescatterJob(ByLine):
             saved = folder / f"model{component}.safetensors"
             if not saved.exists():
                 checkpoint = folder / f"fit{component}.safetensors"
-                weights.save(self._fit(component, device, checkpoint=checkpoint, show=show), saved)
+                if (
+                    fitted := self._fit(component, device, checkpoint=checkpoint, show=show)
+                ) is None:
+                    continue
+                weights.save(fitted, saved)
             self._fitted[component] = weights.load(saved)
 
     def _fit(self, component: int, device: str, **options: Any) -> Any:
-        """A network fitted to the piece in the middle of a component."""
+        """A network fitted to the piece in the middle of a component, if that has surface waves."""
         pieces = [index for index, run in enumerate(self._runs) if run.component == component]
         index = pieces[len(pieces) // 2]
         panel = self._panel(index)
         data = devices.to_device(panel.fill(self.file.read(panel.traces)), device)
         with doubts.collected(), doubts.checks(False):  # The piece will be checked in its turn.
             result, _ = self._suppress(data, index, **self._options | options)
-        if result.model is None:
+        if result.dispersion is None:
             raise ValueError(f"{self.file.path} holds only zeros where the network is fitted")
+        if result.model is None and self._extra_outputs and not component:
+            raise ValueError(
+                f"{self.file.path} has no surface waves to speak of, so there is no model to save: "
+                "give their velocity (--velocity), or leave out save_model (--save-model)"
+            )
         return result.model
 
     def _finish(self) -> None:

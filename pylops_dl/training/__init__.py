@@ -6,6 +6,7 @@ from pylops_dl.training.poststack.blur import train_blur
 from pylops_dl.training.poststack.degradations import DEGRADATIONS, degrade
 from pylops_dl.training.poststack.enhancer import train_enhancer
 from pylops_dl.training.poststack.gan import train_gan
+from pylops_dl.training.scattering.fan import train_fan
 from pylops_dl.training.velocity.finetune import finetune_updown
 from pylops_dl.training.velocity.labels import label_updown
 from pylops_dl.training.velocity.updown import train_updown
@@ -19,6 +20,7 @@ __all__ = [
     "train_blur",
     "train_denoiser",
     "train_enhancer",
+    "train_fan",
     "train_gan",
     "train_updown",
     "transfer_noise",

@@ -114,7 +114,12 @@ def test_leakage_of_any_array(kind, scale):
         (partial(adaptive_subtract, STACK.clean, STACK.data - STACK.clean), "timing"),
         (partial(adaptive_subtract, CDP["signal"], CDP["noise"], window=(2, 32)), "any data"),
         (partial(adaptive_subtract, CDP["signal"], sum(CDP.values())), "resembles"),
-        (partial(descatter, land_line(8, 16, 96, snr=20).data, method="matched-filter"), "fast"),
+        (
+            partial(
+                descatter, land_line(8, 16, 96, snr=20).data, method="matched-filter", velocity=3500
+            ),
+            "fast",
+        ),
     ],
 )
 def test_a_doubtful_result_is_named_unless_checks_are_off(call, words):

@@ -27,7 +27,8 @@ LOSSES = {
     "mse": ((1.0, 0.0, 0.0),) * 3,
     "staged": ((0.7, 0.25, 0.05), (0.5, 0.4, 0.1), (0.3, 0.5, 0.2)),
 }
-_CHECKS = 10  # times in a run that the held-out shots are scored
+_CHECKS = 10  # times in a run that the held-out shots are scored, or more to see a stall
+_GAINING = 0.95  # of the best held-out loss so far: what a fit that still gains gets under
 _DECOY = 1.5  # the RMS of the factor with which the probe's leak is added to the input
 
 
@@ -98,6 +99,7 @@ class ScatteringFit(NetworkFit):
         batch_size: int = 16,
         patch: int | tuple[int, int] = 32,
         min_kept: float = 0.8,
+        patience: int | None = None,
         seed: int = 0,
         checkpoint: PathLike | None = None,
         recipe: dict[str, Any] | None = None,
@@ -122,6 +124,8 @@ class ScatteringFit(NetworkFit):
             Traces and samples in a patch.
         min_kept
             Weights that keep less than this share of the probe are passed over.
+        patience
+            Stop when so many steps have not lowered the held-out shots' loss by 5%.
         seed
             Draws the first weights and the patches.
         checkpoint
@@ -140,6 +144,7 @@ class ScatteringFit(NetworkFit):
         self._start(y, niter)
         self._stages, self._batch_size = _stages(loss), check_count("batch_size", batch_size)
         self._min_kept = check_positive("min_kept", min_kept, allow_zero=True)
+        self._patience = None if patience is None else check_count("patience", patience)
         self._patch = per_axis("patch", patch, 2, minimum=4)
         self._data, self._prediction = to_torch(y), self._like_y("prediction", prediction)
         if module is None:
@@ -168,6 +173,7 @@ class ScatteringFit(NetworkFit):
         )
         if not self.iiter:
             self._check(0)
+        self.converged = self._has_stalled()
         return module
 
     def _like_y(self, name: str, x: Array) -> Tensor:
@@ -195,9 +201,16 @@ class ScatteringFit(NetworkFit):
 
     def _estimate(self, x: Array) -> Array:
         done = self.iiter + 1
-        if done == self.niter or done % max(25, self.niter // _CHECKS) == 0:
+        every = max(25, min(self.niter // _CHECKS, (self._patience or self.niter) // 3))
+        if done == self.niter or done % every == 0:
             self._check(done)
+            self.converged = self._has_stalled()
         return x
+
+    def _has_stalled(self) -> bool:
+        steps, losses, _ = self.validation.T
+        earlier = losses[steps <= steps[-1] - (self._patience or np.inf)]
+        return bool(len(earlier) and losses.min() > _GAINING * earlier.min())
 
     @torch.no_grad()
     def _check(self, step: int) -> None:

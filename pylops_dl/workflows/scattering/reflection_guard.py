@@ -63,9 +63,15 @@ def protect_reflections(
         D, N = spectrum.forward(data), spectrum.forward(noise - quiet * fast)
         N = N * _harmless(*((X * N.conj()).real.sum(1, keepdim=True) for X in (D, N)))
         noise = spectrum.inverse(N, data.shape[-1]) * (noise != 0)
-        return noise * _harmless(*(moving_average(x * noise, 3 * period) for x in (data, noise)))
+        return without_harm(data, noise, settings)
 
     return torch.stack(list(map(one_shot, data, prediction, noise)))
+
+
+def without_harm(data: Tensor, noise: Tensor, settings: Settings) -> Tensor:
+    """`noise`, turned down wherever subtracting it would make a stretch of a trace stronger."""
+    window = 3 * max(1, round(settings.period))
+    return noise * _harmless(*(moving_average(x * noise, window) for x in (data, noise)))
 
 
 def _harmless(shared: Tensor, own: Tensor) -> Tensor:

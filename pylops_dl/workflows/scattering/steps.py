@@ -1,4 +1,4 @@
-"""The four steps of the suppression of surface waves: prepare, predict, match and restore."""
+"""The steps of the suppression of surface waves: prepare, predict, match, sift and restore."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,29 +8,21 @@ from pylops.optimization.callback import Callbacks
 from torch import Tensor, nn
 
 from pylops_dl.backend import Array, asarray_like, to_torch
+from pylops_dl.backend.checks import check_velocity
 from pylops_dl.backend.gain import nonzero
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import CAE, RSCAE
-from pylops_dl.solvers.scattering.fit import ScatteringFit, apply_network, kept
+from pylops_dl.operators.scattering.spread import Spread
+from pylops_dl.solvers.scattering.fit import ScatteringFit, apply_network
 from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 from pylops_dl.workflows.scattering import surface_waves as waves
+from pylops_dl.workflows.scattering.dispersion import dominant_frequency, find
+from pylops_dl.workflows.scattering.fan import sift
 from pylops_dl.workflows.scattering.reflection_guard import probe_reflections, protect_reflections
+from pylops_dl.workflows.scattering.surface_waves import Line
 
 ARCHITECTURES = {"rs-cae": RSCAE, "cae": CAE}
-
-
-class Line(NamedTuple):
-    """A line made ready: receivers in order, strong traces scaled down, fine sampling decimated."""
-
-    traces: Tensor
-    sx: np.ndarray
-    rx: np.ndarray
-    settings: waves.Settings
-    #: What `restore` undoes: the receivers' order, the decimation, and the gain, zero in mutes.
-    order: np.ndarray
-    factor: int
-    gain: Tensor
 
 
 class Prediction(NamedTuple):
@@ -54,6 +46,7 @@ class FitOptions(NamedTuple):
     seed: int
     checkpoint: weights.PathLike | None
     callbacks: Sequence[Callbacks] | None
+    patience: int | None
 
 
 class Matcher(NamedTuple):
@@ -62,20 +55,15 @@ class Matcher(NamedTuple):
     module: nn.Module | None
     patch: Any
     protect: bool
-
-
-class Match(NamedTuple):
-    """The surface waves as the line holds them."""
-
-    noise: Tensor
-    #: The share of the probe's amplitude that is left once they are subtracted.
-    kept: float
+    #: The learned fan that sifts the result, if any.
+    fan: nn.Module | None = None
 
 
 def prepare(
     data: Array, dt: float, sx: np.ndarray, rx: np.ndarray, known: dict[str, Any]
 ) -> Line | None:
     """Order, level and decimate the line, and measure what is not `known`. None if it is silent."""
+    Spread(sx, rx, data.shape)  # Refuse a bad geometry before anything is measured on it.
     shots, order = np.arange(len(sx))[:, None], np.argsort(rx, axis=1)
     rx = rx[shots, order]
     traces = to_torch(data)[shots, order]
@@ -84,10 +72,15 @@ def prepare(
         return None
     live, gain = recorded(traces), waves.trace_gain(traces)
     traces = traces / nonzero(gain)
+    frequency = known.get("frequency") or dominant_frequency(traces, dt)
+    velocity = check_velocity("velocity", known["velocity"]) if "velocity" in known else None
+    found = find(traces, dt, rx - sx[:, None], frequency, velocity)
+    if found.velocity is not None:
+        known = known | {"frequency": found.frequency, "velocity": found.velocity}
     settings = waves.measure(traces, dt, sx, rx, known)
     factor = round(settings.dt / dt)
     traces = waves.resample(traces, down=factor) * live[..., ::factor]
-    return Line(traces, sx, rx, settings, order, factor, gain * live)
+    return Line(traces, sx, rx, settings, order, factor, gain * live, found)
 
 
 def predict(line: Line) -> Prediction:
@@ -124,23 +117,23 @@ def fit(
     return module, np.array(solver.cost)
 
 
-def match(line: Line, prediction: Prediction, matcher: Matcher) -> Match:
-    """Match the prediction to the line, and again on some shots with the probe added."""
+def matched(line: Line, predicted: Tensor, matcher: Matcher) -> Tensor:
+    """The surface waves as the line holds them."""
+    traces = line.traces
+    if matcher.module is None:  # filters of one period, in windows of several
+        period = line.settings.period
+        sizes: Any = {"length": 2 * round(period / 2) + 1, "window": (8, round(6 * period))}
+        return adaptive_subtract(traces, predicted, check=False, **sizes).noise
+    noise = apply_network(matcher.module, traces, predicted, matcher.patch)
+    if matcher.protect:
+        return protect_reflections(traces, predicted, noise, line.rx, line.settings)
+    return noise
 
-    def noise_in(traces: Tensor, predicted: Tensor) -> Tensor:
-        if matcher.module is None:  # filters of one period, in windows of several
-            period = line.settings.period
-            sizes: Any = {"length": 2 * round(period / 2) + 1, "window": (8, round(6 * period))}
-            return adaptive_subtract(traces, predicted, check=False, **sizes).noise
-        noise = apply_network(matcher.module, traces, predicted, matcher.patch)
-        if matcher.protect:
-            return protect_reflections(traces, predicted, noise, line.rx, line.settings)
-        return noise
 
-    noise, some = noise_in(line.traces, prediction.waves), waves.some_shots(line.traces)
-    probe, leak = prediction.probe[some], prediction.leak[some]
-    probed = noise_in(line.traces[some] + probe, prediction.waves[some] + leak)
-    return Match(noise, kept(probe, probed - noise[some]))
+def remove(line: Line, predicted: Tensor, matcher: Matcher) -> Tensor:
+    """The surface waves of the line: the prediction matched to it, and then sifted."""
+    noise = matched(line, predicted, matcher)
+    return noise if matcher.fan is None else sift(matcher.fan, line, [predicted, noise])
 
 
 def restore(line: Line, x: Tensor, like: Array) -> Array:

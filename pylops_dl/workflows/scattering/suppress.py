@@ -1,10 +1,12 @@
 """Suppression of direct and scattered near-surface waves on a land line."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from pylops.optimization.callback import Callbacks
+from torch import nn
 
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import (
@@ -19,18 +21,19 @@ from pylops_dl.backend.doubts import checking, doubt
 from pylops_dl.backend.orientation import check_time_last
 from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.networks import weights
-from pylops_dl.networks.scattering import Autoencoder
+from pylops_dl.networks.scattering import Autoencoder, LearnedFan
 from pylops_dl.operators.scattering.spread import positions, spacing
-from pylops_dl.solvers.results import Separation
+from pylops_dl.solvers.results import Dispersion, Separation
 from pylops_dl.solvers.review import Standard, review
 from pylops_dl.workflows.scattering import steps
+from pylops_dl.workflows.scattering.dispersion import FASTEST
+from pylops_dl.workflows.scattering.kept import estimate_kept
 
 __all__ = ["suppress_scattering"]
 
 METHODS = ("network", "matched-filter")
 _PATCHES = {"compact": 32, "paper": 256}
 _CLOSEST = 0.1  # metres between receivers
-_FASTEST = 3000.0  # m/s: surface waves are slower, even on hard rock
 _STANDARD = Standard(
     leaks="the prediction holds reflections; widen the aperture, or narrow the band",
     idle="the prediction does not match the data; check sx and rx, and the band",
@@ -54,11 +57,13 @@ def suppress_scattering(
     band: tuple[float, float] | None = None,
     water_level: float | None = None,
     protect: bool = True,
+    fan: bool | weights.Model = None,
     min_kept: float = 0.8,
     architecture: str = "rs-cae",
     size: str = "compact",
     loss: str | Sequence[float] = "mse",
     niter: int = 2000,
+    patience: int | None = 150,
     lr: float = 0.01,
     batch_size: int = 16,
     patch: int | tuple[int, int] | None = None,
@@ -96,8 +101,8 @@ def suppress_scattering(
         Each gather is predicted from those within this distance, in metres. By default one
         wavelength of the surface waves, and at least two gathers on each side.
     velocity
-        Phase velocity of the surface waves, in m/s; by default measured on the data. Events more
-        than 2.5 times as fast count as reflections.
+        Phase velocity of the surface waves, in m/s; by default found in a dispersion scan. Events
+        more than 2.5 times as fast count as reflections.
     band
         ``(fmin, fmax)`` in Hz. Nothing is removed outside it.
     water_level
@@ -105,6 +110,10 @@ def suppress_scattering(
     protect
         Do not let the network remove reflection-like events, nor add energy to the record. The
         paper has no such step; without it, ``kept`` can be far too high.
+    fan
+        Sift the matched waves with the learned f-k fan: ``True``, ``False``, or your own
+        `~pylops_dl.networks.LearnedFan` or its file. By default yes, unless `protect` is off or
+        `model` was fitted without it.
     min_kept
         The fit passes over weights that keep less signal than this, and a result that keeps less
         gives a warning.
@@ -114,7 +123,10 @@ def suppress_scattering(
         ``"mse"``, ``"staged"`` (the paper's Table 2), or constant weights of MSE, LSC and
         smoothness.
     niter, lr, batch_size
-        Training steps, the first learning rate, and patches in a step.
+        The most training steps, the first learning rate, and patches in a step.
+    patience
+        The fit stops when so many steps have gained under 5% on the held-out shots. ``None`` takes
+        all `niter` steps.
     patch
         Traces and samples in a patch; by default 32, or 256 at the paper's size.
     seed
@@ -132,14 +144,15 @@ def suppress_scattering(
     -------
     Separation
         ``signal``, ``noise`` and ``prediction`` in the shape of `data`, none with a gradient;
-        ``kept``, ``leakage`` and the ``settings`` that were used. From the network also ``model``
-        and, after a fit, ``history``, (niter).
+        ``kept``, ``kept_range``, ``leakage``, ``dispersion`` and the ``settings`` that were used.
+        From the network also ``model`` and, after a fit, ``history``, one loss a step. If the line
+        has no surface waves to speak of, nothing is removed or fitted, and there is a warning.
 
     Notes
     -----
-    ``kept`` is measured on a probe. Weak, made-up reflections are added to the line, which is
-    predicted and matched again; ``kept`` is the share of their amplitude that comes through.
-    Surface waves that the true reflections set off are removed like any other, and do not count.
+    ``kept`` is measured on probes. Weak, made-up reflections are added to the line, which is
+    processed again. ``kept_range`` runs from the share of their amplitude that comes through if
+    much of them is converted to surface waves, to that if none is.
 
     Examples
     --------
@@ -160,7 +173,7 @@ def suppress_scattering(
     if model is not None and method != "network":
         raise ValueError(f"model needs method='network', got method={method!r}")
     options = steps.FitOptions(
-        architecture, size, loss, niter, lr, batch_size, seed, checkpoint, callbacks
+        architecture, size, loss, niter, lr, batch_size, seed, checkpoint, callbacks, patience
     )
     if method != "network":
         unused = options._asdict() | {"patch": patch, "protect": protect}
@@ -177,18 +190,24 @@ def suppress_scattering(
         water_level=water_level,
         patch=patch,
     )
+    if fan is None:
+        fan = protect and (module is None or known.get("fan", False))
+    sieve = _fan_network(fan)
     patch, history = known.get("patch", _PATCHES[size]), None
 
     line = steps.prepare(data, dt, sx, rx, known)
-    if line is None:
-        return Separation(data * 1, data * 0, prediction=data * 0, model=module, kept=1.0)
+    if line is None or line.dispersion.velocity is None:
+        return _untouched(data, module, line and line.dispersion)
     prediction = steps.predict(line)
     if method == "network" and module is None:
         module, history = steps.fit(
             line, prediction, options, patch=patch, min_kept=min_kept, show=show
         )
-    matched = steps.match(line, prediction, steps.Matcher(module, patch, protect))
-    noise, predicted = (steps.restore(line, x, data) for x in (matched.noise, prediction.waves))
+        module.recipe |= {"fan": sieve is not None}
+    matcher = steps.Matcher(module, patch, protect, sieve and sieve.to(line.traces))
+    removed = steps.remove(line, prediction.waves, matcher)
+    kept, kept_range = estimate_kept(line, prediction.waves, removed, matcher)
+    noise, predicted = (steps.restore(line, x, data) for x in (removed, prediction.waves))
 
     result = Separation(
         data - noise,
@@ -197,19 +216,41 @@ def suppress_scattering(
         history=history,
         settings=line.settings._asdict(),
         model=module,
-        kept=matched.kept,
+        kept=kept,
+        kept_range=kept_range,
+        dispersion=line.dispersion,
     )
     return _reviewed(data, result, min_kept) if check and checking() else result
+
+
+def _fan_network(fan: bool | weights.Model) -> nn.Module | None:
+    if fan is False:
+        return None
+    network = weights.load(None if fan is True else fan, expect=LearnedFan, default="fan")
+    return copy.deepcopy(network).requires_grad_(False)
+
+
+def _untouched(data: Array, module: nn.Module | None, scan: Dispersion | None) -> Separation:
+    """The result for a line that is silent, or in whose `scan` there are no surface waves."""
+    if scan is not None:
+        check_time_last("data", data)
+        first = f", only arrivals at {scan.first_arrivals:.0f} m/s" if scan.first_arrivals else ""
+        doubt(
+            f"no surface waves to speak of were found{first}, so nothing is removed: they may be "
+            "weak or aliased, or sx and rx wrong; to go on anyway, give their velocity and band"
+        )
+    whole = {"kept": 1.0, "kept_range": (1.0, 1.0), "dispersion": scan}
+    return Separation(data * 1, data * 0, prediction=data * 0, model=module, **whole)
 
 
 def _reviewed(data: Array, result: Separation, min_kept: float) -> Separation:
     """`result` with its leakage, after a warning of each fault that shows."""
     assert result.settings is not None and result.kept is not None
     velocity, aperture = result.settings["velocity"], result.settings["aperture"]
-    if velocity > _FASTEST:
+    if velocity > FASTEST:
         doubt(
-            f"the strongest waves travel at {velocity:.0f} m/s, too fast for surface waves, so "
-            "reflections are probably lost: give velocity and band, or mute the first arrivals"
+            f"velocity is {velocity:.0f} m/s, too fast for surface waves, so reflections are "
+            "probably lost: give that of the ground roll, or leave it to be found"
         )
     if result.kept < min_kept:
         doubt(

@@ -8,12 +8,13 @@ import torch
 from scipy.fft import next_fast_len
 from torch import Tensor
 
-from pylops_dl.backend import to_numpy
 from pylops_dl.backend.checks import check_choice, check_positive, check_velocity
 from pylops_dl.backend.gain import rms
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.scattering.interferometry import SourceReceiverInterferometry
 from pylops_dl.operators.scattering.spread import spacing
+from pylops_dl.solvers.results import Dispersion
+from pylops_dl.workflows.scattering.dispersion import dominant_frequency, dominant_velocity
 
 _BLOCK = 64  # shots predicted at once, so that memory does not grow with the length of the line
 _SAMPLES_A_PERIOD = 12  # finer data are decimated towards this
@@ -36,6 +37,20 @@ class Settings(NamedTuple):
         return 1 / (self.frequency * self.dt)
 
 
+class Line(NamedTuple):
+    """A line made ready: receivers in order, strong traces scaled down, fine sampling decimated."""
+
+    traces: Tensor
+    sx: np.ndarray
+    rx: np.ndarray
+    settings: Settings
+    #: What `restore` undoes: the receivers' order, the decimation, and the gain, zero in mutes.
+    order: np.ndarray
+    factor: int
+    gain: Tensor
+    dispersion: Dispersion
+
+
 def trace_gain(data: Tensor) -> Tensor:
     """What to divide traces by, so that those near the source do not rule every sum.
 
@@ -44,35 +59,6 @@ def trace_gain(data: Tensor) -> Tensor:
     level = rms(data, -1)
     usual = level.where(level > 0, torch.nan).nanmedian(1, keepdim=True).values
     return torch.hypot(level, usual.nan_to_num())
-
-
-def dominant_frequency(data: Tensor, dt: float) -> float:
-    """The frequency, in Hz, below which half of the power lies."""
-    spectrum = Spectrum.padded(2 * data.shape[-1])
-    power = sum(spectrum.forward(shot - shot.mean(-1, True)).abs().square().sum(1) for shot in data)
-    total = np.cumsum(to_numpy(power))
-    return float(spectrum.frequencies(dt)[max(1, np.searchsorted(total, total[-1] / 2))])
-
-
-def dominant_velocity(data: Tensor, dt: float, offsets: np.ndarray, frequency: float) -> float:
-    """The phase velocity, in m/s, of the strongest slant stack round `frequency`."""
-    spectrum = Spectrum.padded(2 * data.shape[-1], dt, (0.7 * frequency, 1.4 * frequency))
-    stride = math.ceil(spectrum.count / 12)
-    f, velocities = spectrum.frequencies(dt)[::stride, None], np.geomspace(50, 4000, 180)
-    power = np.zeros(len(velocities))
-    for shot in some_shots(data):
-        distances = np.abs(offsets[shot])
-        near = np.argsort(distances)[: min(32, np.isfinite(distances).sum())]
-        spectra = to_numpy(spectrum.forward(data[shot, near])[::stride])
-        steering = np.exp(2j * np.pi * f * distances[near] / velocities[:, None, None])
-        power += (np.abs((steering * spectra).sum(-1)) ** 2).sum(-1)
-    return float(velocities[power.argmax()])
-
-
-def some_shots(data: Tensor) -> np.ndarray:
-    """About eight live shots, spread along the line."""
-    live = np.flatnonzero(to_numpy((data != 0).any((1, 2))))
-    return live[len(live) // 16 :: max(1, len(live) // 8)]
 
 
 def measure(

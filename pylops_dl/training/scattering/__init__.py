@@ -1,0 +1,1 @@
+"""Training the learned fan, which sifts what interferometry leaves of surface waves."""

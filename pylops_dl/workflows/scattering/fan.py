@@ -1,0 +1,172 @@
+"""The learned fan at work: a line cut into windows of shots, receivers and time, and sifted.
+
+Its channels are the record, and the record less each of several estimates of the surface waves.
+Spectra have the axes: channel, the window's place across and along the traces, the wavenumbers
+between shots and between receivers, and frequency.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pylops_dl.backend import asarray_like, to_numpy
+from pylops_dl.networks.fk_windows import Windows, beside, power, smoothed
+from pylops_dl.operators.scattering.spread import Spread, spacing
+from pylops_dl.workflows.scattering.reflection_guard import without_harm
+from pylops_dl.workflows.scattering.surface_waves import Line
+
+_SHOTS, _TRACES, _PERIODS = 8, 16, 2.6  # in a window
+_HIGHEST = 3.6  # times the dominant frequency: above this there are no surface waves to sift
+_FAST = 3.0  # times their velocity: from here on, what is left of a record is mostly signal
+_SAMPLED = 4  # slabs on which the signal's level is measured
+_TAPER = np.sin(np.pi * (np.arange(_SHOTS) + 0.5) / _SHOTS)
+_TINY = 1e-12
+
+
+class Slab:
+    """A window's worth of a line's shots, from the `first` on. Past its ends, some are absent."""
+
+    def __init__(self, line: Line, first: int) -> None:
+        self.shots, settings = _shots(line, first), line.settings
+        self._line, self._inside = line, slice(max(-first, 0), max(-first, 0) + len(self.shots))
+        self._length = 2 * max(2, round(_PERIODS * settings.period / 2))
+        self._count = min(self._length // 2, round(_HIGHEST * self._length / settings.period)) + 1
+        traces = line.traces[self.shots]
+        self._spread = Spread(line.sx[self.shots], line.rx[self.shots], traces.shape)
+        live = self._spread.to_grid((traces != 0).to(traces.dtype))[:, None]
+        self._windows = Windows((_TRACES, self._length), live)
+        weights = _TAPER[self._inside] ** 2 / (_SHOTS / 2 * self._windows.area)
+        #: The share of each window that was recorded.
+        self.fullness = torch.tensordot(asarray_like(weights, live), self._windows.weigh(live), 1)
+        self.fullness = self.fullness[..., None]
+
+    def spectra(self, fields: Sequence[Tensor]) -> Tensor:
+        """Those of `fields`, each (shot, receiver, time) with this slab's shots alone."""
+        grids = torch.stack([self._spread.to_grid(field) for field in fields], 1)
+        each = self._windows.spectra(grids.flatten(0, 1)[:, None])[..., : self._count]
+        each = each.unflatten(0, grids.shape[:2])
+        return torch.tensordot(self._across_shots(each), each, 1).movedim(0, 3)
+
+    def channels(self, data: Tensor, estimates: Sequence[Tensor]) -> Tensor:
+        """The spectra of a line's `data`, as they are and less each of the `estimates`."""
+        data = data[self.shots]
+        return self.spectra([data, *(data - estimate[self.shots] for estimate in estimates)])
+
+    def merge(self, spectra: Tensor) -> Tensor:
+        """This slab's share of one field, (shot, receiver, time), from its `spectra`."""
+        each = torch.tensordot(self._across_shots(spectra).mH, spectra.movedim(2, 0), 1) / _SHOTS
+        whole = functional.pad(each, (0, self._length // 2 + 1 - self._count))
+        return self._spread.from_grid(self._windows.merge(whole)[:, 0])
+
+    def _across_shots(self, like: Tensor) -> Tensor:
+        """The tapered Fourier transform, (wavenumber, shot)."""
+        return asarray_like(np.fft.fft(np.diag(_TAPER), axis=0)[:, self._inside], like)
+
+    def _axes(self) -> tuple[np.ndarray, list[np.ndarray], list[float]]:
+        """Frequencies, slownesses and the two spacings, all in the surface waves' own."""
+        settings = self._line.settings
+        f = (np.arange(self._count) + 0.25) * settings.period / self._length
+        wavelength = settings.velocity / settings.frequency
+        steps = [
+            (spacing(x) or wavelength) / wavelength for x in (self._line.sx, self._spread.stations)
+        ]
+        of_shots, of_receivers = map(np.fft.fftfreq, (_SHOTS, _TRACES), steps)
+        return f, [of_shots[:, None, None] / f, of_receivers[:, None] / f], steps
+
+    def fast_power(self, spectra: Tensor) -> Tensor:
+        """Each window's mean power in the last channel, at the slopes of reflections."""
+        of_shots, of_receivers = (1 / (1 + (_FAST * p) ** 8) for p in self._axes()[1])
+        fast = of_shots * of_receivers
+        fast = asarray_like(fast / fast.sum((0, 1)), self.fullness)
+        return (power(spectra[-1]) * fast).sum((2, 3), keepdim=True) / (self.fullness + 0.05)
+
+    def features(self, spectra: Tensor, level: Tensor) -> list[Tensor]:
+        """What the network is told of each coefficient. `level` is the signal's, by time."""
+        overall = level.mean(0, keepdim=True)
+        overall = overall + 1e-3 * overall.amax() + _TINY
+        unit = overall * (self.fullness + 0.05)
+        own = power(spectra) / unit
+        smooth, removed = smoothed(own, 3), smoothed(power(spectra[0] - spectra[-1]) / unit, 3)
+        before, after = (x.mean((2, 3), keepdim=True) for x in (smooth[0], smooth[-1]))
+        total = (before * overall).sum(-1, keepdim=True) / overall.sum()
+        powers = [*smooth, own[-1], removed, beside(smooth[-1], 1), before, after, level / overall]
+        powers += [self.fast_power(spectra) / overall, total.cumsum(1) - total]
+        powers.append(1 / (1 / (smooth[-1] + 1e-3)).mean((2, 3), keepdim=True))  # the random noise
+        logs = [(p + 0.01).log().clamp(max=14) / 3 for p in powers]
+        logs.append((overall / overall.amax()).log() / 3)
+        return [*logs, self.fullness, *(asarray_like(x, own) for x in self._places(own.shape[1:3]))]
+
+    def _places(self, counts: Sequence[int]) -> list[np.ndarray]:
+        """Where each coefficient lies: in slowness, frequency and aliasing, and in its gather."""
+        (f, slownesses, steps), settings = self._axes(), self._line.settings
+        stations = self._spread.stations
+        centres = np.interp(_TRACES // 2 * np.arange(counts[0]), np.arange(len(stations)), stations)
+        offsets = (
+            (centres - self._line.sx[self.shots].mean()) * settings.frequency / settings.velocity
+        )
+        offsets = offsets.reshape(-1, 1, 1, 1, 1)
+        periods = (np.arange(counts[1]) * self._length / (2 * settings.period)).reshape(-1, 1, 1, 1)
+        places = [np.log(f), np.log((np.abs(offsets) + 0.3) / (periods + 0.4))]
+        places += [
+            np.exp(-np.abs(offsets) / 3),
+            np.full(1, np.log(min(len(self._line.sx), 24) / 12)),
+        ]
+        wavenumbers = f * settings.velocity / self._phase_velocity(f * settings.frequency)
+        for slowness, step in zip(slownesses, steps, strict=True):
+            # One on the dispersion curve or an alias of it, whichever way the waves travel.
+            apart = np.sin(
+                np.pi
+                * step
+                * (f * slowness + np.multiply.outer([1, -1], wavenumbers)[:, None, None, None])
+            )
+            places.append(np.exp(-((np.abs(apart).min(0) / 0.35) ** 2)))
+            outward = np.tanh(2 * slowness * np.tanh(offsets))
+            places += [
+                np.log(np.abs(slowness).clip(max=4) + 0.05),
+                outward,
+                np.log(step * f).clip(-3, 2),
+            ]
+        return places
+
+    def _phase_velocity(self, frequencies: np.ndarray) -> np.ndarray:
+        """That of the surface waves, in m/s. Beyond their band it stays as it is at the ends."""
+        scan = self._line.dispersion
+        if not (seen := np.isfinite(scan.curve)).any():
+            return np.full(len(frequencies), self._line.settings.velocity)
+        return np.asarray(np.interp(frequencies, scan.frequencies[seen], scan.curve[seen]))
+
+
+def _shots(line: Line, first: int) -> np.ndarray:
+    return np.argsort(line.sx, kind="stable")[max(first, 0) : first + _SHOTS]
+
+
+def slabs(line: Line, most: int | None = None) -> Iterator[Slab]:
+    """Half-overlapping slabs that cover the live shots, or at `most` so many along the line."""
+    live = to_numpy((line.traces != 0).any((1, 2)))
+    starts = np.arange(-_SHOTS // 2, len(live), _SHOTS // 2)
+    starts = starts[[live[_shots(line, first)].any() for first in starts]]
+    if most is not None:
+        starts = np.unique(starts[((np.arange(most) + 0.5) * len(starts) / most).astype(int)])
+    return (Slab(line, int(first)) for first in starts)
+
+
+def signal_level(line: Line, noise: Tensor) -> Tensor:
+    """The usual power of what is fast in a line less its `noise`, by time and frequency."""
+    powers = []
+    for slab in slabs(line, _SAMPLED):
+        fast = slab.fast_power(slab.spectra([line.traces[slab.shots] - noise[slab.shots]]))
+        powers.append(fast.where(slab.fullness > 0.3 * slab.fullness.amax(), torch.nan))
+    return torch.cat(powers).nanmedian(0).values.nan_to_num()
+
+
+def sift(network: nn.Module, line: Line, estimates: Sequence[Tensor]) -> Tensor:
+    """The surface waves of a line, from `estimates` of them. The last is the best."""
+    noise, level = estimates[-1].clone(), signal_level(line, estimates[-1])
+    for slab in slabs(line):
+        spectra = slab.channels(line.traces, estimates)
+        signal = (network(slab.features(spectra, level)) * spectra).sum(0)
+        noise[slab.shots] += slab.merge(spectra[-1] - signal)
+    return without_harm(line.traces, noise, line.settings)
