@@ -88,6 +88,9 @@ def separate(
 
 @training
 def updown(
+    start: Annotated[
+        str | None, Option(metavar="FILE", help="Go on from these weights, or from updown.")
+    ] = None,
     size: trainer.Size = "compact",
     loss: Annotated[str, Option(help="snr, sqrt-l1, sqrt-sample or l1.")] = "snr",
     gathers: Annotated[int, Option(min=1, help="Gathers to model, at 0.7 MB each.")] = 700,
@@ -101,6 +104,7 @@ def updown(
 
     train = partial(
         train_updown,
+        start=start,
         size=size,
         loss=loss,
         gathers=gathers,
@@ -109,7 +113,7 @@ def updown(
         batch_size=batch_size,
         lr=lr,
     )
-    return Plan(train)
+    return Plan(train, [start])
 
 
 @training

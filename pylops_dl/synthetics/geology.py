@@ -19,11 +19,13 @@ _MARGIN = (3, 12)  # traces and samples cut from each side, where the FFT wraps 
 _SERIES, _OVERSAMPLING = 1024, 8  # of the reflectivity, which is read between its samples
 
 
-def random_geology(shape: tuple[int, ...], rng: Generator) -> Floats:
-    """A clean float32 section or cube of unit RMS."""
+def random_geology(
+    shape: tuple[int, ...], rng: Generator, steepness: float | None = None
+) -> Floats:
+    """A clean float32 section or cube of unit RMS. `steepness` is a typical dip; by default any."""
     margins = [_MARGIN[0]] * (len(shape) - 1) + [_MARGIN[1]]
     padded = [fft.next_fast_len(n + 2 * m, real=True) for n, m in zip(shape, margins, strict=True)]
-    earth = _Earth(tuple(padded), rng)
+    earth = _Earth(tuple(padded), rng, steepness)
     image = earth.image()
     return _unit(image[tuple(slice(m, m + n) for n, m in zip(shape, margins, strict=True))])
 
@@ -49,15 +51,17 @@ def _unit(x: Floats) -> Floats:
 class _Earth:
     """One draw of structure, beds and wavelet."""
 
-    def __init__(self, shape: tuple[int, ...], rng: Generator) -> None:
+    def __init__(self, shape: tuple[int, ...], rng: Generator, steepness: float | None) -> None:
         self.shape, self.rng = shape, rng
         axes = (np.arange(n, dtype=np.float32) - n / 2 for n in shape)
         *self.x, self.t = np.meshgrid(*axes, indexing="ij", sparse=True)
-        self.steepness = rng.choice([0.04, 0.15, 0.45, 1.3], p=[0.22, 0.3, 0.26, 0.22])
+        self.steepness = steepness or rng.choice([0.04, 0.15, 0.45, 1.3], p=[0.22, 0.3, 0.26, 0.22])
         self.dip = np.float32(self.steepness * rng.normal()) * heading(len(self.x), rng)
         #: As smooth as a modelled section: a few clean events, or beds without texture.
-        self.plain = rng.random() < 0.14
-        self.sparse = self.plain and rng.random() < 0.6
+        self.plain = rng.random() < (0.16 if len(shape) == 2 else 0.22)
+        self.sparse = self.plain and rng.random() < (0.6 if len(shape) == 2 else 0.75)
+        #: As even in strength as noise is: no bright beds, or a gain control has levelled them.
+        self.even = not self.sparse and rng.random() < 0.35
         table = np.linspace(0, 0.5, 257)
         bands = [random_band(table, rng) for _ in range(rng.integers(1, 3))]
         highest = max(bands, key=lambda band: np.average(table, weights=band**2))
@@ -76,10 +80,10 @@ class _Earth:
             chaos = rng.uniform(0.4, 1) * self._zones(70, 18, 0.5)
         if rng.random() < 0.12:
             beds, chaos = self._with_dome(beds, chaos)
-        if rng.random() < (0.5 if self.sparse else 0.12):  # multiples or sideswipe, here and there
+        if rng.random() < (0.5 if self.sparse else 0.22):  # multiples or sideswipe, here and there
             zones = 1 if self.sparse else self._zones(50, 30, 0.3)
             beds = beds + rng.uniform(0.2, 0.9) * zones * self._beds(
-                self._folded(rng.normal(0, 0.8))
+                self._folded(rng.normal(0, rng.choice([0.3, 0.8])))
             )
         if not self.plain:
             scatter = log_uniform(rng, 0.03, 0.5) + rng.uniform(0.2, 1) * chaos
@@ -89,7 +93,9 @@ class _Earth:
         image = _unit(self._imaged((beds * gain).astype(np.float32)))
         if not self.plain and rng.random() < 0.65:
             image = image + self._scattered(image)
-        return self._broken(image) if rng.random() < 0.2 else image
+        if self.even:
+            image = self._levelled(image)
+        return self._broken(image) if rng.random() < 0.35 else image
 
     def _field(self, across: float, along: float) -> Floats:
         lengths = across * np.exp(self.rng.normal(0, 0.3 * (len(self.x) - 1), len(self.x)))
@@ -154,7 +160,8 @@ class _Earth:
         """Reflectivity that follows the contours of `age`, and varies along them."""
         rng = self.rng
         spikes = rng.standard_normal((4, _SERIES))
-        spikes *= np.exp(rng.uniform(0, 1.5) * rng.standard_normal(_SERIES))  # a few strong ones
+        brightness = rng.uniform(0, 0.7 if self.even else 1.5)
+        spikes *= np.exp(brightness * rng.standard_normal(_SERIES))  # a few strong ones
         if self.sparse:
             spikes = np.sign(spikes) * rng.uniform(0.3, 1, _SERIES)
             spikes *= rng.random(_SERIES) < log_uniform(rng, 0.025, 0.1)
@@ -230,6 +237,12 @@ class _Earth:
         field *= nearby ** np.float32(rng.uniform(0, 0.5))
         field *= np.exp(rng.uniform(0, 0.5) * self._field(40, 30))
         return log_uniform(rng, 0.17, 1.1) * _unit(field)
+
+    def _levelled(self, image: Floats) -> Floats:
+        """After an automatic gain control."""
+        across, along = int(log_uniform(self.rng, 1, 40)), int(log_uniform(self.rng, 25, 125))
+        power = uniform_filter(image**2, (*(across for _ in self.x), along)).clip(0)
+        return np.asarray(image / np.sqrt(power + 1e-3))
 
     def _broken(self, image: Floats) -> Floats:
         """With one more fault, which is imaged perfectly: a step between two traces."""

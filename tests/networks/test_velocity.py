@@ -1,14 +1,18 @@
 import pytest
 import torch
 
+from pylops_dl.metrics import snr
 from pylops_dl.networks.velocity import UpDownNet, views
-from pylops_dl.networks.weights import seeded
+from pylops_dl.networks.weights import load, seeded
+from pylops_dl.synthetics import vsp
 
 
 @pytest.fixture(scope="module")
 def network():
     with seeded(0):
-        return UpDownNet().eval().double().requires_grad_(False)
+        module = UpDownNet(mixer=True)
+        torch.nn.init.normal_(module.mixer.last.weight, std=0.1)
+    return module.eval().double().requires_grad_(False)
 
 
 @pytest.fixture
@@ -41,3 +45,11 @@ def test_the_paper_size_is_larger_and_runs(network):
     paper = UpDownNet("paper").to("meta")
     assert paper(torch.empty(1, 1, 48, 128, device="meta")).shape == (1, 1, 48, 128)
     assert paper.stem.weight.numel() > network.stem.weight.numel()
+
+
+def test_the_shipped_mixer_lowers_the_error_on_a_vsp():
+    well, network = vsp(64, 256, seed=4), load("updown").requires_grad_(False)
+    data = torch.from_numpy(well.data)[None, None]
+    mixed = network(data)[0, 0].numpy()
+    network.mixer = None
+    assert snr(well.up, mixed) > snr(well.up, network(data)[0, 0].numpy()) + 1

@@ -8,7 +8,9 @@ from pylops.optimization.callback import Callbacks
 import pylops_dl as pdl
 from pylops_dl.cli import main
 from pylops_dl.metrics import snr
-from pylops_dl.networks.weights import load
+from pylops_dl.networks import UpDownNet, save
+from pylops_dl.networks.weights import load, seeded
+from pylops_dl.synthetics.velocity.field import as_recorded
 from pylops_dl.synthetics.wavelets import ricker
 from pylops_dl.training.velocity.finetune import finetune_updown
 from pylops_dl.training.velocity.labels import label_updown
@@ -69,6 +71,24 @@ def test_an_interrupted_run_resumes_exactly(tmp_path):
     torch.testing.assert_close(resumed.state_dict(), train_updown(**options).state_dict())
 
 
+def test_a_later_stage_leaves_its_start_alone_and_fits_a_mixer(tmp_path):
+    with seeded(0):
+        start = UpDownNet()
+    before = start.stem.weight.clone()
+    trained = train_updown(start=start, niter=2, batch_size=1, gathers=2, seed=1)
+    assert torch.equal(start.stem.weight, before) and not torch.equal(trained.stem.weight, before)
+    save(trained, tmp_path / "stage.safetensors")
+    assert load(tmp_path / "stage.safetensors").mixer.last.weight.any()
+
+
+def test_a_field_recording_filters_both_wavefields_of_a_trace_alike(rng):
+    spikes = np.zeros((2, 12, 256), np.float32)
+    spikes[0, :, 40] = spikes[1, :, 60] = 1
+    up, down = as_recorded(rng, spikes)
+    np.testing.assert_allclose(up[:, :-20], down[:, 20:], atol=1e-4)
+    assert not np.allclose(up, spikes[0], atol=1e-3)
+
+
 def test_the_command_defaults_to_the_shipped_recipe(tmp_path, monkeypatch):
     given = {}
     monkeypatch.setattr(
@@ -76,7 +96,7 @@ def test_the_command_defaults_to_the_shipped_recipe(tmp_path, monkeypatch):
         lambda **kw: given.update(kw) or load("updown"),
     )
     assert main(["train", "updown", str(tmp_path / "new.safetensors")]) == 0
-    recipe = load("updown").recipe
+    recipe = load("updown").recipe["before"]
     for key in ("niter", "lr", "batch_size", "loss", "gathers", "polish", "seed"):
         assert given[key] == recipe[key] == train_updown.__kwdefaults__[key]
 

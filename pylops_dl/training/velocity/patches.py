@@ -1,5 +1,6 @@
 """Training patches for up/down separation, by the recipe of Li et al."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,9 +11,9 @@ from scipy.ndimage import uniform_filter1d
 from pylops_dl.synthetics.arrivals import Floats, log_uniform, smooth_noise
 from pylops_dl.synthetics.velocity.updown import KINDS, random_noise, zero_offset_vsp
 
-_SAMPLES = 128
-#: Patch widths and their shares of the steps: the paper's two, and narrower ones.
-_WIDTHS = {128: 0.68, 48: 0.24, 32: 0.04, 16: 0.04}
+Shapes = tuple[tuple[tuple[int, int], float, float], ...]
+
+_NOISE_SAMPLES = 512
 #: Shares of matched pairs and of halves from different gathers. The rest are single halves.
 _SHARES = (0.4, 0.4)
 _MAX_RATIO_DB = 40.0
@@ -45,6 +46,16 @@ class Patches:
         Shares of matched and of mixed pairs.
     """
 
+    #: Each shape of patch, how many of them count as one, and its share of the steps. These are the
+    #: paper's two widths, and narrower ones.
+    _shapes: Shapes = (
+        ((128, 128), 1, 0.68),
+        ((48, 128), 2, 0.24),
+        ((32, 128), 2, 0.04),
+        ((16, 128), 2, 0.04),
+    )
+    _flipped = _FLIPPED
+
     def __init__(
         self,
         pairs: Sequence[Floats],
@@ -55,30 +66,33 @@ class Patches:
     ) -> None:
         self.pairs, self.batch_size, self.seed, self._shares = pairs, batch_size, seed, shares
         rng = np.random.default_rng([seed, 1])
-        self._noise = [random_noise(rng, max(_WIDTHS), 4 * _SAMPLES) for _ in range(32)]
+        widest = max(shape[0] for shape, _, _ in self._shapes)
+        self._noise = [random_noise(rng, widest, _NOISE_SAMPLES) for _ in range(32)]
 
     def __call__(self, step: int) -> tuple[torch.Tensor, torch.Tensor]:
         """Return one step's data and labels, shaped (batch, 1, trace, time)."""
         rng = np.random.default_rng([self.seed, 2, step])
-        width = int(rng.choice(list(_WIDTHS), p=list(_WIDTHS.values())))
-        count = self.batch_size * (1 if width == max(_WIDTHS) else 2)
-        pairs = torch.from_numpy(np.stack([self._patch(rng, width) for _ in range(count)]))
+        chosen = rng.choice(len(self._shapes), p=[share for _, _, share in self._shapes])
+        shape, many, _ = self._shapes[chosen]
+        count = math.ceil(self.batch_size * many)
+        pairs = torch.from_numpy(np.stack([self._patch(rng, shape) for _ in range(count)]))
         return pairs.sum(1, keepdim=True), pairs[:, :1]
 
-    def _patch(self, rng: Generator, width: int) -> Floats:
-        pair = flip(rng, combine(rng, self._draw(rng, width), self._draw(rng, width), self._shares))
+    def _patch(self, rng: Generator, shape: tuple[int, int]) -> Floats:
+        pair = combine(rng, self._draw(rng, shape), self._draw(rng, shape), self._shares)
+        pair = flip(rng, pair, self._flipped)
         if rng.random() < 0.25:
-            noise = _crop(rng, self._noise[rng.integers(len(self._noise))], width)
+            noise = crop(rng, self._noise[rng.integers(len(self._noise))], shape)
             # Noise comes in the same directions as the signal: a single half stays single.
             levels = _rms(pair) / _rms(noise) * log_uniform(rng, 0.01, 0.7)
             pair = pair + levels * pair.any(axis=(1, 2), keepdims=True).astype(np.float32) * noise
-        pair = pair * _acquisition(rng, width)
+        pair = pair * _acquisition(rng, shape)
         if rng.random() < 0.3:
             pair = pair * _agc(rng, pair.sum(0))
         return np.asarray(pair / _rms(pair.sum(0)), dtype=np.float32)
 
-    def _draw(self, rng: Generator, width: int) -> Floats:
-        return _crop(rng, self.pairs[int(rng.integers(len(self.pairs)))], width)
+    def _draw(self, rng: Generator, shape: tuple[int, int]) -> Floats:
+        return crop(rng, self.pairs[int(rng.integers(len(self.pairs)))], shape)
 
 
 def combine(
@@ -96,9 +110,9 @@ def combine(
     return pair
 
 
-def flip(rng: Generator, pair: Floats) -> Floats:
+def flip(rng: Generator, pair: Floats, share: float = _FLIPPED) -> Floats:
     """Reverse time, traces, both or neither. Reversing one axis swaps up and down."""
-    traces, time = _FLIPS[rng.integers(3)] if rng.random() < _FLIPPED else (1, 1)
+    traces, time = _FLIPS[rng.integers(3)] if rng.random() < share else (1, 1)
     traces *= rng.choice([-1, 1])  # In use the network sees every gather both ways round.
     return pair[:: traces * time, ::traces, ::time]
 
@@ -111,24 +125,29 @@ def _upgoing_half(rng: Generator, pair: Floats) -> Floats:
     return pair[side, :: 1 - 2 * side] / _rms(pair[side])
 
 
-def _crop(rng: Generator, pair: Floats, width: int) -> Floats:
+def crop(rng: Generator, pair: Floats, shape: tuple[int, int]) -> Floats:
     """Cut a patch, more often where there is energy; a small gather is padded with zeros."""
-    _, nx, nt = pair.shape
-    start = rng.integers(max(nx - width, 0) + 1)
-    pair = pair[:, start : start + width]
+    start = rng.integers(max(pair.shape[1] - shape[0], 0) + 1)
+    pair = pair[:, start : start + shape[0]]
     weight = np.cumsum(np.sqrt(np.abs(pair[:, ::8]).mean((0, 1))))
     centre = np.searchsorted(weight, rng.random() * weight[-1]) + rng.integers(-32, 33)
-    start = np.clip(centre - _SAMPLES // 2, 0, max(nt - _SAMPLES, 0))
-    pair = pair[..., start : start + _SAMPLES]
-    patch = np.zeros((2, width, _SAMPLES), np.float32)
+    return cut(rng, pair, centre, shape)
+
+
+def cut(rng: Generator, pair: Floats, centre: np.integer, shape: tuple[int, int]) -> Floats:
+    """The samples round `centre`, in either polarity, padded to `shape`."""
+    start = np.clip(centre - shape[1] // 2, 0, max(pair.shape[2] - shape[1], 0))
+    pair = pair[..., start : start + shape[1]]
+    patch = np.zeros((2, *shape), np.float32)
     patch[:, : pair.shape[1], : pair.shape[2]] = pair
     return patch * rng.choice(np.array([-1, 1], np.float32))
 
 
-def _acquisition(rng: Generator, width: int) -> Floats:
+def _acquisition(rng: Generator, shape: tuple[int, int]) -> Floats:
     """Draw a gain that both halves share: coupling, dead traces and mutes."""
-    gain = np.ones((width, _SAMPLES), np.float32)
-    x, t = np.arange(width)[:, None], np.arange(_SAMPLES)
+    width, samples = shape
+    gain = np.ones(shape, np.float32)
+    x, t = np.arange(width)[:, None], np.arange(samples)
     if rng.random() < 0.15:
         coupling = smooth_noise(rng, (width,), log_uniform(rng, 0.2, 5))
         gain *= np.exp(log_uniform(rng, 0.02, 0.25) * coupling)[:, None]
@@ -138,7 +157,7 @@ def _acquisition(rng: Generator, width: int) -> Floats:
         gain[width - rng.integers(1, min(16, width - 6)) :] = 0
     if rng.random() < 0.2:  # A mute, or the end of a record that LMO has sheared.
         slope = rng.choice([-1, 1]) * log_uniform(rng, 0.1, 5)
-        distance = (t - slope * (x - width / 2) - _SAMPLES / 2) * rng.choice([-1, 1])
+        distance = (t - slope * (x - width / 2) - samples / 2) * rng.choice([-1, 1])
         gain *= np.clip((distance + rng.uniform(0, 60)) / rng.choice([1, 1, 10]), 0, 1)
     return gain[:: rng.choice([-1, 1])]
 

@@ -1,5 +1,6 @@
 """Training the up/down network on modelled gathers."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -10,10 +11,12 @@ from torch import Tensor, nn
 
 from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.networks.velocity import UpDownNet
-from pylops_dl.networks.weights import PathLike, seeded
+from pylops_dl.networks.weights import Model, PathLike, load, seeded
 from pylops_dl.solvers.base import stopped
 from pylops_dl.solvers.fitting.muon import Muon
 from pylops_dl.training.loop import train
+from pylops_dl.training.velocity.field_patches import FieldPatches, field_pairs
+from pylops_dl.training.velocity.mixer import with_mixer
 from pylops_dl.training.velocity.patches import Patches, modelled_pairs
 
 __all__ = ["train_updown"]
@@ -29,10 +32,13 @@ LOSSES: dict[str, Callable[[Tensor], Tensor]] = {
 # which only matched pairs show. The second stage draws more of those, and more VSPs, and
 # magnifies errors so that those under a strong first break rise above the losses' constants.
 _POLISH_SHARES, _POLISH_VSP_WEIGHT, _POLISH_MAGNIFY = (0.8, 0.13), 2.0, 3.0
+_LATER_SHARES, _LATER_MAGNIFY = (0.8, 0.14), 4.0
+_MIXER_STEPS = 3000
 
 
 def train_updown(
     *,
+    start: Model = None,
     size: str = "compact",
     niter: int = 6500,
     lr: float = 1.2e-3,
@@ -46,12 +52,19 @@ def train_updown(
     show: bool = False,
     callbacks: Sequence[Callbacks] | None = None,
 ) -> UpDownNet:
-    """Train an up/down network from scratch. The defaults are those of the shipped weights.
+    """Train an up/down network afresh, or for one more stage.
+
+    The defaults are those of the shipped weights' first two stages.
 
     Parameters
     ----------
+    start
+        A network to go on from, which is left as it is: a module, a weights file, or the shipped
+        ``"updown"``. It gets one stage on gathers with a field record's faults, mostly matched
+        pairs and often at the first break, and then a new trace mixer. Give each stage a `seed` of
+        its own.
     size
-        ``"compact"`` or ``"paper"``.
+        ``"compact"`` or ``"paper"``, for a fresh network.
     niter
         Training steps in each stage.
     lr
@@ -64,12 +77,12 @@ def train_updown(
     gathers
         Gathers to model, from which patches are cut and mixed. Each takes 0.7 MB.
     polish
-        Follow the paper's recipe with a second stage on new gathers, mostly matched VSP pairs.
+        In a fresh start, follow the paper's recipe with a second stage, mostly of matched VSPs.
     seed
         Seed of the data and of the first weights.
     checkpoint
-        A file that is written as training goes, and resumed from if it exists. The second stage
-        adds ``.polish`` to its name.
+        A file that is written as training goes, and resumed from if it exists. Later parts of the
+        run add ``.polish`` or ``.mixer`` to its name.
     device
         The torch device to train on.
     show
@@ -84,10 +97,20 @@ def train_updown(
     """
     check_choice("loss", loss, LOSSES)
     check_count("batch_size", batch_size)
-    with seeded(seed):
-        module = UpDownNet(size)
     recipe = {"data": "modelled", "gathers": check_count("gathers", gathers)}
+    with seeded(seed):
+        module = UpDownNet(size) if start is None else copy.deepcopy(load(start, expect=UpDownNet))
     fit = partial(fit_patches, module, niter=niter, device=device, show=show, callbacks=callbacks)
+    if start is not None:
+        pairs = field_pairs(gathers, seed)
+        recipe |= {"data": "field-like", "before": module.requires_grad_().recipe}
+        later = FieldPatches(pairs, batch_size=batch_size, seed=seed, shares=_LATER_SHARES)
+        fit(later, loss, recipe, magnify=_LATER_MAGNIFY, lr=lr, checkpoint=checkpoint)
+        if stopped(callbacks):
+            return module
+        options: dict[str, Any] = fit.keywords | {"niter": min(niter, _MIXER_STEPS)}
+        options["checkpoint"] = None if checkpoint is None else f"{checkpoint}.mixer"
+        return with_mixer(module, pairs, seed=seed, **options)
     patches = Patches(modelled_pairs(gathers, seed), batch_size=batch_size, seed=seed)
     fit(patches, loss, recipe, lr=lr, checkpoint=checkpoint)
     if not polish or stopped(callbacks):

@@ -9,6 +9,7 @@ from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.gain import nonzero, peak
+from pylops_dl.networks.velocity.trace_mixer import TraceMixer
 from pylops_dl.networks.weights import Architecture
 
 __all__ = ["UpDownNet"]
@@ -32,6 +33,9 @@ class UpDownNet(Architecture):
     size
         ``"compact"`` trains on a CPU. ``"paper"`` is wider and deeper, for training at the scale
         of Li et al. on a GPU.
+    mixer
+        Add a small network that corrects each trace as a whole. It runs in evaluation mode, and is
+        fitted after the rest.
 
     Notes
     -----
@@ -42,14 +46,15 @@ class UpDownNet(Architecture):
 
     .. math:: u = \tfrac12 (d - H_x H_t d) + e \, c + \sum_k w_k f_k .
 
-    There are no biases, and the output scales with the input. Reversing the traces swaps up and
+    The output scales with the input. Reversing the traces swaps up and
     down: in evaluation mode the network runs both ways and averages, which makes that exact.
     """
 
     bytes_per_sample = 320
 
-    def __init__(self, size: str = "compact") -> None:
-        super().__init__(size=check_choice("size", size, _SIZES))
+    def __init__(self, size: str = "compact", mixer: bool = False) -> None:
+        later = {"mixer": True} if mixer else {}  # Older checkpoints have no such setting.
+        super().__init__(size=check_choice("size", size, _SIZES), **later)
         widths, blocks, filters = _SIZES[size]
         pairs = list(pairwise(widths))
         self._period = [n * 2 ** len(pairs) for n in _CELL]
@@ -66,6 +71,7 @@ class UpDownNet(Architecture):
             self.mix.weight.mul_(0.3)
             nn.init.dirac_(self.bank.weight[:3])
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.mixer = TraceMixer() if mixer else None
 
     def forward(self, data: Tensor) -> Tensor:
         """Return the up-going waves."""
@@ -74,6 +80,8 @@ class UpDownNet(Architecture):
         up = self._upgoing(data)
         if not self.training:
             up = (up + data - self._upgoing(data.flip(2)).flip(2)) / 2
+            if self.mixer is not None:
+                up = up + self.mixer.change(up[:, 0], (data - up)[:, 0])[:, None]
         return up * scale
 
     def _upgoing(self, data: Tensor) -> Tensor:

@@ -1,0 +1,5 @@
+"""Velocity filtering."""
+
+from pylops_dl.networks.velocity.updown import UpDownNet, views
+
+__all__ = ["UpDownNet", "views"]
