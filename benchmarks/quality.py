@@ -16,6 +16,7 @@ from benchmarks.harness import Report
 from benchmarks.quality_cases import METHODS, Case
 from pylops_dl.backend.orientation import check_time_last
 from pylops_dl.solvers.review import review
+from pylops_dl.workflows.velocity.crowding import check_crowding
 
 CLEAN = 20.0  # dB: a result above this is good, however clean its input was
 GAIN = 3.0  # dB: and so is one that halves the noise
@@ -38,7 +39,8 @@ def timed(spent: list[float]) -> Iterator[None]:
     parts = [
         (module, name, function)
         for path, module in list(sys.modules.items())
-        for name, function in [("review", review), ("check_time_last", check_time_last)]
+        for function in (review, check_time_last, check_crowding)
+        for name in [function.__name__]
         if path.startswith("pylops_dl.") and vars(module).get(name) is function
     ]
     for module, name, function in parts:

@@ -54,6 +54,14 @@ def poststack(seed: int, rng: Rng) -> Iterator[Case]:
         yield Case(f"{name} for a stack", gather, _noisy(gather, 0.1, rng), pdl.enhance)
 
 
+def wavefields(seed: int, rng: Rng) -> Iterator[Case]:
+    gathers = vsp(64, 256, seed=seed).data, velocity_case("multiples", seed=seed).data
+    for name, clean in zip(("a VSP", "a CDP gather"), gathers, strict=True):
+        yield Case(name, clean, _noisy(clean, rng.uniform(0.2, 1.5), rng), pdl.denoise)
+    told = partial(pdl.denoise, noise_level=rng.uniform(1, 3) * clean.std())
+    yield Case("noise level far too high", clean, _noisy(clean, 0.1, rng), told)
+
+
 def velocity(seed: int, rng: Rng) -> Iterator[Case]:
     well = vsp(64, 256, seed=seed)
     yield Case("up-going waves", well.up, well.data, pdl.separate)
@@ -116,6 +124,7 @@ def subtraction(seed: int, rng: Rng) -> Iterator[Case]:
 
 METHODS = {
     "`enhance`": poststack,
+    "`denoise`": wavefields,
     "`separate`": velocity,
     "`estimate_primaries`": multiples,
     "`suppress_scattering`": scattering,

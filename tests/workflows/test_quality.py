@@ -111,6 +111,7 @@ def test_leakage_of_any_array(kind, scale):
         (partial(pdl.separate, STACK.data.T), "transpose"),
         (partial(pdl.enhance, np.stack([STACK.data.T] * 2, axis=1)), "its axis 0"),
         (partial(pdl.separate, np.tile(STACK.clean[0], (32, 1))), "boundary"),
+        (partial(pdl.separate, WELL.down, boundary=1.4), "nearly the slope"),
         (partial(adaptive_subtract, STACK.clean, STACK.data - STACK.clean), "timing"),
         (partial(adaptive_subtract, CDP["signal"], CDP["noise"], window=(2, 32)), "any data"),
         (partial(adaptive_subtract, CDP["signal"], sum(CDP.values())), "resembles"),

@@ -147,7 +147,7 @@ def slabs(line: Line, most: int | None = None) -> Iterator[Slab]:
     """Half-overlapping slabs that cover the live shots, or at `most` so many along the line."""
     live = to_numpy((line.traces != 0).any((1, 2)))
     starts = np.arange(-_SHOTS // 2, len(live), _SHOTS // 2)
-    starts = starts[[live[_shots(line, first)].any() for first in starts]]
+    starts = starts[[live[_shots(line, first)].any() for first in starts.tolist()]]
     if most is not None:
         starts = np.unique(starts[((np.arange(most) + 0.5) * len(starts) / most).astype(int)])
     return (Slab(line, int(first)) for first in starts)

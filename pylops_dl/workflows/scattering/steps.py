@@ -12,7 +12,7 @@ from pylops_dl.backend.checks import check_velocity
 from pylops_dl.backend.gain import nonzero
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.networks import weights
-from pylops_dl.networks.scattering import CAE, RSCAE
+from pylops_dl.networks.scattering import CAE, RSCAE, Autoencoder
 from pylops_dl.operators.scattering.spread import Spread
 from pylops_dl.solvers.scattering.fit import ScatteringFit, apply_network
 from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
@@ -98,7 +98,7 @@ def predict(line: Line) -> Prediction:
 
 def fit(
     line: Line, prediction: Prediction, options: FitOptions, **shared: Any
-) -> tuple[nn.Module, np.ndarray]:
+) -> tuple[Autoencoder, np.ndarray]:
     """A new network fitted to the line, and its losses. `shared` is patch, min_kept and show."""
     keywords, show = options._asdict() | shared, shared["show"]
     with weights.seeded(options.seed):

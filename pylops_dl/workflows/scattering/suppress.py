@@ -239,7 +239,7 @@ def _untouched(data: Array, module: nn.Module | None, scan: Dispersion | None) -
             f"no surface waves to speak of were found{first}, so nothing is removed: they may be "
             "weak or aliased, or sx and rx wrong; to go on anyway, give their velocity and band"
         )
-    whole = {"kept": 1.0, "kept_range": (1.0, 1.0), "dispersion": scan}
+    whole: dict[str, Any] = {"kept": 1.0, "kept_range": (1.0, 1.0), "dispersion": scan}
     return Separation(data * 1, data * 0, prediction=data * 0, model=module, **whole)
 
 

@@ -14,6 +14,7 @@ from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.networks.weights import Model
 from pylops_dl.preconditioners.velocity.filter import METHODS, VelocityFilter
 from pylops_dl.solvers.review import Standard, review
+from pylops_dl.workflows.velocity.crowding import check_crowding
 
 __all__ = ["separate"]
 
@@ -105,7 +106,7 @@ def separate(
     data = check_array("data", data, min_ndim=2, axes="(..., trace, time)")
     grid = None if positions is None else _grid(positions, data.shape[-2])
     panel = data if grid is None else grid.fill(data)
-    kept = VelocityFilter(
+    Filter = VelocityFilter(
         panel.shape,
         model,
         boundary if grid is None else _on_grid(boundary, grid, several=METHODS.get(method) != 1),
@@ -117,9 +118,12 @@ def separate(
         method,
         agc=agc,
         despike=despike,
-    )._call(panel)
+    )
+    kept = Filter._call(panel)
     if check and check_time_last("data", panel):
-        review(panel, kept, _STANDARD)
+        leakage = review(panel, kept, _STANDARD)
+        if leakage is not None and leakage <= _STANDARD.limit:
+            check_crowding(panel, kept, Filter._curves)
     return kept if grid is None else grid.take(kept)
 
 
