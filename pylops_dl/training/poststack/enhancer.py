@@ -25,6 +25,7 @@ __all__ = ["train_enhancer"]
 
 _RANGE = 8.0  # of a patch of unit RMS, from trough to peak
 _CLEAN_ENOUGH = 2e-3  # of a patch's power: an error of -27 dB is hardly worth lowering
+_GROSS = 0.04  # of a clean patch's power: from this error on, the fine outweighs the log
 
 
 class _Usual(NamedTuple):
@@ -53,10 +54,16 @@ def enhancement_loss(module: nn.Module, noisy: Tensor, clean: Tensor, level: Ten
 
 
 def decibel_loss(module: nn.Module, noisy: Tensor, clean: Tensor, level: Tensor) -> Tensor:
-    """The log of each patch's squared error: a decibel counts the same on any noise."""
+    """The log of each patch's squared error, and a fine for leaving it worse than it came.
+
+    A decibel counts the same on any noise, but the log alone forgives a rare wrecked patch.
+    """
     inside = (clean != 0).any(-1, keepdim=True)  # Beyond a survey's outline there is no answer.
-    error = (module(noisy, level) - clean) * inside
-    return (error.square().flatten(1).mean(1) + _CLEAN_ENOUGH).log().mean()
+    before, after = (
+        ((x - clean) * inside).square().flatten(1).mean(1) for x in (noisy, module(noisy, level))
+    )
+    harm = (after - before).relu() / (before + _GROSS)
+    return ((after + _CLEAN_ENOUGH).log() + harm).mean()
 
 
 def train_enhancer(
@@ -129,7 +136,8 @@ def train_enhancer(
     -----
     Between a clean patch :math:`X` of unit RMS and its enhanced copy :math:`X^*`, the paper's loss
     is :math:`\operatorname{mean}|X - X^*| + 1 - \operatorname{SSIM}(X, X^*)`. That of the shipped
-    networks is :math:`\log(\operatorname{mean}(X - X^*)^2 + 0.002)`.
+    networks is :math:`\log(e + 0.002) + \max(e - e_0, 0) / (e_0 + 0.04)`, with :math:`e` and
+    :math:`e_0` the mean squared errors of the output and of the input.
     """
     if start is None:
         with seeded(seed):

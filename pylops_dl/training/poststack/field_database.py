@@ -19,13 +19,14 @@ from pylops_dl.training.poststack.field_noises import FIELD_NOISES
 
 #: How often each noise is drawn. Those that are hard to learn come more often. Blur is left to
 #: `deblur`, as nothing but the user tells it from a low band.
-_WEIGHTS = {"white": 3.0, "in_band": 3.0, "noisy_traces": 1.1, "footprint": 1.2, "criss_cross": 2.6}
+_WEIGHTS = {"white": 3.5, "in_band": 3.0, "noisy_traces": 1.1, "footprint": 1.2, "criss_cross": 2.6}
 _WEIGHTS |= {"gaussian": 0.3, "poisson": 0.3, "speckle": 0.5, "salt_and_pepper": 0.8, "linear": 0.4}
-_WEIGHTS |= {"stripes": 0.6, "waves": 0.8, "g1": 0.4, "g2": 0.7, "g12": 0.4}
+_WEIGHTS |= {"stripes": 0.6, "waves": 2.4, "g1": 0.4, "g2": 0.7, "g12": 0.4}
 #: In a cube the published noises, which are made for sections, count less and white noise more.
-_IN_CUBES = {name: 0.4 for name in _WEIGHTS if name not in FIELD_NOISES} | {"white": 1.5}
+_IN_CUBES = {name: 0.4 for name in _WEIGHTS if name not in FIELD_NOISES}
+_IN_CUBES |= {"white": 1.5, "waves": 0.15}
 #: Shares of the single-noise copies that stay clean, lose traces, or get a level that is told.
-_SHARES = (0.13, 0.07, 0.08)
+_SHARES = (0.16, 0.07, 0.08)
 #: The shapes of successive cycles. Some are no whole number of any window.
 SHAPES = {
     2: ((96, 128), (128, 96), (64, 160), (160, 64), (107, 115), (128, 128), (64, 64)),
@@ -111,7 +112,7 @@ def _spoil(patch: Floats, noise: str | Degradation, share: float, rng: Rng) -> F
     """Add one noise, at this `share` of a random strength."""
     if isinstance(noise, str) and noise in FIELD_NOISES:
         # Random noise is learnt far above the signal too; streaks that strong would be the signal.
-        highest = 2.5 if noise in ("white", "noisy_traces") else 1.4
+        highest = 2.5 if noise in ("white", "noisy_traces") else 1.2
         # Faint streaks, and faint noise in the band, cannot be told from a stack's own texture.
         lowest = {"criss_cross": 0.25, "in_band": 0.17}.get(noise, 0.1)
         level = (

@@ -73,7 +73,7 @@ def criss_cross(clean: Floats, level: float, rng: Generator) -> Floats:
     """What migration makes of noise: streaks at opposite dips, in narrow or wide fans."""
     shape = tuple(fft.next_fast_len(n + 8, real=True) for n in clean.shape)
     *wavenumbers, f = frequencies(shape)
-    dip = log_uniform(rng, 0.35, 4)
+    dip = log_uniform(rng, 0.65, 4)  # Gentler streaks cannot be told from reflectors that cross.
     fan = dip * log_uniform(rng, 0.02, 0.35) * (rng.random() < 0.7)
     width = np.hypot(log_uniform(rng, 0.004, 0.035), fan * f)
     if len(wavenumbers) == 2 and rng.random() < 0.4:  # the same dip in every direction

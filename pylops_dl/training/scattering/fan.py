@@ -122,8 +122,8 @@ def _coefficients(rng: np.random.Generator) -> tuple[Tensor, Tensor]:
                 fields[:, index] / torch.from_numpy(np.float32(chances[index] ** 0.5)),
             )
         )
-    features, fields = (torch.cat(part, 1) for part in zip(*drawn, strict=True))
-    return features, fields / nonzero(power(fields[-2]).mean().sqrt())
+    told, fields = (torch.cat(part, 1) for part in zip(*drawn, strict=True))
+    return told, fields / nonzero(power(fields[-2]).mean().sqrt())
 
 
 def _batch(pool: Sequence[tuple[Tensor, Tensor]], seed: int, step: int) -> list[Tensor]:

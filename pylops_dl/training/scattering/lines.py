@@ -58,6 +58,10 @@ def random_line(rng: Generator) -> RandomLine:
     )
 
 
+def _single(x: np.ndarray) -> Floats:
+    return np.asarray(x, np.float32)
+
+
 def _unit(x: np.ndarray) -> np.ndarray:
     return np.asarray(x / (np.sqrt(np.mean(np.abs(x) ** 2)) + 1e-30))
 
@@ -78,7 +82,7 @@ class _Site:
         self.delay = self.period * rng.uniform(0.4, 1.8)
         self.spectrum = Spectrum.padded(int(1.6 * self.nt))
         #: Frequencies over the dominant one.
-        self.f = np.float32(self.spectrum.frequencies()[:, None, None] * self.period + 1e-3)
+        self.f = _single(self.spectrum.frequencies()[:, None, None] * self.period + 1e-3)
         self.spreading = rng.choice([0.0, 0.5])
         self.quality = log_uniform(rng, 12, 400)
         # The weathered layer delays, and amplifies, what starts or ends in it.
@@ -100,14 +104,14 @@ class _Site:
 
         def dispersive(speed: float, most: float) -> Floats:
             change, corner = rng.uniform(-0.1, most), log_uniform(rng, 0.5, 1.5)
-            return np.float32(speed * np.exp(change * (np.exp(-f / corner) - np.exp(-1 / corner))))
+            return _single(speed * np.exp(change * (np.exp(-f / corner) - np.exp(-1 / corner))))
 
         modes = [(dispersive(1, 1.0), np.ones_like(f))]
         for low, high, strongest in ((1.15, 1.6, 0.8), (1.5, 2.1, 0.4), (1.9, 2.7, 0.2)):
             if rng.random() < 0.7:
                 band = np.exp(-((f - rng.uniform(0.5, 1.6)) ** 2) / rng.uniform(0.3, 2))
                 strength = strongest * log_uniform(rng, 0.12, 1) * band
-                modes.append((dispersive(rng.uniform(low, high), 0.6), np.float32(strength)))
+                modes.append((dispersive(rng.uniform(low, high), 0.6), _single(strength)))
         return modes
 
     def _wave(self, distance: Floats, speed: Floats | float, decay: float = 0.0) -> np.ndarray:
@@ -240,16 +244,14 @@ class _Site:
         gain = np.exp(rng.normal(0, 2 * rough, (ns, 1)) + rng.normal(0, rough, nr))
         late = rng.normal(0, 0.15 * rough, (ns, 1)) + rng.normal(0, 0.05 * rough, nr)
         tilt = rng.normal(0, 1.5 * rough, (ns, 1)) + rng.normal(0, rough, nr)
-        response = np.complex64(
-            gain * np.exp(tilt * np.tanh(self.f - 1) - 2j * np.pi * self.f * late)
-        )
+        response = gain * np.exp(tilt * np.tanh(self.f - 1) - 2j * np.pi * self.f * late)
         live = np.ones((ns, nr), bool)
         if rng.random() < 0.25:
             live &= (rng.random(nr) > 0.04) & (rng.random((ns, nr)) > 0.02)
         if rng.random() < 0.3:  # a spread that rolls, split or off the end
             offsets, reach = self.rx - self.sx[:, None], rng.uniform(0.4, 0.7) * self.rx[-1]
             live &= (offsets < reach) & (offsets > rng.choice([-reach, -reach, 0]))
-        mask = np.float32(live[..., None])
+        mask = _single(live[..., None])
         if rng.random() < 0.1:
             mask = mask * (
                 np.arange(self.nt) > self.period * self.offsets[..., None] / rng.uniform(2, 4)
@@ -257,4 +259,4 @@ class _Site:
         return (response, mask), np.where(live, _WAVELENGTH * self.rx, np.nan)
 
     def recorded(self, spectra: np.ndarray, response: np.ndarray, mask: Floats) -> Floats:
-        return np.float32(self.spectrum.inverse(np.complex64(spectra * response), self.nt) * mask)
+        return _single(self.spectrum.inverse(np.complex64(spectra * response), self.nt) * mask)
