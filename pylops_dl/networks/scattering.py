@@ -161,7 +161,7 @@ class LearnedFan(Architecture):
         )
 
     def forward(self, features: Sequence[Tensor]) -> Tensor:
-        """Map features that broadcast to one shape to weights, (channel, *shape)."""
+        """Map features that broadcast to one shape to weights, with the channels first."""
         x = torch.stack(torch.broadcast_tensors(*features))
         logits = torch.cat([self.layers(part.T).T for part in x.flatten(1).split(_CACHED, 1)], 1)
         return logits.softmax(0)[:-1].unflatten(1, x.shape[1:])

@@ -19,6 +19,7 @@ __all__ = ["DescatterJob"]
 
 _PIECE_SAMPLES = 1 << 24  # that a piece writes, unless that is too few shots
 _FEWEST_SHOTS = 16
+_SIFTED = 8  # shots on either side that the fan looks at
 
 
 class _Shots(NamedTuple):
@@ -48,7 +49,9 @@ class DescatterJob(ByLine):
     """Suppress the direct and scattered surface waves of a 2-D land line.
 
     A long line is cut into overlapping runs of shots. The network is fitted once, to the run in
-    the middle, and then applied to all of them. Each component has a network of its own.
+    the middle, and then applied to all of them. The fan measures the reflections' level in each
+    run, so it sifts a little differently than on the whole line. Each component has a network of
+    its own.
 
     Parameters
     ----------
@@ -122,6 +125,8 @@ class DescatterJob(ByLine):
         ends = shots.sources[start] - reach, shots.sources[stop - 1] + reach
         first, last = np.searchsorted(shots.sources, ends)
         margin = (stop - start) // 4  # Enough for any aperture that the piece chooses itself.
+        if self._options.get("fan") is not False and recipe.get("fan", True):
+            first, last = first - _SIFTED, last + _SIFTED
         first, last = min(first, start - margin), max(last, stop + margin)
         return shots, max(0, first), min(len(shots.sources), last)
 

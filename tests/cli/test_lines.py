@@ -111,15 +111,19 @@ def test_descatter_a_cube(succeed, land, tmp_path):
         close(np.load(name), expected)
 
 
-def test_a_line_in_pieces_is_the_line_whole(tmp_path, monkeypatch):
-    line = land_line(16, 16, 64)
+@pytest.mark.parametrize("fan", [False, True])
+def test_a_line_in_pieces_is_the_line_whole(tmp_path, monkeypatch, fan):
+    line = land_line(24 if fan else 16, 16, 64)
     np.save(tmp_path / "in.npy", line.data)
-    fit = pdl.suppress_scattering(line.data, line.dt, line.sx, line.rx, niter=3, aperture=30)
+    fit = pdl.suppress_scattering(line.data, *line[2:], niter=3, aperture=30, fan=fan)
     monkeypatch.setattr(scattering, "_PIECE_SAMPLES", 1)
-    monkeypatch.setattr(scattering, "_FEWEST_SHOTS", 6)
+    monkeypatch.setattr(scattering, "_FEWEST_SHOTS", 8 if fan else 6)
     job = DescatterJob(tmp_path / "in.npy", fit.model, sx=line.sx, rx=line.rx, dt=line.dt)
     assert job.run(tmp_path / "out.npy").pieces == 3
-    close(np.load(tmp_path / "out.npy"), fit.signal)
+    if fan:  # It measures the level of the reflections in each piece.
+        assert pdl.metrics.snr(fit.noise, line.data - np.load(tmp_path / "out.npy")) > 35
+    else:
+        close(np.load(tmp_path / "out.npy"), fit.signal)
 
 
 def test_a_repeated_source_is_another_shot():

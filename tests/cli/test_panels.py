@@ -147,12 +147,16 @@ def test_offsets_from_whatever_the_headers_hold(through, headers, warning):
     assert (warning in through.said) if warning else ("coordinates" not in through.said)
 
 
-def test_a_delay_of_part_of_a_sample(through):
+def test_a_delay_of_part_of_a_sample(through, tmp_path):
     delays = 0.002 * (np.arange(32) % 2)
     flat = ricker(TIME + delays[:, None] - 0.12, 45).astype("f4")
-    smooth = "separate --boundary 1,-1 --method middle"
-    assert pdl.metrics.snr(flat, through(smooth, flat, delrt=delays).data) > 25
-    assert pdl.metrics.snr(flat, through(smooth, flat).data) < 20
+    plain = pdl.networks.UpDownNet()  # The shipped network would let the statics through.
+    plain.field.weight.data[:] = plain.mix.weight.data[:] = 0  # It is now an f-k split.
+    pdl.networks.save(plain, tmp_path / "fk.safetensors")
+    smooth = f"separate --boundary 1,-1 --method middle --model {tmp_path / 'fk.safetensors'}"
+    inner = slice(8, -8)
+    assert pdl.metrics.snr(flat[inner], through(smooth, flat, delrt=delays).data[inner]) > 25
+    assert pdl.metrics.snr(flat[inner], through(smooth, flat).data[inner]) < 20
 
 
 def test_slopes_count_along_position_unless_told(through):

@@ -92,9 +92,9 @@ def test_rolling_spread_with_shuffled_dead_missing_and_muted_traces(method):
 
 
 def test_blocks_of_shots_give_the_prediction_of_the_whole_line(monkeypatch):
-    whole = suppress(LINE, between="sources").prediction
+    whole = suppress(LINE, between="sources", fan=False).prediction
     monkeypatch.setattr(surface_waves, "_BLOCK", 5)
-    assert snr(whole, suppress(LINE, between="sources").prediction) > 80
+    assert snr(whole, suppress(LINE, between="sources", fan=False).prediction) > 80
 
 
 @pytest.mark.parametrize(("step", "between"), [(10, "sources"), (40, "receivers")])

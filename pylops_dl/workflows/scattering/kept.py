@@ -38,7 +38,8 @@ def estimate_kept(
         part = line._replace(traces=traces[some], sx=line.sx[some], rx=line.rx[some])
         return steps.remove(part, predicted[some], matcher)
 
-    signal, unprobed = line.traces - noise, noise_in(line.traces, predicted)
+    signal = line.traces - noise
+    unprobed = noise[some] if len(some) == len(noise) else noise_in(line.traces, predicted)
     strength = _envelope(signal, window).where(line.traces != 0, torch.nan)
     strength = strength.clamp(max=_BRIGHT * strength.nanmedian()).nan_to_num()
 

@@ -14,6 +14,7 @@ from pylops_dl.backend.gain import nonzero, peak
 _NEAR = 0.15  # of a boundary's slope, or of the width of a fan if that is less
 _UNRESOLVED = 0.7  # cycles across the gather
 _CROWDED = 0.12  # of the energy, near the boundaries
+_EVENTS = 1.5  # times the share that random noise has there
 _AT_STAKE = 0.09  # the least share of the energy whose removal is worth a doubt
 _GATHERS, _TRACES = 4, 256  # at most, that are looked at
 
@@ -32,8 +33,9 @@ def check_crowding(data: Array, kept: Array, curves: np.ndarray) -> None:
         slopes = np.minimum(slopes, np.abs(np.diff(curves[0] - curves[1])).mean())
     spectra = torch.fft.rfft(x * asarray_like(np.hanning(x.shape[1] + 2)[1:-1, None] ** 0.5, x))
     f = np.fft.rfftfreq(x.shape[-1])
-    share = sum(_share(spectra, f, *each) for each in zip(curves, _NEAR * slopes, strict=True))
-    if share > _CROWDED:
+    each = [_shares(spectra, f, *pair) for pair in zip(curves, _NEAR * slopes, strict=True)]
+    share, by_chance = np.sum(each, axis=0)
+    if share > max(_CROWDED, _EVENTS * by_chance):
         doubt(
             f"{min(share, 1):.0%} of the energy has nearly the slope of a boundary, so events may "
             "be on the wrong side of it: look at the f-k spectrum, and move the boundary into a "
@@ -41,11 +43,11 @@ def check_crowding(data: Array, kept: Array, curves: np.ndarray) -> None:
         )
 
 
-def _share(spectra: Tensor, f: np.ndarray, curve: np.ndarray, width: float) -> float:
-    """That of the energy whose slope is within `width` of the `curve`'s."""
+def _shares(spectra: Tensor, f: np.ndarray, curve: np.ndarray, width: float) -> list[float]:
+    """That of the energy whose slope is within `width` of the `curve`'s, and random noise's."""
     phase = asarray_like(2 * np.pi * (np.outer(curve, f) % 1), spectra.real)
     waves = torch.fft.fft(spectra * torch.polar(torch.ones_like(phase), phase), 2 * len(curve), 1)
     power = waves.real**2 + waves.imag**2
     k = np.abs(np.fft.fftfreq(2 * len(curve)))[:, None]
     near = asarray_like(1.0 * (k <= np.maximum(width * f, _UNRESOLVED / len(curve))), power)
-    return float((power * near).sum() / nonzero(power.sum()))
+    return [float((power * x).sum() / nonzero(power.sum())) for x in (near, near.mean(0))]
