@@ -186,9 +186,8 @@ class DescatterJob(ByLine):
             saved = folder / f"model{component}.safetensors"
             if not saved.exists():
                 checkpoint = folder / f"fit{component}.safetensors"
-                if (
-                    fitted := self._fit(component, device, checkpoint=checkpoint, show=show)
-                ) is None:
+                fitted = self._fit(component, device, checkpoint=checkpoint, show=show)
+                if fitted is None:
                     continue
                 weights.save(fitted, saved)
             self._fitted[component] = weights.load(saved)

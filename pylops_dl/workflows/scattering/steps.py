@@ -25,15 +25,6 @@ from pylops_dl.workflows.scattering.surface_waves import Line
 ARCHITECTURES = {"rs-cae": RSCAE, "cae": CAE}
 
 
-class Prediction(NamedTuple):
-    """The predicted surface waves, and the means to tell how much signal they hold."""
-
-    waves: Tensor
-    #: Made-up reflections, and what they add to the prediction when they are added to the line.
-    probe: Tensor
-    leak: Tensor
-
-
 class FitOptions(NamedTuple):
     """The keywords of :func:`pylops_dl.suppress_scattering` that only a fit reads."""
 
@@ -83,31 +74,32 @@ def prepare(
     return Line(traces, sx, rx, settings, order, factor, gain * live, found)
 
 
-def predict(line: Line) -> Prediction:
-    """Rebuild each gather from its neighbours, with and without a probe."""
-    geometry = line.sx, line.rx, line.settings
-    rebuilt = waves.predict(line.traces, *geometry)
+def predict(line: Line) -> Tensor:
+    """Rebuild each gather from its neighbours."""
+    rebuilt = waves.predict(line.traces, line.sx, line.rx, line.settings)
     if not rebuilt.any():
         raise ValueError(
             "data must hold live shots at two positions or more that share receivers, within "
             f"aperture={line.settings.aperture:g} m, got no such pair among {len(line.sx)} shots"
         )
-    probe = probe_reflections(line.traces, *geometry)
-    return Prediction(rebuilt, probe, waves.predict(line.traces + probe, *geometry) - rebuilt)
+    return rebuilt
 
 
 def fit(
-    line: Line, prediction: Prediction, options: FitOptions, **shared: Any
+    line: Line, prediction: Tensor, options: FitOptions, **shared: Any
 ) -> tuple[Autoencoder, np.ndarray]:
     """A new network fitted to the line, and its losses. `shared` is patch, min_kept and show."""
     keywords, show = options._asdict() | shared, shared["show"]
     with weights.seeded(options.seed):
         module = ARCHITECTURES[keywords.pop("architecture")](keywords.pop("size"))
+    geometry = line.sx, line.rx, line.settings
+    probe = probe_reflections(line.traces, *geometry)
+    leak = waves.predict(line.traces + probe, *geometry) - prediction
     solver = ScatteringFit(callbacks=keywords.pop("callbacks"))
     solver.setup(
         line.traces,
-        prediction.waves,
-        probe=(prediction.probe, prediction.leak),
+        prediction,
+        probe=(probe, leak),
         module=module,
         recipe=line.settings._asdict(),
         **keywords,

@@ -205,9 +205,9 @@ def suppress_scattering(
         )
         module.recipe |= {"fan": sieve is not None}
     matcher = steps.Matcher(module, patch, protect, sieve and sieve.to(line.traces))
-    removed = steps.remove(line, prediction.waves, matcher)
-    kept, kept_range = estimate_kept(line, prediction.waves, removed, matcher)
-    noise, predicted = (steps.restore(line, x, data) for x in (removed, prediction.waves))
+    removed = steps.remove(line, prediction, matcher)
+    kept, kept_range = estimate_kept(line, prediction, removed, matcher)
+    noise, predicted = (steps.restore(line, x, data) for x in (removed, prediction))
 
     result = Separation(
         data - noise,
