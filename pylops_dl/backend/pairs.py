@@ -15,6 +15,7 @@ _FEWEST = 8  # traces that the kernel does not touch: fewer make rows too short 
 _SMALLEST = 1 << 16  # samples that repay the look at their sizes
 _UNEQUAL = 100.0  # the weaker of a pair gets the rounding of the stronger, so it may not be far off
 _LOOKS = 32  # times at which their sizes are compared
+_LONGER = 2  # times the usual block: long runs of memory gain more than the cache does
 
 
 def suits(x: np.ndarray) -> bool:
@@ -31,17 +32,43 @@ def convolve(
     kernel: np.ndarray, x: np.ndarray, nfft: int, bins: slice, nt: int, adjoint: bool
 ) -> np.ndarray:
     """``K @ X`` or ``K.H @ X`` at each frequency, from (time, n, nv) to (`nt`, m, nv)."""
-    kernel, nv = kernel.mT if adjoint else kernel, x.shape[2]
-    out, dtype = np.empty((nt, kernel.shape[1], nv), x.dtype), np.result_type(x, np.complex64)
-    shape = (len(kernel), x.shape[1], 2, nv // 2)
+    kernel, half = kernel.mT if adjoint else kernel, x.shape[2] // 2
+    count, m, n = kernel.shape
+    pairs = x.view(np.result_type(x, np.complex64))
+    out = np.empty((nt, m, half), pairs.dtype)
     # Memory that is new costs as much as a copy, so the result's holds the spectra meanwhile.
-    fits = 2 * np.prod(shape) <= out.size
-    spectra = np.ndarray(shape, dtype, out) if fits else np.empty(shape, dtype)
-    _transform(x.view(dtype)[:nfft], nfft, bins, spectra)
-    product = cpu.matmul(kernel, spectra.reshape(*shape[:2], nv), adjoint, False)
-    del spectra
-    _transform_back(product.reshape(*product.shape[:2], *shape[2:]), nfft, bins, out.view(dtype))
-    return out
+    # A trace's spectrum lies where its samples will, so none is overwritten before its turn.
+    if 2 * count <= nt and n <= m:
+        spectra = out[: 2 * count].reshape(count, 2, m, half)
+    else:
+        spectra = np.empty((count, 2, max(m, n), half), pairs.dtype)
+    _transform(pairs[:nfft], nfft, bins, spectra[:, :, :n])
+    _multiply(kernel, spectra, adjoint)
+    _transform_back(spectra[:, :, :m], nfft, bins, out)
+    return out.view(x.dtype)
+
+
+def _multiply(kernel: np.ndarray, spectra: np.ndarray, conj: bool) -> None:
+    """Multiply (frequency, sign, trace, pair) in place by `kernel`, or by its conjugate."""
+    (_, m, n), half = kernel.shape, spectra.shape[3]
+    # The conjugate kernel is for negative frequencies, and conj(K) Z = conj(K conj(Z)).
+    plain, turned = (1, 0) if conj else (0, 1)
+
+    def work(block: slice) -> None:
+        part = spectra[block]
+        before, after = (
+            cpu.work_array(name, (len(part), size * 2 * half), part.dtype).reshape(
+                -1, size, 2, half
+            )
+            for name, size in (("traces", n), ("spectra", m))
+        )
+        before[:, :, plain] = part[:, plain, :n]
+        np.conjugate(part[:, turned, :n], out=before[:, :, turned])
+        np.matmul(kernel[block], before.reshape(len(part), n, -1), after.reshape(len(part), m, -1))
+        part[:, plain, :m] = after[:, :, plain]
+        np.conjugate(after[:, :, turned], out=part[:, turned, :m])
+
+    cpu.for_blocks(work, len(kernel), spectra[0].nbytes * 3 // _LONGER)
 
 
 def _opposite(bins: slice, nfft: int) -> tuple[slice, slice]:
@@ -63,12 +90,11 @@ def _transform(z: np.ndarray, nfft: int, bins: slice, spectra: np.ndarray) -> No
         flat, panel = _panel(nfft, z[:, block].shape[1:], z.dtype)
         panel[: len(z)], panel[len(z) :] = z[:, block], 0
         mkl.fft_of_columns(flat, forward=True)
-        spectra[:, block, 0] = panel[bins]
-        np.conjugate(panel[below], out=spectra[above, block, 1])
+        spectra[:, 0, block], spectra[above, 1, block] = panel[bins], panel[below]
         if bins.start == 0:
-            spectra[0, block, 1] = panel[0].conj()
+            spectra[0, 1, block] = panel[0]
 
-    cpu.for_blocks(work, z.shape[1], nfft * z[0, 0].nbytes)
+    cpu.for_blocks(work, z.shape[1], nfft * z[0, 0].nbytes // _LONGER)
 
 
 def _transform_back(spectra: np.ndarray, nfft: int, bins: slice, z: np.ndarray) -> None:
@@ -80,12 +106,10 @@ def _transform_back(spectra: np.ndarray, nfft: int, bins: slice, z: np.ndarray) 
         flat, panel = _panel(nfft, z[:, block].shape[1:], z.dtype)
         flat[: bins.start] = flat[bins.stop : nfft + 1 - bins.stop] = 0
         flat[nfft + 1 - max(bins.start, 1) :] = 0
-        panel[bins] = spectra[:, block, 0]
-        np.conjugate(spectra[above, block, 1], out=panel[below])
+        panel[bins], panel[below] = spectra[:, 0, block], spectra[above, 1, block]
         for f in shared:
-            both = spectra[f - bins.start, block]
-            panel[f] = (both[:, 0] + both[:, 1].conj()) / 2
+            panel[f] = spectra[f - bins.start, :, block].mean(axis=0)
         mkl.fft_of_columns(flat, forward=False)
         z[:, block] = panel[: len(z)]
 
-    cpu.for_blocks(work, z.shape[1], nfft * z[0, 0].nbytes)
+    cpu.for_blocks(work, z.shape[1], nfft * z[0, 0].nbytes // _LONGER)

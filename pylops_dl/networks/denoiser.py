@@ -6,6 +6,7 @@ from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.networks.fk_windows import TINY, WindowedWiener
+from pylops_dl.networks.half_rate import doubled, halved
 from pylops_dl.networks.unet import ResidualUNet
 from pylops_dl.networks.weights import Architecture
 
@@ -33,6 +34,8 @@ class DenoisingUNet(Architecture):
     offset
         The data need not vary about zero, as an earth model does not. A smooth trend is taken out
         first and put back, and the U-Net is narrower and has no Wiener filters before it.
+    two_rates
+        Denoise at half the sampling rate first, and let that guide the low frequencies.
 
     Notes
     -----
@@ -45,18 +48,28 @@ class DenoisingUNet(Architecture):
 
     where :math:`e` is the size of the error to expect. Where the level is zero and nothing is
     missing, :math:`e` and :math:`w_i` vanish, and the output is the input.
+
+    Most records are sampled far more finely than their band needs, so the U-Net spans few periods.
+    With `two_rates` the same weights first give :math:`x_h` at half the rate. The U-Net sees that
+    too, and a further field :math:`v` draws the result to it: :math:`x + v \, U (x_h - H x)`,
+    where :math:`H` halves the rate and :math:`U` restores it.
     """
 
     bytes_per_sample = 512
 
-    def __init__(self, size: str = "compact", offset: bool = False) -> None:
-        super().__init__(size=check_choice("size", size, _SIZES), offset=bool(offset))
-        self.offset = bool(offset)
+    def __init__(
+        self, size: str = "compact", offset: bool = False, two_rates: bool = False
+    ) -> None:
+        self.offset, self.two_rates = bool(offset), bool(two_rates)
+        size = check_choice("size", size, _SIZES)
+        super().__init__(size=size, offset=self.offset, two_rates=self.two_rates)
+        if offset and two_rates:
+            raise ValueError("two_rates is for wavefields, so it cannot be set along with offset")
         widths, blocks = _SIZES[size]
         if offset:
             widths = tuple(2 * width // 3 for width in widths)
         self.filters = nn.ModuleList(map(WindowedWiener, () if offset else _WINDOWS))
-        count = len(self.filters)
+        count = len(self.filters) + self.two_rates
         self.unet = ResidualUNet(4 + 2 * count, 1 + count, widths, blocks)
 
     def forward(self, x: Tensor, level: Tensor, missing: Tensor | None = None) -> Tensor:
@@ -77,7 +90,18 @@ class DenoisingUNet(Architecture):
             The denoised patches, (batch, 1, trace, time).
         """
         missing = torch.zeros_like(x) if missing is None else missing.expand_as(x)
-        variance, live = level.expand_as(x) ** 2, 1 - missing
+        level = level.expand_as(x)
+        if not self.two_rates:
+            return self._estimate(x, level**2, missing)
+        # Mirrored and negated, the first pass makes other errors than the second.
+        slow = (-halved(x), level[..., ::2] ** 2 / 2, missing[..., ::2])
+        guide = -self._estimate(*(field.flip(2) for field in slow)).flip(2)
+        return self._estimate(x, level**2, missing, guide)
+
+    def _estimate(
+        self, x: Tensor, variance: Tensor, missing: Tensor, guide: Tensor | None = None
+    ) -> Tensor:
+        live = 1 - missing
         y = x - _local_mean(x, (5, 5)) if self.offset else x
         fields = torch.cat([y * y, live * y * y, live], 1)
         means = _local_mean(fields, (3, 5)) + _FAR * _local_mean(fields, (11, 5))
@@ -96,10 +120,20 @@ class DenoisingUNet(Architecture):
         for change in changes:
             size = (doubt + _local_mean(change**2, (3, 5)) + TINY).sqrt()
             inputs += [1.4 * (y + change) / amplitude, 1.5 * change / size]
+        if guide is not None:
+            first = y + sum(changes) / len(changes)
+            news = doubled(guide - halved(first), x.shape[3])
+            size = (0.1 * doubt + _local_mean(news**2, (3, 5)) + TINY).sqrt()
+            inputs += [1.4 * (first + news) / amplitude, news / size]
+        elif self.two_rates:
+            inputs += [torch.zeros_like(x)] * 2
         field, *weights = self.unet(torch.cat(inputs, 1)).split(1, dim=1)
         total, trust = error * field, error / (error + 1e-4 * amplitude)
-        for change, weight in zip(changes, weights, strict=True):
+        for change, weight in zip(changes, weights, strict=False):
             total = total + change * (weight + 1 / len(changes)) * trust
+        if guide is not None:
+            news = doubled(guide - halved(x + total), x.shape[3])
+            total = total + news * (weights[-1] + 0.5) * trust
         return x + total * active
 
 

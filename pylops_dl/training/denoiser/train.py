@@ -1,6 +1,5 @@
 """Training a denoiser, in stages that each go on from the last one's weights."""
 
-import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -24,9 +23,10 @@ __all__ = ["train_denoiser"]
 Examples = Callable[[tuple[int, int], np.random.Generator], Example]
 
 #: Traces and samples of the patches in a step. One is not a whole number of any window.
-_SHAPES = ((64, 96), (64, 96), (48, 128), (96, 64), (59, 101))
+_SHAPES = ((64, 128), (64, 128), (48, 192), (96, 96), (59, 141))
 #: The share of filled gaps that the network must mend without being told where they are.
 _UNMARKED = 0.25
+_GOOD_ENOUGH = 0.004  # a relative squared error below this counts for little
 
 
 def wavefields(gathers: int, seed: int) -> Examples:
@@ -65,7 +65,7 @@ def _refilled(
 
 
 def denoising_loss(module: nn.Module, *batch: Tensor) -> Tensor:
-    """The RMS error of each patch, against that of the best plain scaling of its input."""
+    """The logarithm of each patch's error, against that of the best plain scaling of its input."""
     noisy, level, missing, clean, passes, told = batch
     # A gap counts by its size: one in a quiet zone would leave next to nothing to divide by.
     before = torch.where(missing > 0, 1, noisy - clean).square().mean((1, 2, 3))
@@ -77,7 +77,17 @@ def denoising_loss(module: nn.Module, *batch: Tensor) -> Tensor:
     after = (module(noisy, level, missing) - clean).square().mean((1, 2, 3))
     # Far above the signal, some of the noise is bound to stay; it must not swamp the batch.
     expected = before / (1 + before) + 0.01 * before + 1e-4
-    return (after / expected + 1e-4).sqrt().mean()
+    return (after / expected + _GOOD_ENOUGH).log().mean()
+
+
+def _continued(before: DenoisingUNet, two_rates: bool) -> DenoisingUNet:
+    """A copy of `before`. Inputs and outputs that it lacks start with weights of zero."""
+    with seeded(0):
+        module = DenoisingUNet(**before.settings | {"two_rates": two_rates})
+    for name, weights in module.state_dict().items():
+        old = before.state_dict()[name]
+        weights.zero_()[tuple(map(slice, old.shape))] = old
+    return module
 
 
 def train_denoiser(
@@ -87,7 +97,7 @@ def train_denoiser(
     size: str = "compact",
     gathers: int = 1600,
     niter: int = 9500,
-    batch_size: int = 6,
+    batch_size: int = 4,
     lr: float = 1.2e-3,
     seed: int = 0,
     workers: int = 0,
@@ -128,7 +138,7 @@ def train_denoiser(
     """
     check_choice("kind", kind, KINDS)
     with seeded(seed):
-        module = DenoisingUNet(size, offset=kind == "impedance")
+        module = DenoisingUNet(size, offset=kind == "impedance", two_rates=kind == "wavefield")
     recipe = {
         "kind": kind,
         "gathers": check_count("gathers", gathers),
@@ -136,10 +146,10 @@ def train_denoiser(
         "start": None,
     }
     if start is not None:
-        wanted, module = module.offset, copy.deepcopy(load(start, expect=DenoisingUNet))
-        if module.offset != wanted:
+        before = load(start, expect=DenoisingUNet)
+        if before.offset != module.offset:
             raise ValueError(f"start must be a network of the kind {kind!r}, got the other kind")
-        recipe["start"] = module.recipe
+        module, recipe["start"] = _continued(before, module.two_rates), before.recipe
     return train(
         module.requires_grad_(),
         partial(_batch, KINDS[kind](gathers, seed), batch_size, seed),
