@@ -1,10 +1,12 @@
 """Tuned NumPy kernels for `spectral`: cache-sized blocks, shared among the user's threads."""
 
+import math
 import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -14,9 +16,21 @@ from pylops_dl.backend import mkl
 
 _BLOCK_BYTES = 1 << 19  # a block of traces and its spectrum stay in the L2 cache
 _THREADED_BYTES = 1 << 22  # below this, starting threads costs more than it saves
+_LEAST_SIDE, _LEAST_PRODUCTS = 8, 1 << 15  # of matrices that MKL multiplies faster than NumPy
+_FEW_CALLS = 4  # Large matrices fill the cache alone, so their blocks are this many times as big.
 _LINE = 64  # bytes in a line of the cache
 _pool_in_use = threading.Lock()
 _scratch = threading.local()
+
+
+class Packing(NamedTuple):
+    """Where the entries of dense matrices are kept, in the rows of packed arrays."""
+
+    #: The place of each entry of the factors, (m, n) and (n, n).
+    left: np.ndarray
+    right: np.ndarray
+    #: The entries that are wanted of the flattened product.
+    result: np.ndarray
 
 
 @cache
@@ -133,6 +147,14 @@ def irfft(spectra: np.ndarray, nfft: int, bins: slice, nt: int, axis: int) -> np
     return out
 
 
+def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """Write ``a @ b`` to `out`, whose matrices are row-major, in a block of `for_blocks`."""
+    sides = (*a.shape[1:], b.shape[2])
+    large = min(sides) >= _LEAST_SIDE and math.prod(sides) >= _LEAST_PRODUCTS
+    alike = a.dtype == b.dtype == out.dtype and len(a) == len(b) and out.dtype.char in "FD"
+    (mkl.matmul if large and alike and mkl.has_products() else np.matmul)(a, b, out)
+
+
 def matmul(a: np.ndarray, b: np.ndarray, conj_a: bool, conj_b: bool) -> np.ndarray:
     """``a[f] @ b[f]`` for every frequency, with either factor conjugated but never copied whole."""
     out = np.empty((len(a), a.shape[1], b.shape[2]), np.result_type(a, b))
@@ -143,12 +165,36 @@ def matmul(a: np.ndarray, b: np.ndarray, conj_a: bool, conj_b: bool) -> np.ndarr
     def work(block: slice) -> None:
         left = a[block].conj() if conj_a != flip else a[block]
         right = b[block].conj() if conj_b != flip else b[block]
-        np.matmul(left, right, out=out[block])
+        multiply(left, right, out[block])
         if flip:
             np.conjugate(out[block], out=out[block])
 
     if 1 in out.shape[1:]:  # bound by memory: nothing to gain from blocks
         work(slice(None))
-    else:  # large matrices fill the cache alone; four at a time keep the calls few
-        for_blocks(work, len(out), (a.nbytes + b.nbytes) // (4 * len(out)))
+    else:
+        for_blocks(work, len(out), (a.nbytes + b.nbytes) // (_FEW_CALLS * len(out)))
     return out
+
+
+def packed_product(
+    x: np.ndarray, kernel: np.ndarray, packing: Packing, weights: np.ndarray | None, adjoint: bool
+) -> np.ndarray:
+    """`spectral.packed_product`, with the dense matrices in memory that is used again."""
+    out = np.empty((len(x), len(packing.result)), x.dtype)
+
+    def unpacked(name: str, source: np.ndarray, index: np.ndarray) -> np.ndarray:
+        dense = work_array(name, (1, len(source) * index.size), x.dtype)
+        # With no check of the indices, this is several times as fast.
+        return source.take(index, 1, dense.reshape(-1, *index.shape), mode="clip")
+
+    def work(bins: slice) -> None:
+        left = unpacked("traces", x[bins].conj() if adjoint else x[bins], packing.left)
+        right = unpacked("spectra", kernel[bins], packing.right)
+        if weights is not None:
+            right *= weights
+        product = work_array("nearby", (1, left.size), x.dtype).reshape(left.shape)
+        multiply(left, right.mT if adjoint else right, product)
+        product.reshape(len(left), -1).take(packing.result, 1, out[bins], mode="clip")
+
+    for_blocks(work, len(x), packing.right.size * x.itemsize // _FEW_CALLS)
+    return np.conjugate(out, out=out) if adjoint else out

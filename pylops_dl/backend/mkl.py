@@ -1,11 +1,11 @@
-"""FFTs by MKL, which torch's wheels for x86 hold. They are over twice as fast as SciPy's.
+"""FFTs and complex products by MKL, which torch's wheels for x86 hold.
 
 ``torch.fft`` would plan each call anew, allocate its result, and start threads inside ours.
 """
 
 import ctypes
 import importlib.util
-from ctypes import byref, c_double, c_long, c_void_p
+from ctypes import byref, c_double, c_int, c_long, c_void_p
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -18,6 +18,10 @@ _INPUT_STRIDES, _OUTPUT_STRIDES, _INPUT_DISTANCE, _OUTPUT_DISTANCE = 12, 13, 14,
 _THREAD_LIMIT = 27
 _CREATE = {"f": "DftiCreateDescriptor_s_1d", "d": "DftiCreateDescriptor_d_1d"}
 _NEEDED = ("SetValue", "CommitDescriptor", "ComputeForward", "ComputeBackward", "FreeDescriptor")
+# From mkl_cblas.h.
+_ROW_MAJOR, _PLAIN, _TRANSPOSED = 101, 111, 112
+_PRODUCTS = {"F": "cblas_cgemm_batch", "D": "cblas_zgemm_batch"}
+_LOCAL_THREADS = "MKL_Set_Num_Threads_Local"
 
 
 @cache
@@ -48,6 +52,42 @@ def irfft(spectra: np.ndarray, traces: np.ndarray) -> None:
 def fft_of_columns(panel: np.ndarray, *, forward: bool) -> None:
     """Transform each column of a complex `panel` in place."""
     _plan(panel.dtype.char, panel.T.shape, _steps(panel.T), _steps(panel.T)).compute(forward, panel)
+
+
+@cache
+def has_products() -> bool:
+    """Whether `matmul` is there and worth using: MKL tunes it for Intel's processors alone."""
+    info, names = Path("/proc/cpuinfo"), [*_PRODUCTS.values(), _LOCAL_THREADS]
+    intel = info.exists() and "GenuineIntel" in info.read_text()
+    return intel and all(hasattr(library(), name) for name in names)
+
+
+def matmul(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """Write ``a @ b`` to row-major `out`, on one thread. All are stacks of one complex type."""
+    mkl, (count, m, k), n = library(), a.shape, b.shape[2]
+    assert mkl is not None
+    (a, form_a), (b, form_b) = _for_blas(a), _for_blas(b)
+    one, zero = np.ones(1, out.dtype), np.zeros(1, out.dtype)
+    starts = [x.ctypes.data + x.strides[0] * np.arange(count) for x in (a, b, out)]
+    at_a, at_b, at_out = (
+        (c_void_p(first.ctypes.data), byref(c_int(_steps(x)[1])))
+        for first, x in zip(starts, (a, b, out), strict=True)
+    )
+    sizes = [byref(c_int(value)) for value in (form_a, form_b, m, n, k)]
+    alpha, beta = c_void_p(one.ctypes.data), c_void_p(zero.ctypes.data)
+    before = getattr(mkl, _LOCAL_THREADS)(1)
+    getattr(mkl, _PRODUCTS[out.dtype.char])(
+        _ROW_MAJOR, *sizes, alpha, *at_a, *at_b, beta, *at_out, 1, byref(c_int(count))
+    )
+    getattr(mkl, _LOCAL_THREADS)(before)
+
+
+def _for_blas(x: np.ndarray) -> tuple[np.ndarray, int]:
+    """Matrices with contiguous rows that do not overlap, and whether they are `x` transposed."""
+    for rows, form in (x, _PLAIN), (x.mT, _TRANSPOSED):
+        if rows.strides[2] == x.itemsize and rows.strides[1] >= rows.shape[2] * x.itemsize:
+            return rows, form
+    return np.ascontiguousarray(x), _PLAIN
 
 
 def _steps(rows: np.ndarray) -> tuple[int, ...]:

@@ -64,7 +64,9 @@ def _multiply(kernel: np.ndarray, spectra: np.ndarray, conj: bool) -> None:
         )
         before[:, :, plain] = part[:, plain, :n]
         np.conjugate(part[:, turned, :n], out=before[:, :, turned])
-        np.matmul(kernel[block], before.reshape(len(part), n, -1), after.reshape(len(part), m, -1))
+        cpu.multiply(
+            kernel[block], before.reshape(len(part), n, -1), after.reshape(len(part), m, -1)
+        )
         part[:, plain, :m] = after[:, :, plain]
         np.conjugate(after[:, :, turned], out=part[:, turned, :m])
 

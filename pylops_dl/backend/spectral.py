@@ -13,6 +13,7 @@ from pylops_dl.backend.arrays import Array, asarray_like, is_numpy, namespace, p
 from pylops_dl.backend.checks import check_positive
 
 Side = Literal["left", "right"]
+_DENSE = 1 << 17  # entries of dense matrices that are unpacked at a time
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,27 @@ def matmul(a: Array, b: Array, *, adjoint_a: bool = False, adjoint_b: bool = Fal
     if is_numpy(a):
         return cpu.matmul(a, b, adjoint_a, adjoint_b)
     return xp.matmul(xp.conj(a) if adjoint_a else a, xp.conj(b) if adjoint_b else b)
+
+
+def packed_product(
+    x: Array, kernel: Array, packing: cpu.Packing, weights: np.ndarray | None, adjoint: bool
+) -> Array:
+    """``X @ K`` or ``X @ K.H`` for every frequency, from and to (frequency, packed entry).
+
+    Real `weights` multiply the entries of ``K``.
+    """
+    weights = None if weights is None else asarray_like(weights, x)
+    if is_numpy(x):
+        return cpu.packed_product(x, kernel, packing, weights, adjoint)
+    xp, (m, n), parts = namespace(x), packing.left.shape, []
+    left, right, result = (asarray_like(index.ravel(), x) for index in packing)
+    for first in range(0, x.shape[0], step := max(1, _DENSE // n**2)):
+        bins = slice(first, min(first + step, x.shape[0]))
+        a = xp.reshape(xp.take(x[bins, :], left, axis=1), (-1, m, n))
+        b = xp.reshape(xp.take(kernel[bins, :], right, axis=1), (-1, n, n))
+        y = matmul(a, b if weights is None else b * weights, adjoint_b=adjoint)
+        parts.append(xp.take(xp.reshape(y, (-1, m * n)), result, axis=1))
+    return xp.concat(parts)
 
 
 def convolve(

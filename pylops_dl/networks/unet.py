@@ -71,3 +71,8 @@ def _interleaved(x: Tensor) -> Tensor:
     x = x.unflatten(1, (-1, *(2 for _ in sizes)))
     order = [axis + step for axis in range(2, 2 + len(sizes)) for step in (len(sizes), 0)]
     return x.permute(0, 1, *order).reshape(*x.shape[:2], *(2 * n for n in sizes))
+
+
+def sum_of_channels(x: Tensor) -> Tensor:
+    """``x.sum(1, keepdim=True)`` as a product, which is quicker where the channels lie last."""
+    return (x.movedim(1, -1) @ x.new_ones(x.shape[1])).unsqueeze(1)

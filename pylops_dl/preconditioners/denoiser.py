@@ -72,6 +72,8 @@ class Denoiser(Network):
     True
     """
 
+    _in_lanes = True
+
     def __init__(
         self,
         dims: Sequence[int],

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import torch
@@ -34,6 +36,18 @@ def test_adjoint_products(rng, n, k, m):
     np.testing.assert_allclose(matmul(ah, b, adjoint_a=True), a @ b)
     np.testing.assert_allclose(matmul(a, bh, adjoint_b=True), a @ b)
     np.testing.assert_allclose(matmul(ah, bh, adjoint_a=True, adjoint_b=True), a @ b)
+
+
+@pytest.mark.skipif(not mkl.has_products(), reason="needs MKL on an Intel processor")
+@pytest.mark.parametrize("dtype", ["complex64", "complex128"])
+def test_mkl_multiplies_matrices_in_any_layout(rng, dtype):
+    x = rng.standard_normal((6, 24, 24, 2)).view(complex)[..., 0].astype(dtype)
+    layouts = [x[:3], x[::-2], x[:3].mT, x[:3, ::-1], x[:3, :, ::-1], x[:3, 2:], x[:3, ::2, ::2]]
+    layouts.append(np.broadcast_to(x[:1, :1], (3, 24, 24)))
+    for a, b in itertools.product(layouts, layouts):
+        a, b = a[:, :9, :10], b[:, :10, :11]
+        mkl.matmul(a, b, out := np.full((3, 9, 11), np.nan, dtype))
+        np.testing.assert_allclose(out, a @ b, atol=300 * np.finfo(dtype).eps)
 
 
 def test_thread_limits_are_respected(monkeypatch):

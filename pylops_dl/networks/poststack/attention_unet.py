@@ -8,6 +8,7 @@ from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.networks.poststack.local import SLOW, lateral_median, local_mean
+from pylops_dl.networks.unet import sum_of_channels
 from pylops_dl.networks.weights import Architecture
 
 __all__ = ["AttentionUNet"]
@@ -134,8 +135,9 @@ class _Residual(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         bands = self.first(x)
         strength = bands.abs()
-        relative = strength * (3 / (strength.mean(1, keepdim=True) + _TINY**0.5)) - 3
-        return x + self.second(bands * self.gate(relative).sigmoid_())
+        factor = 3 / (sum_of_channels(strength) / x.shape[1] + _TINY**0.5)
+        gate = self.gate((strength * factor).sub_(3)).sigmoid_()
+        return self.second(bands * gate).add_(x)
 
 
 class _Up(nn.Module):
@@ -186,7 +188,7 @@ def _down(inputs: int, width: int, paper: bool) -> nn.Module:
 
 def pixel_norm(features: Tensor) -> Tensor:
     """Scale each sample's feature vector to unit RMS."""
-    return features * ((features * features).mean(1, keepdim=True) + _TINY).rsqrt()
+    return features * (sum_of_channels(features * features) / features.shape[1] + _TINY).rsqrt()
 
 
 def dead_traces(x: Tensor) -> Tensor:

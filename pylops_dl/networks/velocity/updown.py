@@ -7,8 +7,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pylops_dl.backend import lanes
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.gain import nonzero, peak
+from pylops_dl.networks.unet import sum_of_channels
 from pylops_dl.networks.velocity.trace_mixer import TraceMixer
 from pylops_dl.networks.weights import Architecture
 
@@ -77,11 +79,13 @@ class UpDownNet(Architecture):
         """Return the up-going waves."""
         scale = peak(data, (2, 3))
         data = data / nonzero(scale)
-        up = self._upgoing(data)
-        if not self.training:
-            up = (up + data - self._upgoing(data.flip(2)).flip(2)) / 2
-            if self.mixer is not None:
-                up = up + self.mixer.change(up[:, 0], (data - up)[:, 0])[:, None]
+        if self.training:
+            return self._upgoing(data) * scale
+        count = min(2, lanes.count_for(self, data))
+        up, mirrored = lanes.side_by_side(self._upgoing, [data, data.flip(2)], count)
+        up = (up + data - mirrored.flip(2)) / 2
+        if self.mixer is not None:
+            up = up + self.mixer.change(up[:, 0], (data - up)[:, 0])[:, None]
         return up * scale
 
     def _upgoing(self, data: Tensor) -> Tensor:
@@ -101,7 +105,7 @@ class UpDownNet(Architecture):
         x = _OUTPUT_GAIN * x
         field = self.field(x).unflatten(1, _CELL).permute(0, 3, 1, 4, 2).reshape(data.shape)
         filtered = self.bank(seen.contiguous(memory_format=torch.channels_last))
-        mixed = (_enlarge(self.mix(x), _CELL) * filtered).sum(1, keepdim=True)
+        mixed = sum_of_channels(_enlarge(self.mix(x), _CELL) * filtered)
         return ((data + seen[:, 1:2]) / 2 + field * amplitude + mixed)[..., :nx, :nt]
 
 
@@ -170,7 +174,7 @@ class _Residual(nn.Module):
         self.first, self.second = (nn.Conv2d(width, width, 3, padding=1, bias=False) for _ in "12")
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.second(self.first(x).relu_())
+        return self.second(self.first(x).relu_()).add_(x)
 
 
 def _stage(width: int, blocks: int) -> nn.Module:

@@ -16,14 +16,13 @@ from pylops_dl.backend import (
     to_numpy,
 )
 from pylops_dl.backend.checks import check_array, check_count
-from pylops_dl.backend.spectral import matmul
+from pylops_dl.backend.cpu import Packing
+from pylops_dl.backend.spectral import packed_product
 from pylops_dl.operators.base import Operator
 from pylops_dl.operators.multiples.bounce import Bounce, Shots, check_surface, ramp
 
 __all__ = ["BandedPrediction"]
 
-#: Entries of the dense blocks that are unpacked from the band at a time.
-_DENSE = 1 << 17
 #: Stations of padding for the obliquity, whose response is about a wavelength long.
 _MARGIN = 16
 
@@ -132,25 +131,17 @@ class BandedBounce(Bounce):
         ).ravel()
         unpacked = np.zeros(shots * n, int)
         unpacked[packed] = 1 + np.arange(shots * width)
-        square = self._stored(surface[:, None], surface).ravel()
-        packed, unpacked, square = (asarray_like(i, spectra) for i in (packed, unpacked, square))
-
-        if profile is not None:
-            distance = np.abs(surface[:, None] - surface)
-            weights = asarray_like(np.interp(distance, self.offsets, profile), spectra)
+        packing = Packing(
+            unpacked.reshape(shots, n), self._stored(surface[:, None], surface), packed
+        )
+        distance = np.abs(surface[:, None] - surface)
+        weights = None if profile is None else np.interp(distance, self.offsets, profile)
 
         if not adjoint:
             spectra = self._oblique(spectra * taper, obliquity, margin=_MARGIN)
         spectra = pad(xp.reshape(spectra, (count, -1)), [(1, 0)])
-        parts, step = [], max(1, _DENSE // n**2)
-        for first in range(0, count, step):
-            bins = slice(first, min(first + step, count))
-            x = xp.take(spectra[bins, :], unpacked, axis=1)
-            dense = xp.reshape(xp.take(kernel[bins, :], square, axis=1), (-1, n, n))
-            dense = dense if profile is None else dense * weights
-            y = matmul(xp.reshape(x, (-1, shots, n)), dense, adjoint_b=adjoint)
-            parts.append(xp.take(xp.reshape(y, (-1, shots * n)), packed, axis=1))
-        found = xp.reshape(xp.concat(parts), (count, shots, width))
+        found = packed_product(spectra, kernel, packing, weights, adjoint)
+        found = xp.reshape(found, (count, shots, width))
         return self._oblique(found, obliquity, margin=_MARGIN) * taper if adjoint else found
 
 

@@ -85,6 +85,8 @@ class Enhancer(Network):
     trace becomes exactly constant, and its derivative with respect to such a trace is zero.
     """
 
+    _in_lanes = True
+
     def __init__(
         self,
         dims: Sequence[int],
