@@ -42,6 +42,8 @@ def poststack(seed: int, rng: Rng) -> Iterator[Case]:
     data = _noisy(clean, 0.15, rng)
     told = partial(pdl.enhance, noise_level=rng.uniform(0.8, 2))
     yield Case("noise level far too high", clean, data, told)
+    right = partial(pdl.enhance, noise_level=0.15 * clean.std())
+    yield Case("noise level right", clean, data, right)
     yield Case("time first", clean.T, data.T, pdl.enhance)
     coarse = stacked_section(384, 160, seed=seed).clean[::6]
     yield Case("every sixth trace", coarse, _noisy(coarse, 0.15, rng), pdl.enhance)

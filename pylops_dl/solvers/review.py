@@ -16,7 +16,9 @@ _IDLE = 1e-3  # a share of the energy that is next to nothing
 _HARMLESS = 0.02  # a share of the energy that leaves 17 dB, even if it is all signal
 _GROWN = 1.02  # of the input's energy: more than rounding and tapers add
 _EVENTS = 0.42  # the share of dipping events in what is removed; correlated noise gives less
-_CLEAN_LEAK = 0.25  # the leakage that a denoiser may leave on data with hardly any noise
+#: Weaker signs count where both show: so much leakage, and so large a share of dipping events.
+_SOME_LEAK, _SOME_EVENTS = 0.2, 0.2
+_FAINT = 0.01  # the share of the energy from which those two count: it leaves 20 dB
 
 
 class Standard(NamedTuple):
@@ -32,6 +34,8 @@ class Standard(NamedTuple):
     limit: float = 0.4
     #: Whether the method is for noise without continuity, so that an event removed is signal.
     incoherent: bool = False
+    #: The leakage that such a method may leave on data with hardly any noise.
+    clean_limit: float = 0.25
 
 
 def review(
@@ -55,14 +59,12 @@ def review(
     elif standard.idle and removed < max(_IDLE, min(2 * chance, 0.9)):
         luck = f", and the fit could take {min(chance, 1):.1%} of any data" * (removed >= _IDLE)
         doubt(f"only {removed:.2%} of the energy is removed{luck}: {standard.idle}")
-    elif removed < _HARMLESS:
-        pass
-    elif _leaks(local, removed, standard):
+    elif removed >= _HARMLESS and _leaks(local, removed, standard):
         doubt(
             f"what was removed resembles what was kept (leakage {leakage:.2f}), so signal is "
             f"probably lost: {standard.leaks}"
         )
-    elif standard.incoherent and dipping_share(data, signal, local) > _EVENTS:
+    elif standard.incoherent and _has_events(data, signal, local, removed):
         doubt(
             f"{removed:.0%} of the energy was removed, much of it as coherent events, so signal is "
             f"probably lost: {standard.leaks}"
@@ -73,5 +75,17 @@ def review(
 def _leaks(local: Products, removed: float, standard: Standard) -> bool:
     if not standard.incoherent:
         return local.summary > standard.limit
-    # The more noise there was, the more of the leakage is noise that is only partly removed.
-    return local.in_phase().summary > min(standard.limit, _CLEAN_LEAK + removed / 3)
+    return (
+        local.in_phase().summary > standard.limit or _excess(local, removed) > standard.clean_limit
+    )
+
+
+def _excess(local: Products, removed: float) -> float:
+    """The leakage, less what comes of noise that is only partly removed."""
+    return local.in_phase().summary - removed / 3
+
+
+def _has_events(data: Array, signal: Array, local: Products, removed: float) -> bool:
+    if removed >= _FAINT and _excess(local, removed) > _SOME_LEAK:
+        return dipping_share(data, signal, local) > _SOME_EVENTS
+    return removed >= _HARMLESS and dipping_share(data, signal, local) > _EVENTS

@@ -13,6 +13,7 @@ from pylops_dl.backend import to_numpy
 from pylops_dl.cli import main
 from pylops_dl.networks.fk_fill import fill_gaps
 from pylops_dl.networks.fk_windows import Windows
+from pylops_dl.networks.half_rate import doubled, halved
 from pylops_dl.preconditioners.noise_level import estimate_level
 from pylops_dl.synthetics.wavelets import ricker
 from tests import arrays
@@ -39,6 +40,14 @@ def test_the_windows_are_a_tight_frame(nx, nt):
     for data, size in (x, (16, 32)), (torch.stack([x, -x, x**2], 2), (4, 8, 16)):
         windows = Windows(size, data)
         torch.testing.assert_close(windows.merge(windows.spectra(data)), data)
+
+
+@pytest.mark.parametrize("nt", [90, 101])
+def test_low_frequencies_pass_through_half_the_rate_and_high_ones_do_not(nt):
+    low, high = (torch.sin(step * torch.arange(nt)) for step in (0.5, 2.2))
+    slow = halved(low + high)
+    torch.testing.assert_close(slow[8:-8], low[::2][8:-8], rtol=0, atol=5e-3)
+    torch.testing.assert_close(doubled(slow, nt)[30:-30], low[30:-30], rtol=0, atol=5e-3)
 
 
 def test_aliased_events_are_filled_without_the_network(rng):

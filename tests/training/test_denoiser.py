@@ -46,6 +46,15 @@ def test_a_guess_beside_silent_traces_does_not_blow_up():
     assert pdl.networks.DenoisingUNet()(guess, torch.zeros(()), missing).abs().max() < 10
 
 
+def test_a_stage_adds_the_second_rate_to_a_network_that_lacks_it():
+    old = pdl.networks.DenoisingUNet()
+    new = pdl.training.train_denoiser(start=old, niter=1, lr=1e-9, **TINY)
+    assert new.two_rates and not old.two_rates
+    x = torch.randn(1, 1, 16, 32)
+    given = x, torch.ones_like(x), torch.zeros_like(x)
+    torch.testing.assert_close(new._estimate(*given), old(*given), rtol=0, atol=1e-4)
+
+
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path):
     class Stop(Callbacks):
         def on_step_end(self, solver, x):

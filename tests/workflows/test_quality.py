@@ -107,6 +107,8 @@ def test_leakage_of_any_array(kind, scale):
     [
         (partial(pdl.enhance, STACK.data, Filter(lambda x: 0.6 * x)), "resembles"),
         (partial(pdl.enhance, WELL.data, Filter(lambda x: 0 * x)), "coherent events"),
+        (partial(pdl.enhance, WELL.data, Filter(lambda x: 0.88 * x)), "coherent events"),
+        (partial(pdl.enhance, STACK.clean, noise_level=1.5), "level is probably too high"),
         (partial(pdl.enhance, STACK.data.T), "transpose"),
         (partial(pdl.separate, STACK.data.T), "transpose"),
         (partial(pdl.enhance, np.stack([STACK.data.T] * 2, axis=1)), "its axis 0"),

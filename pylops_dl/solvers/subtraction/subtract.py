@@ -27,6 +27,8 @@ from pylops_dl.solvers.subtraction.matching import BLOCK, Matching
 __all__ = ["adaptive_subtract"]
 
 _SUPPLE = 0.1  # unknowns a sample, from which filters fit much of anything
+#: The share of what such filters find that one filter a gather must find too.
+_MOST = 0.6
 _STANDARD = Standard(
     leaks="use shorter filters or larger windows, or norm='l1'",
     idle="check the prediction's timing, or use shorter filters or larger windows",
@@ -167,7 +169,7 @@ def adaptive_subtract(
     if check and checking() and window is not None and chance > _SUPPLE:
         same: Any = {"length": length, "damp": damp, "weights": xp.reshape(weights, shape)}
         rigid = adaptive_subtract(data, prediction, check=False, **same).noise
-        if float(xp.max(rms(rigid) / nonzero(rms(noise)))) ** 2 > 1 / 2:
+        if float(xp.max(rms(rigid) / nonzero(rms(noise)))) ** 2 > _MOST:
             chance = 0.0  # One filter a gather finds most of it too, so it is no accident.
     leakage = review(data, signal, _STANDARD, check, chance)
     result = Separation(signal, noise, prediction=prediction, filter=filters, leakage=leakage)

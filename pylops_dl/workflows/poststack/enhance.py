@@ -19,6 +19,12 @@ _STANDARD = Standard(
     "for a stack lower the strength or give a noise_level (--strength, --noise-level)",
     incoherent=True,
 )
+#: White noise of the level that is told leaves far less in common than any other.
+_TOLD = _STANDARD._replace(
+    leaks="the noise level is probably too high; give a lower noise_level (--noise-level), in the "
+    "units of the data, or leave it out",
+    clean_limit=0.17,
+)
 
 
 @takes_masked
@@ -102,5 +108,5 @@ def enhance(
     enhanced = enhancer._call(section, noise_level)
     # Sharpening changes the signal on purpose, and the check would take that for a leak.
     if check and check_time_last("section", section) and not blur:
-        review(section, enhanced, _STANDARD)
+        review(section, enhanced, _STANDARD if noise_level is None else _TOLD)
     return enhanced
