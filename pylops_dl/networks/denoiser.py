@@ -102,9 +102,9 @@ class DenoisingUNet(Architecture):
         self, x: Tensor, variance: Tensor, missing: Tensor, guide: Tensor | None = None
     ) -> Tensor:
         live = 1 - missing
-        y = x - _local_mean(x, (5, 5)) if self.offset else x
+        y = x - local_mean(x, (5, 5)) if self.offset else x
         fields = torch.cat([y * y, live * y * y, live], 1)
-        means = _local_mean(fields, (3, 5)) + _FAR * _local_mean(fields, (11, 5))
+        means = local_mean(fields, (3, 5)) + _FAR * local_mean(fields, (11, 5))
         of_all, of_live, weight = means.split(1, dim=1)
         # A guess is usually too weak, but it may also stand where the live traces are silent.
         signal = torch.maximum(of_live / (weight + 1e-4), of_all / (1 + _FAR)) + TINY
@@ -118,12 +118,12 @@ class DenoisingUNet(Architecture):
         inputs.append(torch.asinh(y / unit) / 2)
         changes = [wiener(y, variance, missing) - y for wiener in self.filters]
         for change in changes:
-            size = (doubt + _local_mean(change**2, (3, 5)) + TINY).sqrt()
+            size = (doubt + local_mean(change**2, (3, 5)) + TINY).sqrt()
             inputs += [1.4 * (y + change) / amplitude, 1.5 * change / size]
         if guide is not None:
             first = y + sum(changes) / len(changes)
             news = doubled(guide - halved(first), x.shape[3])
-            size = (0.1 * doubt + _local_mean(news**2, (3, 5)) + TINY).sqrt()
+            size = (0.1 * doubt + local_mean(news**2, (3, 5)) + TINY).sqrt()
             inputs += [1.4 * (first + news) / amplitude, news / size]
         elif self.two_rates:
             inputs += [torch.zeros_like(x)] * 2
@@ -137,7 +137,7 @@ class DenoisingUNet(Architecture):
         return x + total * active
 
 
-def _local_mean(x: Tensor, cells: tuple[int, int]) -> Tensor:
+def local_mean(x: Tensor, cells: tuple[int, int]) -> Tensor:
     """The mean over a window of so many cells, of the samples that exist."""
     nx, nt = x.shape[2:]
     padded = functional.pad(x, (0, -nt % _CELL, 0, -nx % _CELL), mode="replicate")

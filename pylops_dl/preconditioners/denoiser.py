@@ -1,19 +1,22 @@
 """The denoiser of wavefields, or of earth models, as a PyLops operator."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend import Array, to_torch
+from pylops_dl.backend.arrays import is_array
 from pylops_dl.backend.checks import check_count
 from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import even_size, per_axis
-from pylops_dl.networks.denoiser import DenoisingUNet
-from pylops_dl.networks.fk_fill import fill_gaps
+from pylops_dl.networks.denoiser import DenoisingUNet, local_mean
+from pylops_dl.networks.fk_fill import above_noise, fill_gaps
 from pylops_dl.networks.weights import Model, load
 from pylops_dl.preconditioners.network import Network, Pace, Prior
 from pylops_dl.preconditioners.noise_level import estimate_level
@@ -23,8 +26,13 @@ __all__ = ["Denoiser"]
 _OVERLAP = 32
 _WAVES = Pace(first=1.5, last=0.025, memory=0.7)
 #: Band-limited data show only a small part of an earth model's error.
-_EARTH = Pace(first=8.0, last=0.2, margin=3.0, trust=2.0, effort=4)
+_EARTH = Pace(first=10.0, last=0.2, margin=3.0, trust=1.4, effort=4, memory=0.8, noisy_memory=0.8)
 _FILL_PASSES = 32
+#: An inversion of exact data errs most where the waves are strong. The variance follows this power
+#: of their local power, which is taken over so many cells and has a floor.
+_FOLLOWS, _AROUND, _CALM = 0.3, (3, 9), 0.01
+#: There, thresholds at so many times the level get this share of the estimate.
+_THRESHOLD, _SPARSE = 3.0, 0.3
 
 
 class Denoiser(Network):
@@ -127,13 +135,33 @@ class Denoiser(Network):
         return self._flattened(self._tiled(gathers, 0 * gathers, missing), x)
 
     def _as_prior(self, seen: Array) -> Prior:
-        def denoise(x: Array, level: float) -> Array:
+        passes = (
+            itertools.count() if isinstance(self.module, DenoisingUNet) else itertools.repeat(0)
+        )
+
+        def denoise(x: Array, level: Any) -> Array:
             # In an estimate a zero is no mute: it may be what the data have yet to fill.
-            gathers = self._gathers(to_torch(x))
-            levels = gathers.new_full((), level).expand_as(gathers)
-            return self._flattened(self._tiled(gathers, levels), x)
+            gathers, number = self._gathers(to_torch(x)), next(passes)
+            if is_array(level):
+                levels = self._gathers(to_torch(level))
+            else:
+                levels = gathers.new_full((), level).expand_as(gathers)
+            # Every second pass is mirrored and negated, so that the errors do not pile up.
+            sign, axes = (-1, (1,)) if number % 2 else (1, ())
+            y = sign * self._tiled(sign * gathers.flip(axes), levels.flip(axes)).flip(axes)
+            if is_array(level):
+                y = y.lerp(_sparse(gathers, levels, number), _SPARSE)
+            return self._flattened(y, x)
 
         return denoise
+
+    def _unevenness(self, x: Array) -> Array | None:
+        if not (self._of_waves and isinstance(self.module, DenoisingUNet)):
+            return None
+        gathers = self._gathers(to_torch(x).detach())[:, None].abs()
+        power = local_mean((gathers / nonzero(rms(gathers))) ** 2, _AROUND)
+        variance = (power + _CALM) ** _FOLLOWS
+        return self._flattened((variance / variance.mean()).sqrt()[:, 0], x)
 
     def _scale(self, tiles: Tensor) -> Tensor:
         if self._of_waves:
@@ -165,3 +193,9 @@ class Denoiser(Network):
         empty_run = 1 - functional.max_pool1d(padded, run, 1)
         narrow_gap = (alive == 0) & (functional.max_pool1d(empty_run, run, 1) == 0)
         return recorded(x) | narrow_gap[..., None]
+
+
+def _sparse(gathers: Tensor, levels: Tensor, number: int) -> Tensor:
+    """Thresholds in f-k windows, gather by gather. They err in other ways than the network."""
+    units = (gathers / nonzero(levels)).split(1)
+    return levels * torch.cat([above_noise(x[None], _THRESHOLD, number)[0] for x in units])

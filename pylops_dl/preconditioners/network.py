@@ -51,6 +51,8 @@ class Pace(NamedTuple):
     #: The share of ADMM's dual variable that lasts to the next iteration, if the data are exact.
     #: Below one, detail that the prior keeps taking out does not pile up in it.
     memory: float = 1.0
+    #: The same, if they are noisy.
+    noisy_memory: float = 1.0
 
 
 class Network(Nonlinear):
@@ -167,6 +169,10 @@ class Network(Nonlinear):
 
     def _first_guess(self, x: Array) -> Array | None:
         """A better start for an inversion than flat `x`, if the network knows one."""
+        return None
+
+    def _unevenness(self, x: Array) -> Array | None:
+        """Factors on the level at each sample of the flat estimate `x`, if the prior takes them."""
         return None
 
     def _linear_prior(self) -> Callable[[Array], Array] | None:

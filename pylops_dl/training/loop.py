@@ -1,6 +1,7 @@
 """Offline training on a stream of batches."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -12,6 +13,7 @@ from pylops_dl.backend import Array, to_torch
 from pylops_dl.backend.checks import check_count
 from pylops_dl.networks.weights import Architecture
 from pylops_dl.solvers.fitting.loop import NetworkFit
+from pylops_dl.solvers.fitting.muon import Muon
 
 #: The arrays of one step. It depends on nothing but the step, so that a run can resume.
 Batches = Callable[[int], Sequence[Array]]
@@ -23,6 +25,12 @@ def trapezoid(niter: int, progress: float) -> float:
     """Warm up for at most 100 steps, hold, and fall to zero over the last two thirds."""
     step = round(progress * niter) + 1
     return min(step / min(100, 1 + niter // 20), 1.0, 1.5 * (1 - progress))
+
+
+def by_muon(niter: int, weight_decay: float) -> dict[str, Any]:
+    """The options of `train` for `niter` steps of Muon, at the rates of `trapezoid`."""
+    optimizer = partial(Muon, weight_decay=weight_decay)
+    return {"niter": niter, "optimizer": optimizer, "schedule": partial(trapezoid, niter)}
 
 
 class _Steps(Dataset):

@@ -45,6 +45,18 @@ def test_deblending_and_a_warm_start(B, D):
     assert snr(TRUTH.ravel(), warm) > max(25, snr(TRUTH.ravel(), cold) + 10)
 
 
+def test_a_silent_or_missing_shot_does_not_leave_the_crosstalk_in(rng, D):
+    starts = 48 * np.arange(32) + rng.integers(48, size=32)
+    starts[0], fired = -96, np.arange(32) != 9  # the first shot is recorded alone
+    places = (96 + starts[:, None] + T)[fired].ravel()
+    Sum = pylops.FunctionOperator(
+        lambda x: np.bincount(places, x), lambda y: y[places], places.max() + 1, places.size
+    )
+    Op = Sum @ pylops.Restriction(TRUTH.shape, np.flatnonzero(fired), axis=0)
+    truth = TRUTH * (X > 0)
+    assert snr(truth, plug_and_play(Op, Op @ truth.ravel(), D).x.reshape(truth.shape)) > 15
+
+
 def test_it_stops_at_the_noise_without_being_told_it(D, rng):
     noise = 0.1 * rng.standard_normal(R.dimsd, dtype="float32")
     x, niter, cost = plug_and_play(R, R @ TRUTH + noise, D, niter=200)

@@ -15,18 +15,18 @@ from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.gain import nonzero
 from pylops_dl.operators.algebra import apply
+from pylops_dl.preconditioners.network import Network
 from pylops_dl.solvers.inversion.base import (
     Callback,
     length,
     norm,
+    real,
 )
 from pylops_dl.solvers.inversion.pnp_plan import Planning
 from pylops_dl.solvers.results import Solution
 
 __all__ = ["PlugAndPlay", "plug_and_play"]
 
-#: A paced level reaches its last value in this many iterations, however many are allowed.
-_LONGEST_FALL = 30
 #: Relative changes at which the inner iterations stop, and the outer ones at their last level.
 _INNER_TOL, _TOL = 1e-2, 1e-3
 
@@ -59,11 +59,15 @@ class PlugAndPlay(Planning):
         self._niter_inner = check_count("niter_inner", niter_inner)
         x, plan = self._make_plan(x, prior, noise_level)
         self._plan = plan if step is None else plan._replace(step=check_positive("step", step))
-        fall = niter if plan.pace is None else min(niter, _LONGEST_FALL)
+        fall = niter if plan.pace is None else min(niter, plan.fall)
         self._effort = 1 if plan.pace is None else plan.pace.effort
         #: The level that the prior is told at each iteration; later ones repeat the last.
         self._levels = np.geomspace(plan.last, plan.first, max(fall, 1))[::-1].tolist()
-        self._x, self._correction = x, 0.0
+        self._x, self._clean, self._correction = x, x, 0.0
+        #: Factors on the level from sample to sample, and where they come from.
+        self._spread: Any = 1.0
+        follows = isinstance(prior, Network) and plan.pace is not None and not plan.noise
+        self._unevenness = prior._unevenness if follows else lambda x: None
         self._admm = ADMM()
         # PyProximal would make its dual variable on the host; a zero serves any library.
         self._admm.setup(_Prox(), _Prox(), np.zeros(1), 1.0, gfirst=True)
@@ -73,39 +77,45 @@ class PlugAndPlay(Planning):
         return x
 
     def _fit(self, v: Array, tau: float) -> Array:
-        """Minimise ``tau |Op x - y|² / |Op|² + |x - v|²`` by conjugate gradients."""
-        x = v + self._correction  # the last correction is a good guess at this one
+        """Minimise ``tau |Op x - y|² / |Op|² + |(x - v) / w|²`` by conjugate gradients."""
+        w = self._spread
+        # The last correction is a good guess, if it stays in the range of w² Op.H as this one is.
+        x = v + w**2 * self._correction
         r = self._residual(x)
         p, sizes, going = 0.0, [math.inf], True
         for _ in range(self._effort * self._niter_inner):
-            gradient = tau * self._adjoint(r / self._norm) / self._norm - (x - v)
+            gradient = tau * w * self._adjoint(r / self._norm) / self._norm - (x - v) / w
             sizes.append(nonzero(size := length(gradient)))
             # A GPU is not asked whether to stop: it goes on, with steps of zero.
             going = (size > _INNER_TOL / self._effort**2 * sizes[1]) & going
             if not perhaps(going):
                 break
             p = gradient + (size / sizes[-2]) ** 2 * p
-            q = apply(self.Op, p)
+            q = apply(self.Op, w * p)
             curvature = (
                 tau * (length(q) / self._norm / sizes[-1]) ** 2 + (length(p) / sizes[-1]) ** 2
             )
             alpha = self.ncp.where(going, 1 / nonzero(curvature), self.ncp.zeros_like(size))
-            x, r = x + alpha * p, r - alpha * q
-        self._r, self._correction = r, x - v
+            x, r = x + alpha * w * p, r - alpha * q
+        self._r, self._correction = r, (x - v) / w**2
         return x
 
     def _advance(self, x: Array) -> Array:
         plan, admm = self._plan, self._admm
         level = self._levels[min(self.iiter, len(self._levels) - 1)]
         admm.tau = plan.step * (level / plan.last) ** 2
-        admm.proxf.prox, admm.proxg.prox = self._fit, lambda v, tau: self._denoise(v, level)
-        if plan.pace is not None and not plan.noise:
-            admm.u = plan.pace.memory * admm.u
+        if (spread := self._unevenness(real(self._clean))) is not None:
+            self._spread = spread
+        admm.proxf.prox = self._fit
+        admm.proxg.prox = lambda v, tau: self._denoise(v, level * self._spread)
+        if plan.pace is not None:
+            admm.u = (plan.pace.noisy_memory if plan.noise else plan.pace.memory) * admm.u
         start = self._x if plan.noise else x
         try:
             self._x, denoised = admm.step(start, start)
         finally:
             admm.proxf.prox = admm.proxg.prox = None  # or the solver would be a reference cycle
+        self._clean = denoised
         # The fit to noisy data lets some of their noise back in.
         estimate = denoised if plan.noise else self._x
         cost = norm(self._residual(denoised) if plan.noise else self._r)
@@ -152,7 +162,7 @@ def plug_and_play(
         be exact. ``(first, last)`` sets both levels, in the units of the model.
     step
         Weight of the data at the last level. A smaller one trusts the denoiser more. By default it
-        follows the noise: 1 for noisy data and 6 for exact ones, times 18 for an earth model.
+        follows the noise: 1 for noisy data and 6 for exact ones, times 13 for an earth model.
     niter_inner
         The most conjugate-gradient iterations on the data in each iteration. An earth model
         gets four times as many.
@@ -172,7 +182,9 @@ def plug_and_play(
               \tau = \frac{\mathrm{step}}{\|Op\|^2} \frac{\sigma^2}{\sigma_\mathrm{last}^2},
 
     where :math:`v` is the denoised estimate less the dual variable. At the last level it stops
-    when the estimate settles, or fits the data to their noise.
+    when the estimate settles, or fits the data to their noise. With the shipped denoiser of
+    wavefields and exact data, :math:`\sigma` is higher where the waves are strong, in both steps,
+    and thresholds in f-k windows make three tenths of the denoised estimate.
 
     Examples
     --------

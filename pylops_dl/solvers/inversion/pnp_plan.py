@@ -33,6 +33,8 @@ _HEADROOM = 1.5
 _FILLED = 0.5
 #: The first level after that, as a share of the amplitude: a guess looks cleaner than it is.
 _AFTER_FILLING = 0.3
+#: Iterations in which the level falls. A long fall would smooth a good guess at exact data.
+_LONG_FALL, _SHORT_FALL = 30, 6
 #: Noise below this share of the amplitude cannot be told from the leakage of crosstalk.
 _FAINT = 0.06
 #: Iterations towards a start, under a linear stand-in for the prior.
@@ -50,6 +52,8 @@ class Plan(NamedTuple):
     noise: float = 0.0
     #: The prior's own pace, if the levels follow it.
     pace: Pace | None = None
+    #: The iterations in which paced levels reach the last, however many are allowed.
+    fall: int = _LONG_FALL
 
 
 class Planning(Inversion):
@@ -79,6 +83,10 @@ class Planning(Inversion):
             v = apply(self.Op, v / (norm(v) or 1.0), adjoint=adjoint)
         return norm(v) or 1.0, v != 0
 
+    def _has_crosstalk(self, seen: Array) -> bool:
+        """Whether the data are too few to fix every sample that they see."""
+        return int(self.ncp.count_nonzero(seen)) > self.Op.shape[0]
+
     def _amplitude(self, x: Array) -> float:
         return norm(x) / math.sqrt(self.Op.shape[1])
 
@@ -90,11 +98,10 @@ class Planning(Inversion):
         if _is_pair(noise_level):
             first, last = (check_positive("noise_level", level) for level in noise_level)
             return x, Plan(first, last, 1.0)
-        # If the data fix every sample that they see, there are gaps to fill and no crosstalk.
-        count = int(self.ncp.count_nonzero(seen))
-        only_gaps = count <= self.Op.shape[0] and count < self.Op.shape[1]
-        crosstalk = count > self.Op.shape[0] and x0 is None and noise_level is None
-        if crosstalk and isinstance(prior, Network) and not is_complex(x):
+        crosstalk = self._has_crosstalk(seen)
+        only_gaps = not (crosstalk or self.ncp.all(seen))
+        unguided = x0 is None and noise_level is None
+        if crosstalk and unguided and isinstance(prior, Network) and not is_complex(x):
             x = self._linear_start(prior, x)
         amplitude = self._amplitude(x) or self._amplitude(self._backprojection()) or 1.0
         if noise_level is not None:
@@ -126,14 +133,18 @@ class Planning(Inversion):
         first = max(pace.first * amplitude, last)
 
         x = x if x0 is None else x0
-        guess = None if is_complex(x) else self._filled(x, prior, seen, last)
-        if guess is not None:
+        guess = None if is_complex(x) or self.ncp.all(seen) else self._filled(x, prior, seen, last)
+        fall = _LONG_FALL
+        if guess is not None and self._has_crosstalk(seen):  # which still needs the high levels
+            x = guess
+        elif guess is not None:
             x, first = guess, max(_AFTER_FILLING * amplitude, last)
+            fall = _SHORT_FALL if isinstance(prior, Network) else fall
         elif x0 is not None:
             first = min(first, max(self._error(x, pace, first), last))
         weight = pace.trust * pace.margin**2
         if not noisy:
-            return x, Plan(first, last, weight * _EXACT_STEP)
+            return x, Plan(first, last, weight * _EXACT_STEP, fall=fall)
         return x, Plan(first, last, weight, noise * self._norm * math.sqrt(self.Op.shape[0]))
 
     def _filled(self, x: Array, prior: Any, seen: Array, level: float) -> Array | None:

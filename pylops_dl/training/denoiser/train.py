@@ -12,11 +12,10 @@ from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.networks.denoiser import DenoisingUNet
 from pylops_dl.networks.fk_fill import fill_gaps
 from pylops_dl.networks.weights import Model, PathLike, load, seeded
-from pylops_dl.solvers.fitting.muon import Muon
 from pylops_dl.training.denoiser.damage import Example, damage
 from pylops_dl.training.denoiser.impedance import impedance_example
 from pylops_dl.training.denoiser.wavefields import WavefieldPatches
-from pylops_dl.training.loop import train, trapezoid
+from pylops_dl.training.loop import by_muon, train
 
 __all__ = ["train_denoiser"]
 
@@ -97,7 +96,7 @@ def train_denoiser(
     size: str = "compact",
     gathers: int = 1600,
     niter: int = 9500,
-    batch_size: int = 4,
+    batch_size: int = 6,
     lr: float = 1.2e-3,
     seed: int = 0,
     workers: int = 0,
@@ -154,11 +153,9 @@ def train_denoiser(
         module.requires_grad_(),
         partial(_batch, KINDS[kind](gathers, seed), batch_size, seed),
         denoising_loss,
-        niter=niter,
         lr=lr,
         seed=seed,
-        optimizer=partial(Muon, weight_decay=0.25),
-        schedule=partial(trapezoid, niter),
+        **by_muon(niter, weight_decay=0.25),
         workers=workers,
         device=device,
         checkpoint=checkpoint,

@@ -13,8 +13,7 @@ from torch.nn import functional
 from pylops_dl.backend.checks import check_count
 from pylops_dl.networks.poststack.blur import BlurEstimator, folded_spectrum, sharpening
 from pylops_dl.networks.weights import PathLike, seeded
-from pylops_dl.solvers.fitting.muon import Muon
-from pylops_dl.training.loop import train, trapezoid
+from pylops_dl.training.loop import by_muon, train
 from pylops_dl.training.poststack.field_database import stack_patch
 from pylops_dl.training.poststack.field_noises import in_band
 
@@ -59,11 +58,9 @@ def train_blur(
         module,
         partial(_batch, pool, seed),
         _loss,
-        niter=niter,
         lr=lr,
         seed=seed,
-        optimizer=partial(Muon, weight_decay=0.3),
-        schedule=partial(trapezoid, niter),
+        **by_muon(niter, weight_decay=0.3),
         device=device,
         checkpoint=checkpoint,
         checkpoint_every=1000,

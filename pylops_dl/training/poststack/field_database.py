@@ -27,9 +27,10 @@ _IN_CUBES = {name: 0.4 for name in _WEIGHTS if name not in FIELD_NOISES}
 _IN_CUBES |= {"white": 1.5, "waves": 0.15}
 #: Shares of the single-noise copies that stay clean, lose traces, or get a level that is told.
 _SHARES = (0.16, 0.07, 0.08)
-#: The shapes of successive cycles. Some are no whole number of any window.
+#: The shapes of successive cycles. Some are no whole number of any window, and some span two of the
+#: regions over which the noise is taken to be steady.
 SHAPES = {
-    2: ((96, 128), (128, 96), (64, 160), (160, 64), (107, 115), (128, 128), (64, 64)),
+    2: ((96, 128), (128, 96), (64, 208), (208, 64), (107, 115), (128, 128), (64, 64)),
     3: (
         (24, 24, 40),
         (16, 32, 48),

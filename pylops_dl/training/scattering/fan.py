@@ -13,8 +13,7 @@ from pylops_dl.backend.gain import nonzero
 from pylops_dl.networks.fk_windows import power
 from pylops_dl.networks.scattering import LearnedFan
 from pylops_dl.networks.weights import PathLike, seeded
-from pylops_dl.solvers.fitting.muon import Muon
-from pylops_dl.training.loop import train, trapezoid
+from pylops_dl.training.loop import by_muon, train
 from pylops_dl.training.scattering.lines import DT, random_line
 from pylops_dl.workflows.scattering import fan, steps
 from pylops_dl.workflows.scattering import surface_waves as waves
@@ -71,11 +70,9 @@ def train_fan(
         module,
         partial(_batch, pool, seed),
         _loss,
-        niter=niter,
         lr=lr,
         seed=seed,
-        optimizer=partial(Muon, weight_decay=0.02),
-        schedule=partial(trapezoid, niter),
+        **by_muon(niter, weight_decay=0.02),
         device=device,
         checkpoint=checkpoint,
         checkpoint_every=1000,

@@ -13,9 +13,8 @@ from pylops_dl.backend.gain import nonzero, peak
 from pylops_dl.networks.velocity.trace_mixer import TraceMixer, fields
 from pylops_dl.networks.velocity.updown import UpDownNet
 from pylops_dl.networks.weights import seeded
-from pylops_dl.solvers.fitting.muon import Muon
 from pylops_dl.synthetics.arrivals import Floats
-from pylops_dl.training.loop import train, trapezoid
+from pylops_dl.training.loop import by_muon, train
 from pylops_dl.training.velocity.field_patches import FieldPatches
 
 _BATCH, _LR = 8, 4e-3
@@ -43,11 +42,9 @@ def with_mixer(
         mixer,
         partial(_batch, [torch.cat(pool) for pool in by_width.values()], seed),
         _loss,
-        niter=niter,
         lr=_LR,
         seed=seed,
-        optimizer=partial(Muon, weight_decay=0.2),
-        schedule=partial(trapezoid, niter),
+        **by_muon(niter, weight_decay=0.2),
         recipe={"mixes": module.recipe},
         **options,
     )
