@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import torch
 
 import pylops_dl as pdl
 from benchmarks.harness import Report
@@ -57,6 +58,16 @@ def row(title: str, old: Path, script: str, turns: int = 1) -> list[str]:
     return [title, *times, f"{then[1]:.2f}", f"{now[1]:.2f}"]
 
 
+def convolutions(method: str, data: np.ndarray) -> str:
+    """Their share of the time of torch's operations, on one thread and with today's weights."""
+    torch.set_num_threads(1)
+    with torch.profiler.profile() as profile:
+        getattr(pdl, method)(data, check=False)
+    times = {event.key: event.self_cpu_time_total for event in profile.key_averages()}
+    share = sum(time for name, time in times.items() if "_conv" in name) / sum(times.values())
+    return f"{share:.0%} of `{method}`"
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name, Report("Against the first release") as report:
         folder, rows = Path(name), []
@@ -73,9 +84,11 @@ def main() -> None:
         line = streamer_file(folder, 300, 96, 640, 0.004)
         title = f"`demultiple`, 300 × 96 × 640 ({line.stat().st_size / 1e6:.0f} MB)"
         rows.append(row(title, old, COMMAND.format(line=str(line))))
+        shares = [convolutions(name, np.load(data)) for name in ("separate", "enhance", "denoise")]
         report.note(
             f"Commit {COMMIT} and today's code with their defaults, and both with that commit's "
-            "weights. Only today's code checks its result. Memory is the whole process's peak."
+            "weights. Only today's code checks its result. Memory is the whole process's peak. "
+            f"With today's weights, convolutions take {', '.join(shares)}."
         )
         report.table(["", "Then (s)", "Now (s)", "Then (GB)", "Now (GB)"], rows)
 

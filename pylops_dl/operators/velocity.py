@@ -110,6 +110,8 @@ class LMO(Operator):
         *batch, nx, nt = self.dims
         x = pad(x, [(0, -nx % self._subsets), (0, 0)])
         x = xp.moveaxis(xp.reshape(x, (*batch, -1, self._subsets, nt)), -2, -3)
+        if self._whole and self._dealt[-1] == nt:  # nothing moves
+            return x * 1
         if self._whole:
             return _take(pad(x, [(1, 1)]), 1 - self._delay.like(x), self._dealt[-1])
         spectra = self._coarse.forward(x) * self._phase.like(x)
@@ -120,7 +122,7 @@ class LMO(Operator):
         *batch, nx, nt = self.dims
         y = xp.reshape(y, self._dealt)
         if self._whole:
-            x = _take(y, self._delay.like(y), nt)
+            x = y * 1 if self._dealt[-1] == nt else _take(y, self._delay.like(y), nt)
         else:
             spectra = self._fine.forward(y) * xp.conj(self._phase.like(y))
             x = self._coarse.inverse(spectra, nt) / self._interp**0.5
