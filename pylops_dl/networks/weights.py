@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
@@ -135,6 +136,17 @@ def load(model: Model, *, expect: type[nn.Module] | None = None, default: str | 
             f"expected {expect.__name__}, got {type(module).__name__}"
         )
     return module
+
+
+def borrow(model: Model, *, expect: type[nn.Module], default: str) -> Any:
+    """`load` for a caller that copies the network or only reads it: the default is opened once."""
+    return _shared(default) if model is None else load(model, expect=expect)
+
+
+@cache
+def _shared(name: str) -> Architecture:
+    with torch.inference_mode(False), torch.device("cpu"):
+        return load(name)
 
 
 def write(

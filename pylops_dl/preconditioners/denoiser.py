@@ -17,7 +17,7 @@ from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import even_size, per_axis
 from pylops_dl.networks.denoiser import DenoisingUNet, local_mean
 from pylops_dl.networks.fk_fill import above_noise, fill_gaps
-from pylops_dl.networks.weights import Model, load
+from pylops_dl.networks.weights import Model, borrow
 from pylops_dl.preconditioners.network import Network, Pace, Prior
 from pylops_dl.preconditioners.noise_level import estimate_level
 
@@ -80,8 +80,6 @@ class Denoiser(Network):
     True
     """
 
-    _in_lanes = True
-
     def __init__(
         self,
         dims: Sequence[int],
@@ -93,7 +91,7 @@ class Denoiser(Network):
         dtype: Any = "float32",
         name: str = "D",
     ) -> None:
-        module = load(model, expect=DenoisingUNet, default="denoiser")
+        module = borrow(model, expect=DenoisingUNet, default="denoiser")
         #: An earth model has no mutes and no dead traces: a zero is a value like any other.
         self._of_waves = not getattr(module, "offset", False)
         self._mute_reach = self._max_gap = check_count("max_gap", max_gap, minimum=0)

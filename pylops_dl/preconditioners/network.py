@@ -1,9 +1,9 @@
 """Any torch module as a PyLops operator."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import chain, product
+from itertools import product
 from typing import Any, NamedTuple
 
 import torch
@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch.utils.checkpoint import checkpoint
 
-from pylops_dl.backend import Array, asarray_like, lanes, namespace, to_torch
+from pylops_dl.backend import Array, asarray_like, namespace, to_torch
 from pylops_dl.backend.checks import (
     check_axis,
     check_choice,
@@ -24,7 +24,6 @@ from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import MERGES, Tiling, cropped, per_axis
-from pylops_dl.networks.weights import Architecture
 from pylops_dl.preconditioners.base import Nonlinear
 
 __all__ = ["Network"]
@@ -103,8 +102,6 @@ class Network(Nonlinear):
 
     #: Traces on either side that `_live` looks at.
     _mute_reach = 0
-    #: Whether tiles may run side by side, each lane with the memory of a batch.
-    _in_lanes = False
     #: For a network that follows the level that it is told, the levels that suit it.
     _pace: Pace | None = None
 
@@ -223,19 +220,17 @@ class Network(Nonlinear):
     def _tiled(self, *fields: Tensor) -> Tensor:
         """Run the module over the tiles of `fields`, each (batch, trace, time) and a channel."""
         tiling = self._tiling(fields[0].shape)
-        # A module of the user's may not be safe in threads.
-        ours = self._in_lanes and isinstance(self.module, Architecture)
-        count = min(len(tiling), lanes.count_for(self.module, fields[0]) if ours else 1)
-        batch = max(1, min(self._max_samples // math.prod(tiling.tile), -(-len(tiling) // count)))
+        batch = max(1, self._max_samples // math.prod(tiling.tile))
         run: Callable[[Tensor], Tensor] = self._run
         if batch < len(tiling) and fields[0].requires_grad:
             run = partial(checkpoint, run, use_reentrant=False)  # the cap holds backwards too
-        batches = (
-            torch.cat([tiling.split(f, slice(start, start + batch)) for f in fields], dim=1)
-            for start in range(0, len(tiling), batch)
-        )
-        tiles = chain.from_iterable(lanes.side_by_side(run, batches, count))
-        return tiling.merge(tiles, self._merge)
+
+        def tiles() -> Iterator[Tensor]:
+            for start in range(0, len(tiling), batch):
+                which = slice(start, start + batch)
+                yield from run(torch.cat([tiling.split(f, which) for f in fields], dim=1))
+
+        return tiling.merge(tiles(), self._merge)
 
     def _run(self, tiles: Tensor) -> Tensor:
         """Normalise, pad and predict a batch of tiles, (batch, channel, trace, time)."""

@@ -142,6 +142,12 @@ def test_an_earth_model_keeps_its_steps_whatever_its_mean(white):
     np.testing.assert_allclose(D(8 + model + 0.05 * white, 0.05) - 8, result, atol=1e-3)
 
 
+def test_operators_do_not_share_the_shipped_weights(white):
+    expected = Denoiser(CLEAN.shape) @ (CLEAN + white)
+    Denoiser(CLEAN.shape).module.unet.head.weight.zero_()
+    np.testing.assert_array_equal(Denoiser(CLEAN.shape) @ (CLEAN + white), expected)
+
+
 def test_a_level_in_the_wrong_units_is_noticed():
     with pytest.warns(pdl.QualityWarning, match="noise_level"):
         pdl.denoise(CLEAN, 30)

@@ -7,7 +7,6 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pylops_dl.backend import lanes
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.gain import nonzero, peak
 from pylops_dl.networks.unet import sum_of_channels
@@ -79,13 +78,11 @@ class UpDownNet(Architecture):
         """Return the up-going waves."""
         scale = peak(data, (2, 3))
         data = data / nonzero(scale)
-        if self.training:
-            return self._upgoing(data) * scale
-        count = min(2, lanes.count_for(self, data))
-        up, mirrored = lanes.side_by_side(self._upgoing, [data, data.flip(2)], count)
-        up = (up + data - mirrored.flip(2)) / 2
-        if self.mixer is not None:
-            up = up + self.mixer.change(up[:, 0], (data - up)[:, 0])[:, None]
+        up = self._upgoing(data)
+        if not self.training:
+            up = (up + data - self._upgoing(data.flip(2)).flip(2)) / 2
+            if self.mixer is not None:
+                up = up + self.mixer.change(up[:, 0], (data - up)[:, 0])[:, None]
         return up * scale
 
     def _upgoing(self, data: Tensor) -> Tensor:

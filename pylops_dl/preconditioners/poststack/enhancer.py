@@ -14,7 +14,7 @@ from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.tiling import Tiling, cropped, even_size, per_axis
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces
 from pylops_dl.networks.poststack.blur import BlurEstimator
-from pylops_dl.networks.weights import Model, load
+from pylops_dl.networks.weights import Model, borrow, load
 from pylops_dl.preconditioners.network import Network, Prior
 from pylops_dl.preconditioners.poststack import blur as blurring
 from pylops_dl.preconditioners.poststack.bad_traces import krige, overwritten_traces, plateaus
@@ -84,8 +84,6 @@ class Enhancer(Network):
     The values of a dead trace come from its neighbours alone, so the operator jumps where a
     trace becomes exactly constant, and its derivative with respect to such a trace is zero.
     """
-
-    _in_lanes = True
 
     def __init__(
         self,
@@ -227,7 +225,7 @@ def enhancer_for(dims: Sequence[int], ndim: int, model: Model) -> nn.Module:
     if check_choice("ndim", ndim, (2, 3)) > len(dims := check_dims("dims", dims, min_ndim=2)):
         raise ValueError(f"ndim=3 needs a cube, (..., line, trace, time), got shape {dims}")
     is_cube = ndim == 3 and min(dims[-3:-1]) >= _FEWEST_LINES
-    module = load(model, expect=AttentionUNet, default="enhancer3d" if is_cube else "enhancer")
+    module = borrow(model, expect=AttentionUNet, default="enhancer3d" if is_cube else "enhancer")
     if isinstance(module, AttentionUNet) and module.ndim > ndim:
         raise ValueError("model is a network for cubes, and needs ndim=3 (--ndim 3)")
     return module

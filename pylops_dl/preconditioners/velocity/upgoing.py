@@ -9,7 +9,7 @@ from pylops_dl.backend.checks import check_count
 from pylops_dl.backend.gain import peak
 from pylops_dl.backend.tiling import Tiling, even_size
 from pylops_dl.networks.velocity import UpDownNet
-from pylops_dl.networks.weights import Model, load
+from pylops_dl.networks.weights import Model, borrow
 from pylops_dl.preconditioners.network import Network
 
 __all__ = ["Upgoing"]
@@ -63,7 +63,7 @@ class Upgoing(Network):
     ) -> None:
         self._segment = check_count("segment_x", segment_x)
         self._shared = check_count("segment_overlap", segment_overlap, minimum=0)
-        module = load(model, expect=UpDownNet, default="updown")
+        module = borrow(model, expect=UpDownNet, default="updown")
         super().__init__(module, dims, time_axis=time_axis, dtype=dtype, name=name)
         self._max_samples = _AREA
         if segment_overlap >= segment_x < self._panel[0]:
