@@ -62,7 +62,8 @@ class DenoisingUNet(Architecture):
     ) -> None:
         self.offset, self.two_rates = bool(offset), bool(two_rates)
         size = check_choice("size", size, _SIZES)
-        super().__init__(size=size, offset=self.offset, two_rates=self.two_rates)
+        later = {"two_rates": True} if two_rates else {}  # Older checkpoints have no such setting.
+        super().__init__(size=size, offset=self.offset, **later)
         if offset and two_rates:
             raise ValueError("two_rates is for wavefields, so it cannot be set along with offset")
         widths, blocks = _SIZES[size]
@@ -129,7 +130,7 @@ class DenoisingUNet(Architecture):
             inputs += [torch.zeros_like(x)] * 2
         field, *weights = self.unet(torch.cat(inputs, 1)).split(1, dim=1)
         total, trust = error * field, error / (error + 1e-4 * amplitude)
-        for change, weight in zip(changes, weights, strict=False):
+        for change, weight in zip(changes, weights[: len(changes)], strict=True):
             total = total + change * (weight + 1 / len(changes)) * trust
         if guide is not None:
             news = doubled(guide - halved(x + total), x.shape[3])

@@ -83,9 +83,9 @@ def _continued(before: DenoisingUNet, two_rates: bool) -> DenoisingUNet:
     """A copy of `before`. Inputs and outputs that it lacks start with weights of zero."""
     with seeded(0):
         module = DenoisingUNet(before.settings["size"], before.offset, two_rates)
-    for name, weights in module.state_dict().items():
-        old = before.state_dict()[name]
-        weights.zero_()[tuple(map(slice, old.shape))] = old
+    weights = module.state_dict()
+    for name, old in before.state_dict().items():
+        weights[name].zero_()[tuple(map(slice, old.shape))] = old
     return module
 
 
