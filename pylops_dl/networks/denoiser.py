@@ -1,5 +1,6 @@
 """A denoiser that is told the noise level: Wiener filters in f-k windows, and a U-Net on them."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -7,7 +8,8 @@ from torch.nn import functional
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.networks.fk_windows import TINY, WindowedWiener
 from pylops_dl.networks.half_rate import doubled, halved
-from pylops_dl.networks.unet import ResidualUNet
+from pylops_dl.networks.matrices import along, constant, lags
+from pylops_dl.networks.unet import ResidualUNet, asinh
 from pylops_dl.networks.weights import Architecture
 
 __all__ = ["DenoisingUNet"]
@@ -18,6 +20,7 @@ _SIZES = {"compact": ((48, 72, 112), (1, 1, 3)), "paper": ((64, 128, 256, 512), 
 _WINDOWS = ((32, 64), (16, 16))
 _CELL = 4  # traces and samples in a cell of the local amplitude
 _FAR = 0.03  # the weight of distant traces in the local amplitude, which counts in a wide gap
+_WIDE = 11  # cells across which those are taken
 _QUIET = 0.02  # an error this far below the local amplitude is as good as none
 
 
@@ -103,9 +106,9 @@ class DenoisingUNet(Architecture):
         self, x: Tensor, variance: Tensor, missing: Tensor, guide: Tensor | None = None
     ) -> Tensor:
         live = 1 - missing
-        y = x - local_mean(x, (5, 5)) if self.offset else x
+        y = x - cell_mean(x, (5, 5)) if self.offset else x
         fields = torch.cat([y * y, live * y * y, live], 1)
-        means = local_mean(fields, (3, 5)) + _FAR * local_mean(fields, (11, 5))
+        means = cell_mean(fields, (3, 5), far=_FAR)
         of_all, of_live, weight = means.split(1, dim=1)
         # A guess is usually too weak, but it may also stand where the live traces are silent.
         signal = torch.maximum(of_live / (weight + 1e-4), of_all / (1 + _FAR)) + TINY
@@ -116,15 +119,15 @@ class DenoisingUNet(Architecture):
         unit = error + _QUIET * amplitude
 
         inputs = [1.4 * y / amplitude, (unit / amplitude).log() / 2 + 0.5, missing]
-        inputs.append(torch.asinh(y / unit) / 2)
+        inputs.append(asinh(y / unit) / 2)
         changes = [wiener(y, variance, missing) - y for wiener in self.filters]
         for change in changes:
-            size = (doubt + local_mean(change**2, (3, 5)) + TINY).sqrt()
+            size = (doubt + cell_mean(change**2, (3, 5)) + TINY).sqrt()
             inputs += [1.4 * (y + change) / amplitude, 1.5 * change / size]
         if guide is not None:
             first = y + sum(changes) / len(changes)
             news = doubled(guide - halved(first), x.shape[3])
-            size = (0.1 * doubt + local_mean(news**2, (3, 5)) + TINY).sqrt()
+            size = (0.1 * doubt + cell_mean(news**2, (3, 5)) + TINY).sqrt()
             inputs += [1.4 * (first + news) / amplitude, news / size]
         elif self.two_rates:
             inputs += [torch.zeros_like(x)] * 2
@@ -138,14 +141,16 @@ class DenoisingUNet(Architecture):
         return x + total * active
 
 
-def local_mean(x: Tensor, cells: tuple[int, int]) -> Tensor:
-    """The mean over a window of so many cells, of the samples that exist."""
+def cell_mean(x: Tensor, cells: tuple[int, int], far: float = 0.0) -> Tensor:
+    """The mean over so many cells, of the samples that exist, plus `far` times a wider one."""
     nx, nt = x.shape[2:]
     padded = functional.pad(x, (0, -nt % _CELL, 0, -nx % _CELL), mode="replicate")
     coarse = functional.avg_pool2d(padded, _CELL)
-    for axis, count in zip((2, 3), cells, strict=True):
-        index = torch.arange(coarse.shape[axis], device=x.device)
-        band = ((index[:, None] - index).abs() <= count // 2).to(x.dtype)
-        band = band / band.sum(0)
-        coarse = band.T @ coarse if axis == 2 else coarse @ band
+    for axis, count, weight in (2, cells[0], far), (3, cells[1], 0.0):
+        coarse = along(coarse, constant(_boxes, x, coarse.shape[axis], count, weight), axis)
     return functional.interpolate(coarse, scale_factor=_CELL, mode="bilinear")[..., :nx, :nt]
+
+
+def _boxes(n: int, count: int, far: float) -> np.ndarray:
+    near, wide = (np.abs(lags(n)) <= width // 2 for width in (count, _WIDE))
+    return near / near.sum(1, keepdims=True) + far * wide / wide.sum(1, keepdims=True)

@@ -1,6 +1,5 @@
 """Thresholds in f-k windows: a first guess at missing traces, and a filter of crosstalk."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 
@@ -35,22 +34,23 @@ def fill_gaps(x: Tensor, missing: Tensor, passes: int = 12) -> Tensor:
 
 def above_noise(x: Tensor, level: float, number: int) -> Tensor:
     """What stands above white noise of this `level`, in the windows of pass `number`."""
-    area = math.prod(_WINDOW) / 4
-    return _thresholded(x, number, lambda powers: powers.new_full((), area * level**2))
+    return _thresholded(x, number, lambda windows, powers: windows.area * level**2)
 
 
-def _under_the_peak(share: float, powers: Tensor) -> Tensor:
+def _under_the_peak(share: float, windows: Windows, powers: Tensor) -> Tensor:
     # The peak lies between the window's and the frequency's own, so weak bands are filled too.
     peaks = powers.amax(3, keepdim=True).sqrt()
     return share * peaks * peaks.amax(4, keepdim=True)
 
 
-def _thresholded(x: Tensor, number: int, threshold: Callable[[Tensor], Tensor]) -> Tensor:
+def _thresholded(
+    x: Tensor, number: int, threshold: Callable[[Windows, Tensor], Tensor | float]
+) -> Tensor:
     """`x` without the coefficients whose power is below the `threshold` of all their powers."""
     across, along = (number * n % (size // 2) for n, size in zip(_SHIFT, _WINDOW, strict=True))
     shifted = functional.pad(x, (along, 0, across, 0))
     windows = Windows(_WINDOW, shifted)
     spectra = windows.spectra(shifted)
     powers = power(spectra) + TINY
-    gain = (2 * (powers / threshold(powers)).log()).sigmoid()
+    gain = (2 * (powers / threshold(windows, powers)).log()).sigmoid()
     return windows.merge(spectra * gain)[..., across:, along:]

@@ -3,15 +3,18 @@
 import math
 import operator
 from collections.abc import Sequence
+from functools import reduce
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend.tiling import cropped
+from pylops_dl.networks.matrices import along, constant
 
 TINY = 1e-12  # a negligible power, for data of about unit amplitude
-_CACHED = 8192  # coefficients whose hidden features fit a core's cache
+_CACHED = 16384  # coefficients whose hidden features fit a core's cache
 _GUESSED = 0.25  # the share of its power by which a guess at a trace is typically wrong
 
 
@@ -27,26 +30,31 @@ class Windows:
         self._shape = like.shape[2:]
         #: The axes of a window's own samples or coefficients.
         self.axes = tuple(range(-len(size), 0))
-        self._taper = like.new_ones(())
-        for n in size:
-            centres = (torch.arange(n, dtype=like.dtype, device=like.device) + 0.5) / n
-            self._taper = self._taper[..., None] * torch.sin(math.pi * centres) ** steepness
+        self._steepness = steepness
+        self._taper = constant(_taper, like, self._size, steepness)
         #: The sum of the squared taper: the power of white noise of unit variance.
         self.area = math.prod(self._hop)
 
-    def _cut(self, x: Tensor) -> Tensor:
+    def _padded(self, x: Tensor) -> Tensor:
         margins = [(hop, hop + -n % hop) for n, hop in zip(self._shape, self._hop, strict=True)]
-        x = functional.pad(x[:, 0], [n for margin in reversed(margins) for n in margin])
-        for axis, size in enumerate(self._size, 1):
-            x = x.unfold(axis, size, size // 2)
-        return x
+        return functional.pad(x[:, 0], [n for margin in reversed(margins) for n in margin])
 
     def spectra(self, x: Tensor) -> Tensor:
-        return torch.fft.rfftn(self._cut(x) * self._taper, dim=self.axes)
+        x = self._padded(x)
+        for axis, size in enumerate(self._size, 1):
+            x = x.unfold(axis, size, size // 2)
+        # With the taper first, the product is laid out window by window, as the FFT needs it.
+        return torch.fft.rfftn(self._taper * x, dim=self.axes)
 
     def weigh(self, variance: Tensor) -> Tensor:
         """The power that white noise of this `variance` has in each window's spectrum."""
-        return (self._cut(variance) * self._taper**2).sum(self.axes, keepdim=True)
+        x = self._padded(variance)
+        for axis, hop in enumerate(self._hop, 1):
+            halves = constant(_taper, x, (2 * hop,), 2 * self._steepness).reshape(2, hop)
+            first, second = along(x.unflatten(axis, (-1, hop)), halves, axis + 1).unbind(axis + 1)
+            count = first.shape[axis] - 1
+            x = first.narrow(axis, 0, count) + second.narrow(axis, 1, count)
+        return x.reshape(*x.shape, *(1 for _ in self.axes))
 
     def spread(self, values: Tensor) -> Tensor:
         """One value a window of a gather, (batch, across, along), interpolated to every sample."""
@@ -56,7 +64,7 @@ class Windows:
 
     def merge(self, spectra: Tensor) -> Tensor:
         """The inverse of `spectra`."""
-        x = torch.fft.irfftn(spectra, self._size, dim=self.axes) * self._taper
+        x = torch.fft.irfftn(spectra, self._size, dim=self.axes).mul_(self._taper)
         for place, inside in enumerate(self.axes, 1):
             first, second = x.chunk(2, inside)
             count = x.shape[place] - 1
@@ -67,22 +75,28 @@ class Windows:
         return cropped(x, self._shape)
 
 
+def _taper(size: Sequence[int], steepness: int) -> np.ndarray:
+    sines = (np.sin(np.pi * (np.arange(n) + 0.5) / n) ** steepness for n in size)
+    return reduce(np.multiply.outer, sines)
+
+
 def power(spectra: Tensor) -> Tensor:
-    return spectra.real**2 + spectra.imag**2
+    return (spectra.real * spectra.real).addcmul_(spectra.imag, spectra.imag)
 
 
 def beside(x: Tensor, axis: int) -> Tensor:
     """The mean of the two neighbours along `axis`. An end stands in for the one that it lacks."""
     n = x.shape[axis]
     padded = torch.cat([x.narrow(axis, 0, 1), x, x.narrow(axis, n - 1, 1)], axis)
-    return (padded.narrow(axis, 0, n) + padded.narrow(axis, 2, n)) / 2
+    return padded.narrow(axis, 0, n).lerp(padded.narrow(axis, 2, n), 0.5)
 
 
 def smoothed(powers: Tensor, ndim: int = 2) -> Tensor:
     """Spectral powers averaged over the neighbouring wavenumbers and frequencies."""
     for axis in range(-ndim, -1):
-        powers = powers + (powers.roll(1, axis) + powers.roll(-1, axis)) / 2
-    return (powers + beside(powers, -1)) / 2**ndim
+        powers = powers.roll(1, axis).add_(powers.roll(-1, axis)).add_(powers, alpha=2)
+    same = torch.eye(powers.shape[-1], dtype=powers.dtype, device=powers.device)
+    return powers @ ((same + beside(same, -1)) / (2 * 4 ** (ndim - 1)))
 
 
 class Pointwise(nn.Module):
@@ -94,19 +108,22 @@ class Pointwise(nn.Module):
 
     def forward(self, features: list[Tensor]) -> Tensor:
         """Map features that broadcast to one shape to (output, *shape)."""
-        x = torch.stack(torch.broadcast_tensors(*features))
-        out = torch.cat([self._layers(part) for part in x.flatten(1).split(_CACHED, 1)], 1)
-        return out.unflatten(1, x.shape[1:])
-
-    def _layers(self, x: Tensor) -> Tensor:
-        """With the features first, each layer is one long product."""
-        hidden = torch.addmm(self.first.bias[:, None], self.first.weight, x).relu_()
-        return torch.addmm(self.second.bias[:, None], self.second.weight, hidden)
+        # With the features first, and ones for the bias, each layer is one long product.
+        x = torch.stack(torch.broadcast_tensors(*features, features[0].new_ones(())))
+        first = torch.cat([self.first.weight, self.first.bias[:, None]], 1)
+        parts = x.flatten(1).split(_CACHED, 1)
+        out = torch.cat([self.second.weight @ (first @ part).relu_() for part in parts], 1)
+        return out.add_(self.second.bias[:, None]).unflatten(1, x.shape[1:])
 
 
 def log_ratio(powers: Tensor, noise: Tensor, floor: float = 0.3) -> Tensor:
     """How far `powers` stand above the `noise`. Beyond 30 dB it makes no difference."""
-    return (powers / noise + floor).log().clamp(max=7)
+    return (powers / noise).add_(floor).log_().clamp_(max=7)
+
+
+def soft_gain(logits: Tensor, ratio: Tensor) -> Tensor:
+    """A soft threshold on a `log_ratio`, which learned `logits` correct."""
+    return logits.add(ratio, alpha=2).sub_(2).sigmoid_()
 
 
 class WindowedWiener(nn.Module):
@@ -125,11 +142,11 @@ class WindowedWiener(nn.Module):
         # A wrong guess leaks each frequency's power to all wavenumbers, as noise would.
         lost, leak = windows.weigh(missing) / windows.area, own.mean(3, keepdim=True)
         noise = windows.weigh(variance) + _GUESSED * lost * leak + TINY
-        across, along = beside(own, 1), beside(own, 2)
-        around = own + across + along + beside(across, 2)
+        across, in_time = beside(own, 1), beside(own, 2)
+        around = beside(across, 2).add_(own).add_(across).add_(in_time)
         total = own.mean((3, 4), keepdim=True)
         typical = around * (total / (around.mean((3, 4), keepdim=True) + TINY))
-        ratios = [log_ratio(p, noise) for p in (smoothed(own), own, across, along, typical, leak)]
-        # It starts as a soft threshold on the smoothed power.
-        gain = (self.gain([*ratios, 3 * lost])[0] + 2 * ratios[0] - 2).sigmoid()
-        return windows.merge(spectra * gain)
+        full = noise.expand_as(own).contiguous()  # to broadcast along short rows is slow
+        ratios = [log_ratio(p, full) for p in (smoothed(own), own, across, in_time, typical)]
+        logits = self.gain([*ratios, log_ratio(leak, noise), 3 * lost])[0]
+        return windows.merge(spectra * soft_gain(logits, ratios[0]))

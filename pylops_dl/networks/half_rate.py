@@ -1,28 +1,38 @@
 """Traces at half their sampling rate, where a network sees twice as far in time."""
 
-import torch
+import numpy as np
 from torch import Tensor
 from torch.nn import functional
 
-_REACH = 15  # samples on each side of the anti-alias filter
+from pylops_dl.networks.matrices import constant
+
+_REACH = 16  # samples from the anti-alias filter's centre to its end, which is zero
 _CUTOFF = 0.45  # of the Nyquist frequency: most of the filter's slope lies below the new one
-
-
-def _taps(like: Tensor) -> Tensor:
-    lags = torch.arange(-_REACH, _REACH + 1, dtype=like.dtype, device=like.device)
-    taps = torch.sinc(_CUTOFF * lags) * torch.cos(torch.pi * lags / (2 * _REACH + 2)) ** 2
-    return taps / taps.sum()
+_BLOCK = 2 * _REACH  # samples that one small matrix makes: far quicker than a convolution
 
 
 def halved(x: Tensor) -> Tensor:
     """Every second sample of the low frequencies of (..., time). White noise halves its power."""
-    padded = functional.pad(x, (_REACH, _REACH))
-    return padded.unfold(-1, 2 * _REACH + 1, 2) @ _taps(x)
+    return _resampled(x, 1, 2)[..., : (x.shape[-1] + 1) // 2]
 
 
 def doubled(x: Tensor, length: int) -> Tensor:
     """Traces of `halved` interpolated back to their `length`."""
-    taps = 2 * _taps(x)
-    phases = torch.stack([functional.pad(taps[1::2], (0, 1)), taps[::2]], 1)
-    padded = functional.pad(x, (_REACH // 2, _REACH // 2 + 1))
-    return (padded.unfold(-1, _REACH + 1, 1) @ phases).flatten(-2)[..., :length]
+    return _resampled(x, 2, 1)[..., :length]
+
+
+def _resampled(x: Tensor, old: int, new: int) -> Tensor:
+    """From the `old` sampling interval to the `new`, in whole blocks."""
+    matrix = constant(_block, x, old, new)
+    margin, hop = _REACH // old, _BLOCK // old
+    padded = functional.pad(x, (margin, margin + -x.shape[-1] % hop))
+    return (padded.unfold(-1, len(matrix), hop).contiguous() @ matrix).flatten(-2)
+
+
+def _block(old: int, new: int) -> np.ndarray:
+    times = np.arange(-_REACH, _BLOCK + _REACH)
+    return old * _taps(times[::old, None] - np.arange(0, _BLOCK, new)) / _taps(times).sum()
+
+
+def _taps(lags: np.ndarray) -> np.ndarray:
+    return np.sinc(_CUTOFF * lags) * np.cos(np.pi * lags / (2 * _REACH)) ** 2 * (abs(lags) < _REACH)

@@ -52,7 +52,7 @@ class ResidualUNet(nn.Module):
         x = self.encoders[-1](x)
         for decoder, grow in zip(reversed(self.decoders), reversed(self.grow), strict=True):
             x = decoder(grow(x) + skips.pop())
-        return cropped(_interleaved(self.head(x)), sizes).contiguous()
+        return cropped(interleaved(self.head(x)), sizes).contiguous()
 
 
 class _Residual(nn.Module):
@@ -65,7 +65,7 @@ class _Residual(nn.Module):
         return x.add(self.second(self.first(x).relu_()), alpha=_BRANCH)
 
 
-def _interleaved(x: Tensor) -> Tensor:
+def interleaved(x: Tensor) -> Tensor:
     """``pixel_shuffle`` by two, for any number of axes."""
     sizes = x.shape[2:]
     x = x.unflatten(1, (-1, *(2 for _ in sizes)))
@@ -76,3 +76,9 @@ def _interleaved(x: Tensor) -> Tensor:
 def sum_of_channels(x: Tensor) -> Tensor:
     """``x.sum(1, keepdim=True)`` as a product, which is quicker where the channels lie last."""
     return (x.movedim(1, -1) @ x.new_ones(x.shape[1])).unsqueeze(1)
+
+
+def asinh(x: Tensor) -> Tensor:
+    """``torch.asinh`` for `x` below 1e18, from steps that a CPU vectorises."""
+    sign = x.new_ones(()).copysign(x.detach())
+    return (x * x).add_(1).sqrt().addcmul(sign, x).log_().mul_(sign)

@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
@@ -23,6 +22,7 @@ FORMAT_VERSION = 1
 SHIPPED = Path(__file__).with_name("shipped")
 #: Tensors under this prefix are a checkpoint's training state, not the network's.
 STATE = "state/"
+_LENT: dict[str, nn.Module] = {}
 
 PathLike: TypeAlias = str | os.PathLike[str]
 #: What ``model=`` takes: the shipped weights (``None``), a weights file, or a module.
@@ -139,14 +139,18 @@ def load(model: Model, *, expect: type[nn.Module] | None = None, default: str | 
 
 
 def borrow(model: Model, *, expect: type[nn.Module], default: str) -> Any:
-    """`load` for a caller that copies the network or only reads it: the default is opened once."""
-    return _shared(default) if model is None else load(model, expect=expect)
+    """`load` for a caller that only reads the network: the default is opened once, and frozen."""
+    if model is not None:
+        return load(model, expect=expect)
+    if default not in _LENT:
+        with torch.inference_mode(False), torch.device("cpu"):
+            _LENT.setdefault(default, load(default).requires_grad_(False))
+    return _LENT[default]
 
 
-@cache
-def _shared(name: str) -> Architecture:
-    with torch.inference_mode(False), torch.device("cpu"):
-        return load(name)
+def is_lent(module: nn.Module) -> bool:
+    """Whether others `borrow` this very network, so that it must not be changed."""
+    return module in _LENT.values()
 
 
 def write(

@@ -15,7 +15,7 @@ from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import even_size, per_axis
-from pylops_dl.networks.denoiser import DenoisingUNet, local_mean
+from pylops_dl.networks.denoiser import DenoisingUNet, cell_mean
 from pylops_dl.networks.fk_fill import above_noise, fill_gaps
 from pylops_dl.networks.weights import Model, borrow
 from pylops_dl.preconditioners.network import Network, Pace, Prior
@@ -134,7 +134,7 @@ class Denoiser(Network):
 
     def _as_prior(self, seen: Array) -> Prior:
         passes = (
-            itertools.count() if isinstance(self.module, DenoisingUNet) else itertools.repeat(0)
+            itertools.count() if isinstance(self._network, DenoisingUNet) else itertools.repeat(0)
         )
 
         def denoise(x: Array, level: Any) -> Array:
@@ -154,10 +154,10 @@ class Denoiser(Network):
         return denoise
 
     def _unevenness(self, x: Array) -> Array | None:
-        if not (self._of_waves and isinstance(self.module, DenoisingUNet)):
+        if not (self._of_waves and isinstance(self._network, DenoisingUNet)):
             return None
         gathers = self._gathers(to_torch(x).detach())[:, None].abs()
-        power = local_mean((gathers / nonzero(rms(gathers))) ** 2, _AROUND)
+        power = cell_mean((gathers / nonzero(rms(gathers))) ** 2, _AROUND)
         variance = (power + _CALM) ** _FOLLOWS
         return self._flattened((variance / variance.mean()).sqrt()[:, 0], x)
 

@@ -2,7 +2,8 @@ import pytest
 import torch
 
 from pylops_dl.metrics import snr
-from pylops_dl.networks.velocity import UpDownNet, views
+from pylops_dl.networks.velocity import UpDownNet
+from pylops_dl.networks.velocity.gather_views import Views
 from pylops_dl.networks.weights import load, seeded
 from pylops_dl.synthetics import vsp
 
@@ -33,8 +34,8 @@ def test_the_output_scales_with_the_input(network, data, scale):
 def test_both_splits_give_up_less_down_for_a_plane_wave(slope):
     phase = (torch.arange(128.0) - 64 - slope * (torch.arange(48.0)[:, None] - 24)) / 14
     wave = torch.cos(2 * torch.pi * phase) * torch.exp(-(phase**2))
-    for view in views(wave[None, None])[0, 1:3]:
-        assert (view + wave * slope / abs(slope))[12:36].abs().max() < 0.15
+    for view in Views(wave[None, None]).fields()[1:3]:
+        assert (view[0, 0] + wave * slope / abs(slope))[12:36].abs().max() < 0.15
 
 
 def test_the_gradient_matches_finite_differences(network, data):

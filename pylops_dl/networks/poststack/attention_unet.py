@@ -7,8 +7,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
+from pylops_dl.backend.devices import perhaps
 from pylops_dl.networks.poststack.local import SLOW, lateral_median, local_mean
-from pylops_dl.networks.unet import sum_of_channels
+from pylops_dl.networks.unet import interleaved, sum_of_channels
 from pylops_dl.networks.weights import Architecture
 
 __all__ = ["AttentionUNet"]
@@ -71,6 +72,7 @@ class AttentionUNet(Architecture):
             self.residual.weight.mul_(0.1)
             self.gates.weight.mul_(0.3)
             self.gates.get_parameter("bias").fill_(-3)[: self.stride**2] = 0
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def forward(self, x: Tensor, noise_level: Tensor | float | None = None) -> Tensor:
         """Enhance patches.
@@ -101,10 +103,11 @@ class AttentionUNet(Architecture):
 
         inputs = [unit, spikes, slow, amplitude * dead, level, amplitude * blind]
         features = self._unet(torch.cat(inputs, 1).contiguous(memory_format=torch.channels_last))
-        residual = functional.pixel_shuffle(self.residual(features), self.stride)
-        gates = functional.pixel_shuffle(self.gates(3 * pixel_norm(features)), self.stride)
-        gates = gates.contiguous().sigmoid()
-        change = (gates * torch.cat([2 * residual, spikes, -slow], 1)).sum(1, keepdim=True)
+        residual, gates = self.residual(features), self.gates(pixel_norm(features, 3)).sigmoid_()
+        if self.stride > 1:
+            residual, gates = interleaved(residual), interleaved(gates)
+        free, median, drift = gates.split(1, 1)
+        change = (median * spikes).addcmul_(free, residual, value=2).addcmul_(drift, slow, value=-1)
         # A level that is told bounds the change, so that no noise means no change.
         bound = level / (level**2 + (0.05 * amplitude) ** 2).sqrt()
         return x + scale * change * torch.where(blind | dead, 1, bound)
@@ -159,11 +162,11 @@ class _Up(nn.Module):
 
     def forward(self, x: Tensor, skip: Tensor) -> Tensor:
         x = self.up(x)
-        match = self.query(x) + self.key(skip)
+        match = self.query(x).add_(self.key(skip))
         if self.paper:
             return self.merge(torch.cat([x, skip * self.score(match.relu()).sigmoid()], 1))
         return self.merge(
-            torch.addcmul(x, skip, self.score(pixel_norm(match).relu()).sigmoid(), value=2)
+            torch.addcmul(x, skip, self.score(pixel_norm(match).relu_()).sigmoid_(), value=2)
         )
 
 
@@ -186,14 +189,15 @@ def _down(inputs: int, width: int, paper: bool) -> nn.Module:
     return nn.Sequential(nn.Conv2d(inputs, width, 2, 2, bias=False), _Residual(width))
 
 
-def pixel_norm(features: Tensor) -> Tensor:
-    """Scale each sample's feature vector to unit RMS."""
-    return features * (sum_of_channels(features * features) / features.shape[1] + _TINY).rsqrt()
+def pixel_norm(features: Tensor, rms: float = 1.0) -> Tensor:
+    """Scale each sample's feature vector to this `rms`."""
+    powers = sum_of_channels(features * features) / features.shape[1]
+    return features * (rms * (powers + _TINY).rsqrt())
 
 
 def dead_traces(x: Tensor) -> Tensor:
     """True where a trace is constant."""
-    return (x == x[..., :1]).all(-1)
+    return x.amax(-1) == x.amin(-1)
 
 
 def live_neighbours(dead: Tensor) -> tuple[Tensor, Tensor]:
@@ -206,6 +210,8 @@ def live_neighbours(dead: Tensor) -> tuple[Tensor, Tensor]:
 
 def interpolate(x: Tensor, dead: Tensor) -> Tensor:
     """Replace dead traces by linear interpolation between the nearest live ones."""
+    if not perhaps(dead):
+        return x
     n = x.shape[2]
     index = torch.arange(n, device=x.device)[:, None]
     before, after = live_neighbours(dead)

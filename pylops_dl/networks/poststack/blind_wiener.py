@@ -8,8 +8,16 @@ from operator import add
 import torch
 from torch import Tensor, nn
 
-from pylops_dl.networks.fk_windows import Pointwise, Windows, beside, log_ratio, power, smoothed
-from pylops_dl.networks.poststack.local import along
+from pylops_dl.networks.fk_windows import (
+    Pointwise,
+    Windows,
+    beside,
+    log_ratio,
+    power,
+    smoothed,
+    soft_gain,
+)
+from pylops_dl.networks.matrices import along
 
 _FLOOR = 1e-8  # a negligible power, for data of unit RMS
 #: The size of a region, over which the noise's spectrum is taken to be steady: in 2-D and 3-D.
@@ -62,9 +70,7 @@ class BlindWiener(nn.Module):
         powers = (smooth, own, across, beside(own, ndim), quietest)
         ratios = [log_ratio(p, noise) for p in powers]
         others = [blind * louder.clamp(-4, 4), 3 * (1 - fullness), *(blind * h for h in hints)]
-        # It starts as a soft threshold on the smoothed power.
-        gain = (self.gain([*ratios, *others])[0] + 2 * ratios[0] - 2).sigmoid()
-        return windows.merge(spectra * gain)
+        return windows.merge(spectra * soft_gain(self.gain([*ratios, *others])[0], ratios[0]))
 
 
 class _Regions:

@@ -1,27 +1,25 @@
 """Local means and medians of sections or cubes, (batch, channel, [line,] trace, time)."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from pylops_dl.networks.matrices import along, constant, lags
+
 SLOW = 32  # samples to either side of a mean that is below any seismic band
-
-
-def along(x: Tensor, matrix: Tensor, axis: int) -> Tensor:
-    """`matrix` applied to one axis of `x`."""
-    axis %= x.ndim
-    if axis == x.ndim - 1:
-        return x @ matrix.T
-    return (matrix @ x.flatten(axis + 1)).unflatten(-1, x.shape[axis + 1 :])
 
 
 def local_mean(x: Tensor, traces: int, samples: int) -> Tensor:
     """The mean under a bell that reaches so far to either side, of the samples that exist."""
     for axis in range(2, x.ndim):
         if reach := samples if axis == x.ndim - 1 else traces:
-            place = torch.arange(x.shape[axis], dtype=x.dtype, device=x.device)
-            bell = (1 - ((place[:, None] - place) / reach) ** 2).clamp(min=0) ** 2
-            x = along(x, bell / bell.sum(1, keepdim=True), axis)
+            x = along(x, constant(_bells, x, x.shape[axis], reach), axis)
     return x
+
+
+def _bells(n: int, reach: int) -> np.ndarray:
+    bells = np.maximum(1 - (lags(n) / reach) ** 2, 0) ** 2
+    return bells / bells.sum(1, keepdims=True)
 
 
 def neighbours(x: Tensor) -> list[Tensor]:

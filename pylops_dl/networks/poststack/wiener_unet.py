@@ -4,10 +4,11 @@ import torch
 from torch import Tensor, nn
 
 from pylops_dl.backend.checks import check_choice
+from pylops_dl.backend.devices import perhaps
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces, interpolate
 from pylops_dl.networks.poststack.blind_wiener import BlindWiener
 from pylops_dl.networks.poststack.local import SLOW, lateral_median, local_mean, neighbours
-from pylops_dl.networks.unet import CONVOLUTIONS, ResidualUNet
+from pylops_dl.networks.unet import CONVOLUTIONS, ResidualUNet, asinh
 from pylops_dl.networks.weights import Architecture
 
 __all__ = ["WienerUNet"]
@@ -106,7 +107,7 @@ class WienerUNet(AttentionUNet):
 
         told = torch.where(blind, -1, 2 * level / (level + amplitude))
         inputs = [1.4 * y / amplitude, 1.4 * filtered / amplitude, 1.2 * change / size]
-        inputs += [torch.asinh(spikes / spikiness), slow / amplitude, lost.to(x.dtype), told]
+        inputs += [asinh(spikes / spikiness), slow / amplitude, lost.to(x.dtype), told]
         inputs += [(size / amplitude).log() / 2 + 0.5, spikiness / amplitude, *notes.split(1, 1)]
         weights = self.unet(torch.cat(torch.broadcast_tensors(*inputs), 1))
 
@@ -169,8 +170,10 @@ def _saturated(x: Tensor) -> Tensor:
     span = x.amax(axes, keepdim=True) - x.amin(axes, keepdim=True)
     for signed in (x, -x):
         top = signed > signed.amax(axes, keepdim=True) - _ROUNDING * span
-        pairs = sum((top & top.roll(1, axis)).sum(axes, keepdim=True) for axis in axes[-2:])
         count = top.sum(axes, keepdim=True)
+        if not perhaps(count >= _MANY):
+            continue
+        pairs = sum((top & top.roll(1, axis)).sum(axes, keepdim=True) for axis in axes[-2:])
         # The peaks of a modelled event are equal too, but so are the samples around them.
         around = x.roll(1, -1) + x.roll(-1, -1)
         around = around - (top * around).sum(axes, keepdim=True) / count.clamp(min=1)
@@ -181,6 +184,8 @@ def _saturated(x: Tensor) -> Tensor:
 
 def _filled(x: Tensor, dead: Tensor, lost: Tensor) -> Tensor:
     """`x` with a guess at the `lost` samples, which include the `dead` traces."""
+    if not perhaps(lost):
+        return x
     known = (~lost).to(x.dtype)
     total, weight = local_mean(torch.cat([x * known, known], 1), 2, 2).split(1, 1)
     return _interpolated(torch.where(lost & ~dead, total / (weight + 1e-6), x), dead)

@@ -1,5 +1,5 @@
 """Velocity filtering."""
 
-from pylops_dl.networks.velocity.updown import UpDownNet, views
+from pylops_dl.networks.velocity.updown import UpDownNet
 
-__all__ = ["UpDownNet", "views"]
+__all__ = ["UpDownNet"]

@@ -1,15 +1,17 @@
 """A network that returns the up-going part of a gather."""
 
 import math
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.gain import nonzero, peak
+from pylops_dl.backend.tiling import cropped
 from pylops_dl.networks.unet import sum_of_channels
+from pylops_dl.networks.velocity.gather_views import Views, enlarged, local_rms
 from pylops_dl.networks.velocity.trace_mixer import TraceMixer
 from pylops_dl.networks.weights import Architecture
 
@@ -20,6 +22,7 @@ _SIZES = {"compact": ((32, 48, 64, 80), 1, 8), "paper": ((64, 128, 256, 384), 2,
 #: Traces and samples in a cell of the U-Net's finest level.
 _CELL = (2, 4)
 _VIEWS, _HINTS = 5, 5
+_STRIP = 2**16  # samples
 #: The correction is small. Without this, one step of the optimiser would swamp it.
 _OUTPUT_GAIN = 0.15
 
@@ -78,19 +81,18 @@ class UpDownNet(Architecture):
         """Return the up-going waves."""
         scale = peak(data, (2, 3))
         data = data / nonzero(scale)
-        up = self._upgoing(data)
+        seen = Views(data, self._period)
+        up = self._upgoing(seen)
         if not self.training:
-            up = (up + data - self._upgoing(data.flip(2)).flip(2)) / 2
+            up = (up + data - self._upgoing(seen.mirrored()).flip(2)) / 2
             if self.mixer is not None:
                 up = up + self.mixer.change(up[:, 0], (data - up)[:, 0])[:, None]
         return up * scale
 
-    def _upgoing(self, data: Tensor) -> Tensor:
-        nx, nt = data.shape[2:]
-        data = functional.pad(data, (0, -nt % self._period[1], 0, -nx % self._period[0]))
-        seen = views(data)
-        amplitude = _local_rms(seen, _CELL, (5, 3))
-        x = self.stem(_with_hints(seen / amplitude, data))
+    def _upgoing(self, seen: Views) -> Tensor:
+        views = seen.fields()
+        amplitude = local_rms(views, _CELL, (5, 3))
+        x = _in_strips(self._begin, amplitude, seen.live, *views)
         skips = []
         for encoder, shrink in zip(self.encoders, self.shrink, strict=False):
             skips.append(encoder(x))
@@ -99,70 +101,50 @@ class UpDownNet(Architecture):
         for decoder, grow in zip(reversed(self.decoders), reversed(self.grow), strict=True):
             x = decoder(grow(x) + skips.pop())
 
-        x = _OUTPUT_GAIN * x
+        data, by_fk = views[:2]
         field = self.field(x).unflatten(1, _CELL).permute(0, 3, 1, 4, 2).reshape(data.shape)
-        filtered = self.bank(seen.contiguous(memory_format=torch.channels_last))
-        mixed = sum_of_channels(_enlarge(self.mix(x), _CELL) * filtered)
-        return ((data + seen[:, 1:2]) / 2 + field * amplitude + mixed)[..., :nx, :nt]
+        correction = _in_strips(self._mixed, self.mix(x), *views).addcmul(field, amplitude)
+        return cropped(data.lerp(by_fk, 0.5).add_(correction, alpha=_OUTPUT_GAIN), seen.shape)
+
+    def _begin(self, amplitude: Tensor, live: Tensor, *views: Tensor) -> Tensor:
+        return self.stem(_channels(_with_hints([view / amplitude for view in views], live)))
+
+    def _mixed(self, weights: Tensor, *views: Tensor) -> Tensor:
+        return sum_of_channels(enlarged(weights, _CELL).mul_(self.bank(_channels(views))))
 
 
-def views(data: Tensor) -> Tensor:
-    """The data; up less down, by f-k and by derivative; and the two Hilbert transforms."""
-    quadrature = _hilbert(data)
-    by_fk = -_hilbert(quadrature.mT).mT
-    return torch.cat([data, by_fk, _by_derivative(data), quadrature, _hilbert(data.mT).mT], 1)
+def _in_strips(function: Callable[..., Tensor], *fields: Tensor) -> Tensor:
+    """A `function` that sees one cell to either side, on as many traces at a time as fit a cache.
 
-
-def _hilbert(x: Tensor) -> Tensor:
-    n = x.shape[-1]
-    spectrum = functional.pad(torch.fft.rfft(x, 2 * n)[..., 1:-1], (1, 1))
-    return torch.fft.irfft(-1j * spectrum, 2 * n)[..., :n]
-
-
-def _by_derivative(data: Tensor) -> Tensor:
-    """Up less down, for waves that are equally steep: d/dx of the time integral, rescaled.
-
-    Unlike f-k it is local, so it holds at the edges of a gather and where amplitudes jump.
+    Each field has one row for a cell or for a trace, and the last one for a trace.
     """
-    nt = data.shape[-1]
-    spectrum = torch.fft.rfft(data, 2 * nt)
-    omega = torch.linspace(1e-6, math.pi, nt + 1, dtype=data.dtype, device=data.device)
-    power = (spectrum.real**2 + spectrum.imag**2).sum(2, keepdim=True)
-    centre = (power * omega).sum(3, keepdim=True) / nonzero(power.sum(3, keepdim=True))
-    integrate = -torch.expm1(-((omega / (0.2 * centre + 1e-3)) ** 2)) / omega
-    integral = torch.fft.irfft(-1j * integrate * spectrum, 2 * nt)[..., :nt]
-    live = _live(data)
-    steps = functional.pad(integral.diff(dim=2) * live[:, :, 1:] * live[:, :, :-1], (0, 0, 1, 1))
-    sides = functional.pad(live, (0, 0, 1, 1))
-    slope = (steps[:, :, 1:] + steps[:, :, :-1]) / nonzero(sides[:, :, 2:] + sides[:, :, :-2])
-    return slope * (_local_rms(data, (1, 8), (5, 9)) / _local_rms(slope, (1, 8), (5, 9)))
+    nx, nt = fields[-1].shape[2:]
+    cells, step = nx // _CELL[0], max(_STRIP // (_CELL[0] * nt), 16)
+    if cells <= step:
+        return function(*fields)
+
+    def rows(x: Tensor, count: int, start: int, stop: int) -> Tensor:
+        return x[:, :, start * x.shape[2] // count : stop * x.shape[2] // count]
+
+    parts = []
+    for start in range(0, cells, step):
+        first, last = max(start - 1, 0), min(start + step + 1, cells)
+        out = function(*(rows(x, cells, first, last) for x in fields))
+        parts.append(rows(out, last - first, start - first, start + step - first))
+    return torch.cat(parts, 2)
 
 
-def _with_hints(seen: Tensor, data: Tensor) -> Tensor:
-    """Add products of the views that do not oscillate with phase, and a mark on live traces."""
-    d, fk, derivative, dt, dx = seen.split(1, dim=1)
-    hints = [(d * fk + dt * dx) / 2, (d * d + dt * dt - fk * fk - dx * dx) / 2]
-    hints += [(d * dx - fk * dt) / 2, d * derivative, _live(data).expand_as(d)]
-    return torch.cat([seen, *hints], 1).contiguous(memory_format=torch.channels_last)
+def _with_hints(views: list[Tensor], live: Tensor) -> list[Tensor]:
+    """Add products of the views that do not oscillate with phase, and the mark on live traces."""
+    d, fk, derivative, dt, dx = views
+    halves = [(d * fk).addcmul_(dt, dx)]
+    halves.append((d * d).addcmul_(dt, dt).addcmul_(fk, fk, value=-1).addcmul_(dx, dx, value=-1))
+    halves.append((d * dx).addcmul_(fk, dt, value=-1))
+    return [*views, *(hint.mul_(0.5) for hint in halves), d * derivative, live.expand_as(d)]
 
 
-def _live(data: Tensor) -> Tensor:
-    return (data != 0).any(-1, keepdim=True).to(data.dtype)
-
-
-def _local_rms(x: Tensor, cell: tuple[int, int], window: tuple[int, int]) -> Tensor:
-    """The RMS over channels and over a `window` of cells, never below a thousandth of the whole."""
-    power = functional.avg_pool2d((x * x).mean(1, keepdim=True), cell)
-    half = (window[0] // 2, window[1] // 2)
-    power = functional.pad(power, (half[1], half[1], half[0], half[0]), mode="replicate")
-    power = functional.avg_pool2d(
-        functional.avg_pool2d(power, (window[0], 1), 1), (1, window[1]), 1
-    )
-    return _enlarge((power + 1e-6 * power.mean((2, 3), keepdim=True) + 1e-14).sqrt(), cell)
-
-
-def _enlarge(x: Tensor, factors: tuple[int, int]) -> Tensor:
-    return functional.interpolate(x, scale_factor=factors, mode="bilinear")
+def _channels(fields: Sequence[Tensor]) -> Tensor:
+    return torch.cat([*fields], 1).contiguous(memory_format=torch.channels_last)
 
 
 class _Residual(nn.Module):

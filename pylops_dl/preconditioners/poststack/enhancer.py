@@ -121,7 +121,7 @@ class Enhancer(Network):
             tile=sizes,
             overlap=overlap,
             merge=merge,
-            max_memory=2**26,
+            max_memory=2**28,
             ndim=ndim,
             time_axis=time_axis,
             dtype=dtype,

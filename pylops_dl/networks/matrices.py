@@ -1,0 +1,33 @@
+"""Short filters as products with fixed matrices, which beat a convolution of one channel."""
+
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+
+def along(x: Tensor, matrix: Tensor, axis: int) -> Tensor:
+    """`matrix` applied to one axis of `x`."""
+    axis %= x.ndim
+    if axis == x.ndim - 1:
+        return x @ matrix.T
+    return (matrix @ x.flatten(axis + 1)).unflatten(-1, x.shape[axis + 1 :])
+
+
+def lags(n: int) -> np.ndarray:
+    """The row less the column, in a square matrix."""
+    return np.arange(n)[:, None] - np.arange(n)
+
+
+def constant(make: Callable[..., np.ndarray], like: Tensor, *args: Hashable) -> Tensor:
+    """``make(*args)``, made once, in the type and on the device of `like`. Never change it."""
+    # A kept tensor would belong to the transform or the inference mode in which it was made.
+    kept = _made(make, args, like.dtype == torch.float64)
+    return torch.from_numpy(kept).to(like.device, like.dtype, non_blocking=True)
+
+
+@lru_cache(maxsize=64)
+def _made(make: Callable[..., np.ndarray], args: tuple[Hashable, ...], double: bool) -> np.ndarray:
+    return make(*args).astype(np.float64 if double else np.float32)
