@@ -58,7 +58,7 @@ class _Earth:
         self.steepness = steepness or rng.choice([0.04, 0.15, 0.45, 1.3], p=[0.22, 0.3, 0.26, 0.22])
         self.dip = np.float32(self.steepness * rng.normal()) * heading(len(self.x), rng)
         #: As smooth as a modelled section: a few clean events, or beds without texture.
-        self.plain = rng.random() < (0.16 if len(shape) == 2 else 0.22)
+        self.plain = rng.random() < (0.16 if len(shape) == 2 else 0.3)
         self.sparse = self.plain and rng.random() < (0.6 if len(shape) == 2 else 0.75)
         #: As even in strength as noise is: no bright beds, or a gain control has levelled them.
         self.even = not self.sparse and rng.random() < 0.35
@@ -68,6 +68,10 @@ class _Earth:
         self.band: Band = lambda f: np.interp(f, table, highest)
         #: Migration turns the wavelet with the beds; before it, the wavelet is vertical.
         self.turned = rng.uniform(0.6, 0.95) if rng.random() < 0.45 else 0.0
+        #: How long the texture is along each axis: a cube's bins are seldom square.
+        self.lengths = np.ones(len(self.x), np.float32)
+        if len(shape) == 3 and rng.random() < 0.6:
+            self.lengths[rng.permutation(2)] = log_uniform(rng, 1, 4), log_uniform(rng, 0.4, 1)
 
     def image(self) -> Floats:
         rng = self.rng
@@ -201,7 +205,8 @@ class _Earth:
         rng = self.rng
         *wavenumbers, f = frequencies(self.shape)
         corner = log_uniform(rng, 0.02, 0.13) * (1 + rng.uniform(0, 4) * f)
-        away = sum((k + dip * f) ** 2 for k, dip in zip(wavenumbers, self.dip, strict=True))
+        axes = zip(wavenumbers, self.dip, self.lengths, strict=True)
+        away = sum(((k + dip * f) * length) ** 2 for k, dip, length in axes)
         slope = np.float32(rng.uniform(0.9, 2.5) + 0.25 * (len(self.x) - 1))
         amplitude = (1 + away / corner**2) ** -slope * self.band(f).astype(
             np.float32
@@ -220,7 +225,8 @@ class _Earth:
         width = reach * (1 + rng.uniform(0, 4) * (f - 0.15))
         dips = self.dip * np.float32(rng.random()) + rng.normal(0, 0.15, len(self.x))
         away = [k + np.float32(dip) * f for k, dip in zip(wavenumbers, dips, strict=True)]
-        distance = np.sqrt(sum((a - np.round(a)) ** 2 for a in away))
+        axes = zip(away, self.lengths, strict=True)
+        distance = np.sqrt(sum(((a - np.round(a)) * length) ** 2 for a, length in axes))
         if rng.random() < 0.5:
             amplitude = np.exp(-np.minimum((distance / width) ** shape, 30))
         else:  # a fractal medium

@@ -12,6 +12,7 @@ from pylops_dl.metrics import kept, scale_free_snr, snr
 from pylops_dl.synthetics.wavelets import ricker
 from pylops_dl.training.scattering.lines import random_line
 from pylops_dl.workflows.scattering import fan, steps
+from pylops_dl.workflows.scattering.coda import aliased_coda
 
 LINE = pdl.synthetics.land_line(16, 32, 128)
 SX, RX, T = 40.0 * np.arange(8), 10.0 * np.arange(32), 0.004 * np.arange(256)
@@ -118,3 +119,19 @@ def test_training_lowers_the_loss_and_gives_a_fan_that_runs():
     network = pdl.training.train_fan(lines=1, niter=30, callbacks=[Watch()])
     assert np.mean(costs[-5:]) < np.mean(costs[:5]) - 1
     assert suppress(LINE.data, fan=network, check=False).signal.std() < 0.5 * LINE.data.std()
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_late_aliased_waves_go_in_either_direction_and_a_reflection_stays(way):
+    line = prepared(wave(400, 28), 0.004, SX, RX)  # 0.7 of a wavelength between receivers
+    assert line.factor == 1
+    late = np.tile(ricker(T - 0.5 - way * (RX - RX.mean())[:, None] / 400, 32), (8, 1, 1))
+    reflection = np.tile(ricker(T - np.hypot(0.5, RX / 2000)[:, None], 28), (8, 1, 1))
+    found = aliased_coda(line, torch.from_numpy(late + reflection)).numpy()
+    assert kept(late, found) > 0.7
+    assert abs(kept(reflection, found)) < 0.1
+
+
+def test_waves_that_are_not_aliased_are_left_to_the_fan():
+    line = prepared(wave(900, 12), 0.004, SX, RX)
+    assert not aliased_coda(line, line.traces).any()

@@ -24,7 +24,7 @@ _WEIGHTS |= {"gaussian": 0.3, "poisson": 0.3, "speckle": 0.5, "salt_and_pepper":
 _WEIGHTS |= {"stripes": 0.6, "waves": 2.4, "g1": 0.4, "g2": 0.7, "g12": 0.4}
 #: In a cube the published noises, which are made for sections, count less and white noise more.
 _IN_CUBES = {name: 0.4 for name in _WEIGHTS if name not in FIELD_NOISES}
-_IN_CUBES |= {"white": 1.5, "waves": 0.15}
+_IN_CUBES |= {"white": 2.2, "footprint": 1.3, "waves": 0.15}
 #: Shares of the single-noise copies that stay clean, lose traces, or get a level that is told.
 _SHARES = (0.16, 0.07, 0.08)
 #: The shapes of successive cycles. Some are no whole number of any window, and some span two of the

@@ -16,7 +16,7 @@ from pylops_dl.backend import asarray_like, to_numpy
 from pylops_dl.networks.fk_windows import Windows, beside, power, smoothed
 from pylops_dl.operators.scattering.spread import Spread, spacing
 from pylops_dl.workflows.scattering.reflection_guard import without_harm
-from pylops_dl.workflows.scattering.surface_waves import Line
+from pylops_dl.workflows.scattering.surface_waves import Line, phase_velocity
 
 _SHOTS, _TRACES, _PERIODS = 8, 16, 2.6  # in a window
 _HIGHEST = 3.6  # times the dominant frequency: above this there are no surface waves to sift
@@ -114,7 +114,7 @@ class Slab:
             np.exp(-np.abs(offsets) / 3),
             np.full(1, np.log(min(len(self._line.sx), 24) / 12)),
         ]
-        wavenumbers = f * settings.velocity / self._phase_velocity(f * settings.frequency)
+        wavenumbers = f * settings.velocity / phase_velocity(self._line, f * settings.frequency)
         for slowness, step in zip(slownesses, steps, strict=True):
             # One on the dispersion curve or an alias of it, whichever way the waves travel.
             apart = np.sin(
@@ -130,13 +130,6 @@ class Slab:
                 np.log(step * f).clip(-3, 2),
             ]
         return places
-
-    def _phase_velocity(self, frequencies: np.ndarray) -> np.ndarray:
-        """That of the surface waves, in m/s. Beyond their band it stays as it is at the ends."""
-        scan = self._line.dispersion
-        if not (seen := np.isfinite(scan.curve)).any():
-            return np.full(len(frequencies), self._line.settings.velocity)
-        return np.asarray(np.interp(frequencies, scan.frequencies[seen], scan.curve[seen]))
 
 
 def _shots(line: Line, first: int) -> np.ndarray:

@@ -17,6 +17,7 @@ from pylops_dl.operators.scattering.spread import Spread
 from pylops_dl.solvers.scattering.fit import ScatteringFit, apply_network
 from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 from pylops_dl.workflows.scattering import surface_waves as waves
+from pylops_dl.workflows.scattering.coda import aliased_coda
 from pylops_dl.workflows.scattering.dispersion import dominant_frequency, find
 from pylops_dl.workflows.scattering.fan import sift
 from pylops_dl.workflows.scattering.reflection_guard import probe_reflections, protect_reflections
@@ -125,7 +126,10 @@ def matched(line: Line, predicted: Tensor, matcher: Matcher) -> Tensor:
 def remove(line: Line, predicted: Tensor, matcher: Matcher) -> Tensor:
     """The surface waves of the line: the prediction matched to it, and then sifted."""
     noise = matched(line, predicted, matcher)
-    return noise if matcher.fan is None else sift(matcher.fan, line, [predicted, noise])
+    if matcher.fan is None:
+        return noise
+    noise = sift(matcher.fan, line, [predicted, noise])
+    return noise + aliased_coda(line, line.traces - noise)
 
 
 def restore(line: Line, x: Tensor, like: Array) -> Array:

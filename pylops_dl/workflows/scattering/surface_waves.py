@@ -51,6 +51,14 @@ class Line(NamedTuple):
     dispersion: Dispersion
 
 
+def phase_velocity(line: Line, frequencies: np.ndarray) -> np.ndarray:
+    """That of the surface waves, in m/s. Beyond their band it stays as it is at the ends."""
+    scan = line.dispersion
+    if not (seen := np.isfinite(scan.curve)).any():
+        return np.full(len(frequencies), line.settings.velocity)
+    return np.asarray(np.interp(frequencies, scan.frequencies[seen], scan.curve[seen]))
+
+
 def trace_gain(data: Tensor) -> Tensor:
     """What to divide traces by, so that those near the source do not rule every sum.
 
