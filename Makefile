@@ -10,7 +10,7 @@ demo: $(VENV)/.installed  ## run every method on modelled data, and save demo.pn
 	$(BIN)/pylops-dl demo
 
 test: $(VENV)/.with-test  ## run the tests
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 cupy: $(VENV)/.with-test $(CUPY)/cupy  ## run the GPU tests on the real CuPy, built for the CPU
 	PYTHONPATH=$(CUPY):. $(BIN)/pytest -p tests.cupy_on_cpu -m gpu -k "not cuda"

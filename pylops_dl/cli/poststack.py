@@ -134,6 +134,9 @@ def blur(
 @training
 def gan(
     clean: Clean = None,
+    network: Annotated[
+        str, Option(help="The paper's progressive, or the shipped layered.")
+    ] = "progressive",
     size: trainer.Size = "compact",
     patches: Annotated[int, Option(help="Real patches to draw.")] = 2000,
     niter: trainer.Niter = 2400,
@@ -146,6 +149,7 @@ def gan(
     train = partial(
         train_gan,
         _lines(clean),
+        network=network,
         size=size,
         patches=patches,
         niter=niter,

@@ -4,6 +4,7 @@ from pylops_dl.networks.denoiser import DenoisingUNet
 from pylops_dl.networks.multiples import TwinDecoder
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet
 from pylops_dl.networks.poststack.blur import BlurEstimator
+from pylops_dl.networks.poststack.layered_gan import LayeredGenerator
 from pylops_dl.networks.poststack.progressive_gan import PatchGenerator
 from pylops_dl.networks.poststack.wiener_unet import WienerUNet
 from pylops_dl.networks.scattering import CAE, RSCAE, LearnedFan
@@ -16,6 +17,7 @@ __all__ = [
     "AttentionUNet",
     "BlurEstimator",
     "DenoisingUNet",
+    "LayeredGenerator",
     "LearnedFan",
     "PatchGenerator",
     "TwinDecoder",

@@ -6,7 +6,6 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from pylops_dl.backend import Array, to_torch
 from pylops_dl.backend.arrays import is_array
@@ -17,6 +16,7 @@ from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import even_size, per_axis
 from pylops_dl.networks.denoiser import DenoisingUNet, cell_mean
 from pylops_dl.networks.fk_fill import above_noise, fill_gaps
+from pylops_dl.networks.poststack.attention_unet import live_neighbours
 from pylops_dl.networks.weights import Model, borrow
 from pylops_dl.preconditioners.network import Network, Pace, Prior
 from pylops_dl.preconditioners.noise_level import estimate_level
@@ -185,12 +185,8 @@ class Denoiser(Network):
 
     def _live(self, x: Tensor) -> Tensor:
         """False in mutes and in wide gaps."""
-        alive = (x != 0).any(-1).to(x.dtype)
-        run = self._max_gap + 1
-        padded = functional.pad(alive, (run - 1, run - 1), value=1)
-        empty_run = 1 - functional.max_pool1d(padded, run, 1)
-        narrow_gap = (alive == 0) & (functional.max_pool1d(empty_run, run, 1) == 0)
-        return recorded(x) | narrow_gap[..., None]
+        before, after = live_neighbours(dead := (x == 0).all(-1, keepdim=True))
+        return recorded(x) | (dead & (after - before - 1 <= self._max_gap))
 
 
 def _sparse(gathers: Tensor, levels: Tensor, number: int) -> Tensor:

@@ -20,7 +20,7 @@ def section(tmp_path, monkeypatch):
     [
         ("enhancer", "train_enhancer", None),
         ("blur", "train_blur", "blur"),
-        ("gan", "train_gan", "generator"),
+        ("gan", "train_gan", None),
         ("adapt", "adapt_enhancer", None),
     ],
 )
@@ -37,6 +37,7 @@ def test_defaults_are_the_librarys_and_made_the_shipped_weights(command, functio
     [
         ("enhancer out.safetensors --clean line.npy --patch 16", "AttentionUNet"),
         ("gan out.safetensors --clean line.npy", "PatchGenerator"),
+        ("gan out.safetensors --network layered", "LayeredGenerator"),
         ("adapt line.npy out.safetensors --clean line.npy", "WienerUNet"),
         ("enhancer out.safetensors --network wiener3d --patch 8", "WienerUNet"),
     ],

@@ -54,3 +54,19 @@ def test_the_shipped_mixer_lowers_the_error_on_a_vsp():
     mixed = network(data)[0, 0].numpy()
     network.mixer = None
     assert snr(well.up, mixed) > snr(well.up, network(data)[0, 0].numpy()) + 1
+
+
+@pytest.mark.parametrize("nx", [16, 21])
+def test_mirrored_views_are_those_of_the_reversed_traces(nx, rng):
+    data = torch.from_numpy(rng.standard_normal((2, 1, nx, 50)))
+    data[0, 0, 3] = 0
+    shared, afresh = Views(data, (16, 32)).mirrored(), Views(data.flip(2), (16, 32))
+    torch.testing.assert_close(shared.fields(), afresh.fields())
+    assert torch.equal(shared.live, afresh.live)
+
+
+def test_strips_give_what_the_whole_gather_does(rng, monkeypatch):
+    module, data = load("updown").double(), torch.from_numpy(rng.standard_normal((1, 1, 75, 64)))
+    whole = module(data)
+    monkeypatch.setattr("pylops_dl.networks.velocity.updown._STRIP", 1)
+    torch.testing.assert_close(module(data), whole)

@@ -1,6 +1,7 @@
 """The post-stack enhancer as a PyLops operator."""
 
 import copy
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -25,6 +26,7 @@ __all__ = ["Enhancer"]
 _CONTINUITY = 20  # traces over which the correlation of a typical stack falls by a factor e
 _CUBE_TILE = (48, 48, 128)
 _SHARED = {2: 8, 3: 6}  # a tile's size over its overlap, in a section and in a cube
+_PERIOD = 8  # of the U-Nets: they would pad a tile to this, so it may as well hold data
 _FEWEST_LINES = 3  # from which the network for cubes beats that for sections
 _FEWEST_TRACES = 16  # on which a network for sections has anything to go by
 
@@ -130,7 +132,7 @@ class Enhancer(Network):
         # Tiles are padded in `_averaged`: zeros in time would make a step in data with an offset.
         self._pad_to, self._multiple = self._multiple, 1
         axes = zip(self._panel, self._tile, self._overlap, strict=True)
-        self._tile = tuple(even_size(*axis, self._pad_to) for axis in axes)
+        self._tile = tuple(even_size(*axis, math.lcm(self._pad_to, _PERIOD)) for axis in axes)
         self._blur = None
         if blur:
             estimator = load(None if blur is True else blur, expect=BlurEstimator, default="blur")

@@ -14,8 +14,7 @@ from pylops_dl.networks.losses import ssim
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet
 from pylops_dl.networks.poststack.wiener_unet import WienerUNet
 from pylops_dl.networks.weights import Model, PathLike, load, seeded
-from pylops_dl.solvers.fitting.muon import Muon
-from pylops_dl.training.loop import train, trapezoid
+from pylops_dl.training.loop import by_muon, train
 from pylops_dl.training.poststack.database import Batches, Database
 from pylops_dl.training.poststack.degradations import Degradation, find_degradation
 from pylops_dl.training.poststack.field_database import SHAPES, FieldDatabase, stack_patch
@@ -186,14 +185,12 @@ def train_enhancer(
     if wiener:
         recipe |= {"patch": None if varied else chosen.patch, "before": module.recipe or None}
     return train(
-        module if wiener else module.to(memory_format=torch.channels_last),  # type: ignore[call-overload]
+        module,
         batches,
         decibel_loss if wiener else enhancement_loss,
-        niter=chosen.niter,
         lr=chosen.lr,
         seed=seed,
-        optimizer=partial(Muon, weight_decay=0.25) if wiener else Muon,
-        schedule=partial(trapezoid, chosen.niter),
+        **by_muon(chosen.niter, weight_decay=0.25 if wiener else 0.1),
         device=device,
         checkpoint=checkpoint,
         recipe=recipe,

@@ -1,4 +1,4 @@
-"""Training the progressive GAN that can supply the enhancer's clean patches."""
+"""Training a GAN that can supply the enhancer's clean patches."""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -9,7 +9,8 @@ import torch
 from pylops.optimization.callback import Callbacks
 from torch import Tensor
 
-from pylops_dl.backend.checks import check_count
+from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.networks.poststack.layered_gan import LayeredGenerator, SpectralCritic
 from pylops_dl.networks.poststack.progressive_gan import Critic, PatchGenerator, at_level
 from pylops_dl.networks.weights import Architecture, PathLike, seeded
 from pylops_dl.solvers.fitting.loop import constant
@@ -21,21 +22,27 @@ __all__ = ["train_gan"]
 _GROWING = 0.4  # the share of a run after which the last level has faded in
 _PENALTY, _PENALTY_EVERY = 10.0, 2  # the gradient penalty's weight, and steps between its uses
 _DRIFT = 1e-3  # keeps the critic's scores near zero
+_NETWORKS: dict[str, tuple[type[PatchGenerator], type[Critic]]] = {
+    "progressive": (PatchGenerator, Critic),
+    "layered": (LayeredGenerator, SpectralCritic),
+}
 
 
 class Adversaries(Architecture):
     """What a checkpoint holds: generator, critic, and the generator's running average."""
 
-    def __init__(self, size: str) -> None:
-        super().__init__(size=size)
-        self.generator = PatchGenerator(size)
-        self.critic = Critic(size)
+    def __init__(self, size: str, network: str = "progressive") -> None:
+        generator, critic = _NETWORKS[check_choice("network", network, _NETWORKS)]
+        later = {} if network == "progressive" else {"network": network}  # Older files have none.
+        super().__init__(size=size, **later)
+        self.generator, self.critic = generator(size), critic(size)
         self.average = copy.deepcopy(self.generator).requires_grad_(False)
 
 
 def train_gan(
     source: Source = None,
     *,
+    network: str = "progressive",
     size: str = "compact",
     patches: int = 2000,
     niter: int = 2400,
@@ -47,13 +54,16 @@ def train_gan(
     callbacks: Sequence[Callbacks] | None = None,
     show: bool = False,
 ) -> PatchGenerator:
-    r"""Train a generator of clean post-stack patches. The defaults made the shipped one.
+    r"""Train a generator of clean post-stack patches.
 
     Parameters
     ----------
     source
         Where real patches come from: the procedural model (``None``), or your own clean section,
         cube or list of them.
+    network
+        The paper's ``"progressive"`` GAN; or ``"layered"``, the shipped one, which gets much
+        further on a CPU.
     size
         ``"compact"`` for patches of 64 × 64, or ``"paper"`` for 128 × 128.
     patches
@@ -78,14 +88,14 @@ def train_gan(
 
     .. math:: D(G(z)) - D(x) + 10\,(\lVert\nabla D(\hat x)\rVert - 1)^2,
 
-    with :math:`\hat x` between a real and a generated patch. Both grow from 4 × 4 samples during
-    the first 40% of the run.
+    with :math:`\hat x` between a real and a generated patch. The progressive pair grows from 4 × 4
+    samples during the first 40% of the run.
     """
     with seeded(seed):
-        pair = Adversaries(size)
+        pair = Adversaries(size, network)
     niter, patches = check_count("niter", niter), check_count("patches", patches)
     batch_size = check_count("batch_size", batch_size, minimum=2)
-    n, levels = pair.generator.resolution, len(pair.generator.blocks) - 1
+    n, levels = pair.generator.resolution, len(pair.critic.blocks)
     draw, description = patch_source(source, n)
     rng = np.random.default_rng(seed)
     pool = np.stack([draw((n, n), rng) for _ in range(patches)])[:, None]
@@ -101,7 +111,7 @@ def train_gan(
 
     def loss(pair: Adversaries, real: Tensor, z: Tensor, mix: Tensor, step: Tensor) -> Tensor:
         _follow(pair, min(1.0, 30 / (int(step) + 1)))
-        level = growth(int(step) / niter, levels)
+        level = growth(int(step) / niter, levels) if network == "progressive" else levels
         real, fake = at_level(real, level), pair.generator(z, level)
         critic = partial(pair.critic, level=level)
         # The generator's gradient is reversed, so that one backward pass serves both players.
