@@ -5,6 +5,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pylops_dl.backend import to_numpy
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.networks.fk_windows import power
 from pylops_dl.networks.matrices import constant
@@ -58,6 +59,20 @@ class LayeredGenerator(PatchGenerator):
         patches = self._patches(z)
         full = level is None or 4 * 2**level >= self.resolution
         return patches if full else at_level(patches, level or 0)
+
+    @torch.no_grad()
+    def _start(self, count: int) -> np.ndarray:
+        """Latent vectors from which a fit goes far: flat beds, and much texture of a broad band."""
+        rng = np.random.default_rng(0)
+        styles = torch.from_numpy(rng.standard_normal((4000, _STYLE, 1, 1))).to(self.coarse.weight)
+        _, _, wavelet, _, _, roughness, _ = self.style(styles).split(self._traits, 1)
+        powers = _band(wavelet.flatten(1), 128)[:, 4:45] ** 2
+        flatness = powers.log().mean(1) - powers.mean(1).log()
+        merit = roughness.flatten() / roughness.std() + flatness / flatness.std()
+        # Beds and texture are scaled to unit RMS, so the smaller they start, the faster they move.
+        z = rng.standard_normal((count, self.latent)) * np.repeat([0, 0, 0.03, 0.003], self._parts)
+        z[:, :_STYLE] = to_numpy(styles[merit.topk(400).indices].mean(0).flatten())
+        return z
 
     def _patches(self, z: Tensor) -> Tensor:
         n = self.resolution
