@@ -33,7 +33,8 @@ def measure(path: Path | None, features: str | None) -> list[float]:
     row = [mean_snr(clean, streaks)]
     for inputs in ([streaks], twelve, [clean]):
         for model in (None, adapted):
-            row.append(float(np.mean([mean_snr(clean, pdl.enhance(y, model)) for y in inputs])))
+            outputs = (pdl.enhance(y, model, check=False) for y in inputs)
+            row.append(float(np.mean([mean_snr(clean, x) for x in outputs])))
     return row
 
 
@@ -42,8 +43,8 @@ def main() -> None:
     with Report("Adapting the enhancer to a new noise", brief=True) as report:
         report.note(
             "S/N in dB, before and after `adapt_enhancer` with each kind of features. It sees 12 "
-            "patches "
-            "with steep streaks, and no clean one; the scores are of 12 others with new streaks."
+            "patches with steep streaks, and no clean one; the scores are of 12 others with new "
+            "streaks."
         )
         cases = ("Streaks", "Twelve noises", "Clean input")
         header = [f"{case}, {when}" for case in cases for when in ("before", "after")]

@@ -72,5 +72,5 @@ def _check_level(data: Array, noise_level: float) -> None:
     if noise_level > _IMPOSSIBLE * amplitude > 0:
         doubt(
             f"noise_level is {noise_level:.3g}, above the data's RMS amplitude of {amplitude:.3g}, "
-            "so signal is lost: give it in the units of the data, or leave it out"
+            "so signal is probably lost: give it in the units of the data, or leave it out"
         )
