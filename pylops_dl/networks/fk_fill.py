@@ -17,6 +17,14 @@ _MOMENTUM = 0.7
 _SHIFT = (5, 7)  # traces and samples by which the windows move at each pass, to hide their edges
 
 
+def live_neighbours(dead: Tensor) -> tuple[Tensor, Tensor]:
+    """The nearest live trace on either side of each, or one past the edge if there is none."""
+    n = dead.shape[-2]
+    index = torch.arange(n, device=dead.device)[:, None]
+    before = torch.where(dead, -1, index).cummax(-2).values
+    return before, torch.where(dead, n, index).flip(-2).cummin(-2).values.flip(-2)
+
+
 def fill_gaps(x: Tensor, missing: Tensor, passes: int = 12) -> Tensor:
     """Fill (batch, 1, trace, time), of about unit RMS, where `missing` is one.
 

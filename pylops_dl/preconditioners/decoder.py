@@ -12,7 +12,6 @@ from pylops_dl.backend.checks import check_axis, check_dims, check_positive
 from pylops_dl.backend.tiling import Tiling
 from pylops_dl.networks import weights
 from pylops_dl.networks.image_prior import Hourglass
-from pylops_dl.networks.poststack.layered_gan import LayeredGenerator
 from pylops_dl.preconditioners.base import Nonlinear
 
 __all__ = ["Decoder", "ImagePrior"]
@@ -71,8 +70,9 @@ class Decoder(Nonlinear):
         self.dims = (len(self._tiling), *shape)
 
     def _start(self) -> np.ndarray:
-        if isinstance(self.module, LayeredGenerator) and self.dims[1:] == (self.module.latent,):
-            return self.module._start(self.dims[0])
+        module: Any = self.module
+        if hasattr(module, "_first_latents") and self.dims[1:] == (module.latent,):
+            return np.asarray(module._first_latents(self.dims[0]))
         return np.random.default_rng(0).standard_normal(self.dims)
 
     def _apply(self, x: Tensor) -> Tensor:

@@ -15,8 +15,7 @@ from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import even_size, per_axis
 from pylops_dl.networks.denoiser import DenoisingUNet, cell_mean
-from pylops_dl.networks.fk_fill import above_noise, fill_gaps
-from pylops_dl.networks.poststack.attention_unet import live_neighbours
+from pylops_dl.networks.fk_fill import above_noise, fill_gaps, live_neighbours
 from pylops_dl.networks.weights import Model, borrow
 from pylops_dl.preconditioners.network import Network, Pace, Prior
 from pylops_dl.preconditioners.noise_level import estimate_level

@@ -8,6 +8,7 @@ from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.devices import perhaps
+from pylops_dl.networks.fk_fill import live_neighbours
 from pylops_dl.networks.poststack.local import SLOW, lateral_median, local_mean
 from pylops_dl.networks.unet import interleaved, sum_of_channels
 from pylops_dl.networks.weights import Architecture
@@ -198,14 +199,6 @@ def pixel_norm(features: Tensor, rms: float = 1.0) -> Tensor:
 def dead_traces(x: Tensor) -> Tensor:
     """True where a trace is constant."""
     return x.amax(-1) == x.amin(-1)
-
-
-def live_neighbours(dead: Tensor) -> tuple[Tensor, Tensor]:
-    """The nearest live trace on either side of each, or one past the edge if there is none."""
-    n = dead.shape[-2]
-    index = torch.arange(n, device=dead.device)[:, None]
-    before = torch.where(dead, -1, index).cummax(-2).values
-    return before, torch.where(dead, n, index).flip(-2).cummin(-2).values.flip(-2)
 
 
 def interpolate(x: Tensor, dead: Tensor) -> Tensor:

@@ -61,7 +61,7 @@ class LayeredGenerator(PatchGenerator):
         return patches if full else at_level(patches, level or 0)
 
     @torch.no_grad()
-    def _start(self, count: int) -> np.ndarray:
+    def _first_latents(self, count: int) -> np.ndarray:
         """Latent vectors from which a fit goes far: flat beds, and much texture of a broad band."""
         rng = np.random.default_rng(0)
         styles = torch.from_numpy(rng.standard_normal((4000, _STYLE, 1, 1))).to(self.coarse.weight)
