@@ -85,9 +85,10 @@ def test_a_velocity_makes_one_fan_of_a_split_spread():
     assert snr(FLAT, pdl.separate(FLAT + roll, boundary=(curve, -curve), method="middle")) > 12
 
 
-@pytest.mark.parametrize("scale", [1e-12, 1e-9, 1e12])
-def test_amplitude_does_not_matter(scale):
-    options = {"boundary": 0.5, "agc": True, "despike": True}
+@pytest.mark.parametrize("scale", [1e-12, 1e-9, 3, 1e12])
+@pytest.mark.parametrize("options", [{"agc": True, "despike": True}, {"agc": True}, {"iter": 2}])
+def test_amplitude_does_not_matter(scale, options):
+    options = options | {"boundary": 0.5, "check": False}
     scaled = pdl.separate(DATA * np.float32(scale), **options) / scale
     np.testing.assert_allclose(scaled, pdl.separate(DATA, **options), atol=2e-4)
 

@@ -118,9 +118,14 @@ class VelocityFilter(Upgoing):
         """The events in `x` whose slope is less than the curve's."""
         precision = str(x.dtype).removeprefix("torch.")
         shear = LMO(x.shape, curve, self._interp, self._subsets, dtype=precision)
-        y = shear.matvec(x.reshape(-1)).reshape(-1, *shear.dimsd[-2:])
-        for _ in range(self._passes):
-            y = self._tiled(y) * self._live(y)
+
+        def sheared(x: Tensor) -> Tensor:
+            return shear.matvec(x.reshape(-1)).reshape(-1, *shear.dimsd[-2:])
+
+        y = self._tiled(sheared(x))
+        for _ in range(self._passes - 1):
+            # The mutes are sheared too: the data round to zero by chance wherever they are quiet.
+            y = self._tiled(y * (sheared(self._live(x).to(x.dtype)) != 0))
         return shear.rmatvec(y.reshape(-1)).reshape(x.shape)
 
 
