@@ -66,7 +66,7 @@ def _run(
     checkpoint = out.with_name(f"{out.name}.checkpoint")
     show = not quiet and sys.stderr.isatty()
     save(plan.train(seed=seed, device=device, checkpoint=checkpoint, show=show), out)
-    for stage in "", ".polish", ".mixer":
+    for stage in "", ".polish", ".mixer", ".windows":
         Path(f"{checkpoint}{stage}").unlink(missing_ok=True)
     if not quiet:
         print(f"wrote {out}", file=sys.stderr)

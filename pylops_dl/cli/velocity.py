@@ -91,7 +91,7 @@ def updown(
     start: Annotated[
         str | None, Option(metavar="FILE", help="Go on from these weights, or from updown.")
     ] = None,
-    size: trainer.Size = "compact",
+    size: Annotated[str, Option(help="compact, deep or paper.")] = "compact",
     loss: Annotated[str, Option(help="snr, sqrt-l1, sqrt-sample or l1.")] = "snr",
     gathers: Annotated[int, Option(min=1, help="Gathers to model, at 0.7 MB each.")] = 700,
     polish: Annotated[bool, Option(help="Add a second stage, mostly of matched VSPs.")] = True,

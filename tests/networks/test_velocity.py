@@ -1,18 +1,24 @@
+import numpy as np
 import pytest
 import torch
 
 from pylops_dl.metrics import snr
+from pylops_dl.networks.fk_windows import Windows, power
 from pylops_dl.networks.velocity import UpDownNet
 from pylops_dl.networks.velocity.gather_views import Views
+from pylops_dl.networks.velocity.updown import deepened
+from pylops_dl.networks.velocity.window_mixer import _on_lines
 from pylops_dl.networks.weights import load, seeded
 from pylops_dl.synthetics import vsp
+from pylops_dl.synthetics.arrivals import pulse, render
 
 
 @pytest.fixture(scope="module")
 def network():
     with seeded(0):
-        module = UpDownNet(mixer=True)
+        module = UpDownNet(mixer=True, windows=True)
         torch.nn.init.normal_(module.mixer.last.weight, std=0.1)
+        torch.nn.init.normal_(module.windows.last.weight, std=0.5)
     return module.eval().double().requires_grad_(False)
 
 
@@ -21,7 +27,9 @@ def data(rng):
     return torch.from_numpy(rng.standard_normal((2, 1, 13, 37)))
 
 
-def test_reversing_the_traces_swaps_up_and_down(network, data):
+@pytest.mark.parametrize("nx", [1, 13, 27, 28, 54])
+def test_reversing_the_traces_swaps_up_and_down(network, nx, rng):
+    data = torch.from_numpy(rng.standard_normal((2, 1, nx, 37)))
     torch.testing.assert_close(network(data.flip(2)).flip(2), data - network(data))
 
 
@@ -46,6 +54,24 @@ def test_the_paper_size_is_larger_and_runs(network):
     paper = UpDownNet("paper").to("meta")
     assert paper(torch.empty(1, 1, 48, 128, device="meta")).shape == (1, 1, 48, 128)
     assert paper.stem.weight.numel() > network.stem.weight.numel()
+
+
+def test_a_deepened_network_starts_as_the_compact_one(data):
+    with seeded(0):
+        compact = UpDownNet().double()
+        deep = deepened(compact).double()
+    assert len([*deep.parameters()]) > len([*compact.parameters()])
+    torch.testing.assert_close(deep(data), compact(data))
+
+
+@pytest.mark.parametrize("slope", [-2.5, 2.5])
+def test_the_lines_of_a_spectrum_tell_the_way_of_an_aliased_event(slope):
+    event = render(256 + slope * (np.arange(108.0)[None] - 54), np.ones((1, 1)), pulse(6), 512)
+    event = torch.from_numpy(event)[None, None]
+    powers = power(Windows((54, 64), event).spectra(event))[0, 2, 8]
+    aliased = powers * (torch.fft.rfftfreq(64) > 0.55 / abs(slope))
+    up, down = (_on_lines(powers) * aliased).sum((1, 2)) / aliased.sum()
+    assert (down - up) * np.sign(slope) > 0.5
 
 
 def test_the_shipped_mixer_lowers_the_error_on_a_vsp():

@@ -71,14 +71,16 @@ def test_an_interrupted_run_resumes_exactly(tmp_path):
     torch.testing.assert_close(resumed.state_dict(), train_updown(**options).state_dict())
 
 
-def test_a_later_stage_leaves_its_start_alone_and_fits_a_mixer(tmp_path):
+def test_a_later_stage_leaves_its_start_alone_and_fits_both_mixers(tmp_path):
     with seeded(0):
         start = UpDownNet()
     before = start.stem.weight.clone()
-    trained = train_updown(start=start, niter=2, batch_size=1, gathers=2, seed=1)
+    trained = train_updown(start=start, size="deep", niter=2, batch_size=1, gathers=2, seed=1)
     assert torch.equal(start.stem.weight, before) and not torch.equal(trained.stem.weight, before)
     save(trained, tmp_path / "stage.safetensors")
-    assert load(tmp_path / "stage.safetensors").mixer.last.weight.any()
+    stored = load(tmp_path / "stage.safetensors")
+    assert stored.settings == {"size": "deep", "mixer": True, "windows": True}
+    assert stored.mixer.last.weight.any()
 
 
 def test_a_field_recording_filters_both_wavefields_of_a_trace_alike(rng):
@@ -96,7 +98,9 @@ def test_the_command_defaults_to_the_shipped_recipe(tmp_path, monkeypatch):
         lambda **kw: given.update(kw) or load("updown"),
     )
     assert main(["train", "updown", str(tmp_path / "new.safetensors")]) == 0
-    recipe = load("updown").recipe["before"]
+    recipe = load("updown").recipe
+    while "before" in recipe:
+        recipe = recipe["before"]
     for key in ("niter", "lr", "batch_size", "loss", "gathers", "polish", "seed"):
         assert given[key] == recipe[key] == train_updown.__kwdefaults__[key]
 

@@ -13,12 +13,17 @@ from pylops_dl.backend.tiling import cropped
 from pylops_dl.networks.unet import sum_of_channels
 from pylops_dl.networks.velocity.gather_views import Views, enlarged, local_rms
 from pylops_dl.networks.velocity.trace_mixer import TraceMixer
+from pylops_dl.networks.velocity.window_mixer import WindowMixer
 from pylops_dl.networks.weights import Architecture
 
 __all__ = ["UpDownNet"]
 
-#: Channels at each level of the U-Net, residual blocks in each stage, and filters in the bank.
-_SIZES = {"compact": ((32, 48, 64, 80), 1, 8), "paper": ((64, 128, 256, 384), 2, 16)}
+#: Channels and residual blocks at each level of the U-Net, and filters in the bank.
+_SIZES = {
+    "compact": ((32, 48, 64, 80), (1, 1, 1, 1), 8),
+    "deep": ((32, 48, 64, 80), (1, 2, 2, 2), 8),
+    "paper": ((64, 128, 256, 384), (2, 2, 2, 2), 16),
+}
 #: Traces and samples in a cell of the U-Net's finest level.
 _CELL = (2, 4)
 _VIEWS, _HINTS = 5, 5
@@ -35,11 +40,13 @@ class UpDownNet(Architecture):
     Parameters
     ----------
     size
-        ``"compact"`` trains on a CPU. ``"paper"`` is wider and deeper, for training at the scale
-        of Li et al. on a GPU.
+        ``"compact"`` trains on a CPU, and so does ``"deep"``, which has more blocks at its coarse
+        levels. ``"paper"`` is for training at the scale of Li et al. on a GPU.
     mixer
         Add a small network that corrects each trace as a whole. It runs in evaluation mode, and is
         fitted after the rest.
+    windows
+        Add another after it, which corrects the f-k spectra of windows.
 
     Notes
     -----
@@ -56,15 +63,16 @@ class UpDownNet(Architecture):
 
     bytes_per_sample = 320
 
-    def __init__(self, size: str = "compact", mixer: bool = False) -> None:
-        later = {"mixer": True} if mixer else {}  # Older checkpoints have no such setting.
+    def __init__(self, size: str = "compact", mixer: bool = False, windows: bool = False) -> None:
+        # Older checkpoints have no such settings.
+        later = {name: True for name, on in (("mixer", mixer), ("windows", windows)) if on}
         super().__init__(size=check_choice("size", size, _SIZES), **later)
         widths, blocks, filters = _SIZES[size]
         pairs = list(pairwise(widths))
         self._period = [n * 2 ** len(pairs) for n in _CELL]
         self.stem = nn.Conv2d(_VIEWS + _HINTS, widths[0], (4, 8), _CELL, (1, 2), bias=False)
-        self.encoders = nn.ModuleList(_stage(width, blocks) for width in widths)
-        self.decoders = nn.ModuleList(_stage(width, blocks) for width in widths[:-1])
+        self.encoders = nn.ModuleList(map(_stage, widths, blocks))
+        self.decoders = nn.ModuleList(map(_stage, widths[:-1], blocks))
         self.shrink = nn.ModuleList(nn.Conv2d(a, b, 2, 2, bias=False) for a, b in pairs)
         self.grow = nn.ModuleList(nn.ConvTranspose2d(b, a, 2, 2, bias=False) for a, b in pairs)
         self.field = nn.Conv2d(widths[0], math.prod(_CELL), 3, padding=1, bias=False)
@@ -76,6 +84,7 @@ class UpDownNet(Architecture):
             nn.init.dirac_(self.bank.weight[:3])
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.mixer = TraceMixer() if mixer else None
+        self.windows = WindowMixer() if windows else None
 
     def forward(self, data: Tensor) -> Tensor:
         """Return the up-going waves."""
@@ -87,6 +96,8 @@ class UpDownNet(Architecture):
             up = (up + data - self._upgoing(seen.mirrored()).flip(2)) / 2
             if self.mixer is not None:
                 up = up + self.mixer.change(up[:, 0], (data - up)[:, 0])[:, None]
+            if self.windows is not None:
+                up = up + self.windows(up, data)
         return up * scale
 
     def _upgoing(self, seen: Views) -> Tensor:
@@ -111,6 +122,17 @@ class UpDownNet(Architecture):
 
     def _mixed(self, weights: Tensor, *views: Tensor) -> Tensor:
         return sum_of_channels(enlarged(weights, _CELL).mul_(self.bank(_channels(views))))
+
+
+def deepened(module: UpDownNet) -> UpDownNet:
+    """A ``"deep"`` network that starts as a compact `module`'s U-Net: its new blocks add zero."""
+    deep = UpDownNet("deep")
+    for block in deep.modules():
+        if isinstance(block, _Residual):
+            nn.init.zeros_(block.second.weight)
+    deep.load_state_dict(module.state_dict(), strict=False)
+    deep.recipe = module.recipe
+    return deep
 
 
 def _in_strips(function: Callable[..., Tensor], *fields: Tensor) -> Tensor:

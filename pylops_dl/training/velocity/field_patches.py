@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from pylops_dl.synthetics.arrivals import Floats
 from pylops_dl.synthetics.velocity import field, updown
-from pylops_dl.training.velocity.patches import Patches, Shapes, crop, cut
+from pylops_dl.training.velocity.patches import Patches, Shapes, agc, crop, cut
 
 #: Each kind of gather, its share of the gathers, and how often it gets a field recording's faults.
 _KINDS: dict[Callable[[Generator, int, int], Floats], tuple[float, float]] = {
@@ -23,6 +23,7 @@ _KINDS: dict[Callable[[Generator, int, int], Floats], tuple[float, float]] = {
     updown.aliased_events: (0.02, 0.2),
 }
 _AT_THE_PEAK = 0.45  # the share of the patches that is centred on a trace's strongest arrival
+_GAINED_WHOLE = 0.3  # the share that is cut after an AGC, and so may lie in a first break's shadow
 
 
 def field_pairs(count: int, seed: int, shape: tuple[int, int] = (160, 512)) -> list[Floats]:
@@ -49,12 +50,15 @@ class FieldPatches(Patches):
         ((16, 128), 2.0, 0.03),
     )
     _flipped = 0.15  # Records are causal, and that is worth learning.
+    _gained = 0.1
 
     def _draw(self, rng: Generator, shape: tuple[int, int]) -> Floats:
         pair = self.pairs[int(rng.integers(len(self.pairs)))]
-        if rng.random() >= _AT_THE_PEAK:
-            return crop(rng, pair, shape)
         first = rng.integers(max(pair.shape[1] - shape[0], 0) + 1)
         pair = pair[:, first : first + shape[0]]
+        if rng.random() < _GAINED_WHOLE:
+            pair = pair * agc(rng, pair.sum(0), longest=400, floor=1e-5)
+        if rng.random() >= _AT_THE_PEAK:
+            return crop(rng, pair, shape)
         trace = pair[:, rng.integers(pair.shape[1] // 2 + 1)].sum(0)
         return cut(rng, pair, np.abs(trace).argmax() + rng.integers(shape[1] // 3), shape)

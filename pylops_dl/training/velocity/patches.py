@@ -55,6 +55,8 @@ class Patches:
         ((16, 128), 2, 0.04),
     )
     _flipped = _FLIPPED
+    #: The share of the patches that gets an AGC of its own.
+    _gained = 0.3
 
     def __init__(
         self,
@@ -87,8 +89,8 @@ class Patches:
             levels = _rms(pair) / _rms(noise) * log_uniform(rng, 0.01, 0.7)
             pair = pair + levels * pair.any(axis=(1, 2), keepdims=True).astype(np.float32) * noise
         pair = pair * _acquisition(rng, shape)
-        if rng.random() < 0.3:
-            pair = pair * _agc(rng, pair.sum(0))
+        if rng.random() < self._gained:
+            pair = pair * agc(rng, pair.sum(0))
         return np.asarray(pair / _rms(pair.sum(0)), dtype=np.float32)
 
     def _draw(self, rng: Generator, shape: tuple[int, int]) -> Floats:
@@ -162,9 +164,10 @@ def _acquisition(rng: Generator, shape: tuple[int, int]) -> Floats:
     return gain[:: rng.choice([-1, 1])]
 
 
-def _agc(rng: Generator, data: Floats) -> Floats:
-    power = uniform_filter1d(data**2, int(log_uniform(rng, 40, 250)), axis=1).clip(0)
-    return np.asarray(1 / np.sqrt(power + log_uniform(rng, 1e-4, 1e-2) * _rms(data) ** 2))
+def agc(rng: Generator, data: Floats, longest: int = 250, floor: float = 1e-4) -> Floats:
+    """Draw the gain of an AGC, whose window is at most `longest` and its floor at least `floor`."""
+    power = uniform_filter1d(data**2, int(log_uniform(rng, 40, longest)), axis=1).clip(0)
+    return np.asarray(1 / np.sqrt(power + log_uniform(rng, floor, 1e-2) * _rms(data) ** 2))
 
 
 def _rms(x: Floats) -> float:

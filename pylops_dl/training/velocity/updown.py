@@ -10,13 +10,13 @@ from pylops.optimization.callback import Callbacks
 from torch import Tensor, nn
 
 from pylops_dl.backend.checks import check_choice, check_count
-from pylops_dl.networks.velocity import UpDownNet
+from pylops_dl.networks.velocity.updown import UpDownNet, deepened
 from pylops_dl.networks.weights import Model, PathLike, load, seeded
 from pylops_dl.solvers.base import stopped
 from pylops_dl.solvers.fitting.muon import Muon
 from pylops_dl.training.loop import train
 from pylops_dl.training.velocity.field_patches import FieldPatches, field_pairs
-from pylops_dl.training.velocity.mixer import with_mixer
+from pylops_dl.training.velocity.mixer import with_mixers
 from pylops_dl.training.velocity.patches import Patches, modelled_pairs
 
 __all__ = ["train_updown"]
@@ -33,7 +33,6 @@ LOSSES: dict[str, Callable[[Tensor], Tensor]] = {
 # magnifies errors so that those under a strong first break rise above the losses' constants.
 _POLISH_SHARES, _POLISH_VSP_WEIGHT, _POLISH_MAGNIFY = (0.8, 0.13), 2.0, 3.0
 _LATER_SHARES, _LATER_MAGNIFY = (0.8, 0.14), 4.0
-_MIXER_STEPS = 3000
 
 
 def train_updown(
@@ -61,10 +60,11 @@ def train_updown(
     start
         A network to go on from, which is left as it is: a module, a weights file, or the shipped
         ``"updown"``. It gets one stage on gathers with a field record's faults, mostly matched
-        pairs and often at the first break, and then a new trace mixer. Give each stage a `seed` of
-        its own.
+        pairs and often at the first break, and then new mixers. Give each stage a `seed` of its
+        own.
     size
-        ``"compact"`` or ``"paper"``, for a fresh network.
+        ``"compact"``, ``"deep"`` or ``"paper"``, for a fresh network. ``"deep"`` also adds its
+        blocks to a compact `start`.
     niter
         Training steps in each stage.
     lr
@@ -82,7 +82,7 @@ def train_updown(
         Seed of the data and of the first weights.
     checkpoint
         A file that is written as training goes, and resumed from if it exists. Later parts of the
-        run add ``.polish`` or ``.mixer`` to its name.
+        run add ``.polish``, ``.mixer`` or ``.windows`` to its name.
     device
         The torch device to train on.
     show
@@ -100,6 +100,8 @@ def train_updown(
     recipe = {"data": "modelled", "gathers": check_count("gathers", gathers)}
     with seeded(seed):
         module = UpDownNet(size) if start is None else copy.deepcopy(load(start, expect=UpDownNet))
+        if size == "deep" and module.settings["size"] == "compact":
+            module = deepened(module)
     fit = partial(fit_patches, module, niter=niter, device=device, show=show, callbacks=callbacks)
     if start is not None:
         pairs = field_pairs(gathers, seed)
@@ -108,9 +110,7 @@ def train_updown(
         fit(later, loss, recipe, magnify=_LATER_MAGNIFY, lr=lr, checkpoint=checkpoint)
         if stopped(callbacks):
             return module
-        options: dict[str, Any] = fit.keywords | {"niter": min(niter, _MIXER_STEPS)}
-        options["checkpoint"] = None if checkpoint is None else f"{checkpoint}.mixer"
-        return with_mixer(module, pairs, seed=seed, **options)
+        return with_mixers(module, pairs, seed=seed, checkpoint=checkpoint, **fit.keywords)
     patches = Patches(modelled_pairs(gathers, seed), batch_size=batch_size, seed=seed)
     fit(patches, loss, recipe, lr=lr, checkpoint=checkpoint)
     if not polish or stopped(callbacks):
