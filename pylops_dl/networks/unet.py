@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -45,14 +46,20 @@ class ResidualUNet(nn.Module):
         sizes = x.shape[2:]
         x = functional.pad(x, [n for size in reversed(sizes) for n in (0, -size % self._period)])
         x = self.stem(x.contiguous(memory_format=_LAYOUTS[self._ndim]))
-        skips = []
-        for encoder, shrink in zip(self.encoders, self.shrink, strict=False):
-            skips.append(encoder(x))
-            x = shrink(skips[-1])
-        x = self.encoders[-1](x)
-        for decoder, grow in zip(reversed(self.decoders), reversed(self.grow), strict=True):
-            x = decoder(grow(x) + skips.pop())
+        x = down_and_up(self, x)
         return cropped(interleaved(self.head(x)), sizes).contiguous()
+
+
+def down_and_up(unet: Any, x: Tensor) -> Tensor:
+    """`x` through the levels of a module that has the four lists of a `ResidualUNet`."""
+    skips = []
+    for encoder, shrink in zip(unet.encoders, unet.shrink, strict=False):
+        skips.append(encoder(x))
+        x = shrink(skips[-1])
+    x = unet.encoders[-1](x)
+    for decoder, grow in zip(reversed(unet.decoders), reversed(unet.grow), strict=True):
+        x = decoder(grow(x) + skips.pop())
+    return x
 
 
 class _Residual(nn.Module):

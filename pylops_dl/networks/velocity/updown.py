@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.gain import nonzero, peak
 from pylops_dl.backend.tiling import cropped
-from pylops_dl.networks.unet import sum_of_channels
+from pylops_dl.networks.unet import down_and_up, sum_of_channels
 from pylops_dl.networks.velocity.gather_views import Views, enlarged, local_rms
 from pylops_dl.networks.velocity.trace_mixer import TraceMixer
 from pylops_dl.networks.velocity.window_mixer import WindowMixer
@@ -103,15 +103,7 @@ class UpDownNet(Architecture):
     def _upgoing(self, seen: Views) -> Tensor:
         views = seen.fields()
         amplitude = local_rms(views, _CELL, (5, 3))
-        x = _in_strips(self._begin, amplitude, seen.live, *views)
-        skips = []
-        for encoder, shrink in zip(self.encoders, self.shrink, strict=False):
-            skips.append(encoder(x))
-            x = shrink(skips[-1])
-        x = self.encoders[-1](x)
-        for decoder, grow in zip(reversed(self.decoders), reversed(self.grow), strict=True):
-            x = decoder(grow(x) + skips.pop())
-
+        x = down_and_up(self, _in_strips(self._begin, amplitude, seen.live, *views))
         data, by_fk = views[:2]
         field = self.field(x).unflatten(1, _CELL).permute(0, 3, 1, 4, 2).reshape(data.shape)
         correction = _in_strips(self._mixed, self.mix(x), *views).addcmul(field, amplitude)

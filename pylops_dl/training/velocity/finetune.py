@@ -93,7 +93,7 @@ def finetune_updown(
         pairs += modelled_pairs(min(len(pairs) // 3, _REPLAYED), seed + number)
         if restart:
             with seeded(seed + number):
-                module = UpDownNet(**getattr(module, "settings", {}))
+                module = UpDownNet(getattr(module, "settings", {}).get("size", "compact"))
         fit_patches(
             module,
             Patches(pairs, batch_size=batch_size, seed=seed + number),
