@@ -11,6 +11,7 @@ from pylops_dl.networks.velocity.window_mixer import _on_lines
 from pylops_dl.networks.weights import load, seeded
 from pylops_dl.synthetics import vsp
 from pylops_dl.synthetics.arrivals import pulse, render
+from pylops_dl.synthetics.velocity.field import sheared_geology
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +81,14 @@ def test_the_shipped_mixer_lowers_the_error_on_a_vsp():
     mixed = network(data)[0, 0].numpy()
     network.mixer = None
     assert snr(well.up, mixed) > snr(well.up, network(data)[0, 0].numpy()) + 1
+
+
+def test_the_shipped_window_mixer_lowers_the_error_on_rough_stacks():
+    pairs = np.stack([sheared_geology(np.random.default_rng(i), 96, 256) for i in range(3)])
+    network, data = load("updown").requires_grad_(False), torch.from_numpy(pairs).sum(1, True)
+    mixed = network(data)[:, 0].numpy()
+    network.windows = None
+    assert snr(pairs[:, 0], mixed) > snr(pairs[:, 0], network(data)[:, 0].numpy()) + 0.5
 
 
 @pytest.mark.parametrize("nx", [16, 21])

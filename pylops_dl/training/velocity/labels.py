@@ -108,15 +108,15 @@ def _default_shears(gather: np.ndarray) -> list[float]:
     return sorted({np.sign(s) * max(1, round(abs(s) / frequency)) for s in _SHEARS})
 
 
-def _upgoing(gather: np.ndarray, module: nn.Module, passes: int) -> np.ndarray:
+def _upgoing(gather: np.ndarray, module: nn.Module, passes: int, check: bool = False) -> np.ndarray:
     """Run the network where it lies, which after training may be a GPU."""
     weight = next(module.parameters(), gather)
-    return to_numpy(separate(asarray_like(gather, weight), module, iter=passes))
+    return to_numpy(separate(asarray_like(gather, weight), module, iter=passes, check=check))
 
 
 def _predict(gather: np.ndarray, module: nn.Module, passes: int) -> np.ndarray:
     """Split `gather`, then pass each wavefield through the network again to purify it."""
-    up = _upgoing(gather, module, 1)
+    up = _upgoing(gather, module, 1, check=True)  # the one split at the user's boundary
     pair = np.stack([up, gather - up])
     return _purified(pair, module, passes - 1) if passes > 1 else pair
 
