@@ -50,11 +50,8 @@ class WindowMixer(nn.Module):
         bias = self.first.bias.repeat(2)[:, None]
 
         def of_some(*parts: Tensor) -> Tensor:
-            x = (
-                torch.addmm(bias, first, torch.stack(parts).flatten(1))
-                .relu_()
-                .unflatten(0, (2, -1))
-            )
+            x = torch.addmm(bias, first, torch.stack(parts).flatten(1)).relu_()
+            x = x.unflatten(0, (2, -1))
             x = (self.second.weight @ x).add_(self.second.bias[:, None]).relu_()
             return self.last.weight @ x
 

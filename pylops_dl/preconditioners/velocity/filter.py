@@ -123,9 +123,11 @@ class VelocityFilter(Upgoing):
             return shear.matvec(x.reshape(-1)).reshape(-1, *shear.dimsd[-2:])
 
         y = self._tiled(sheared(x))
-        for _ in range(self._passes - 1):
+        if self._passes > 1:
             # The mutes are sheared too: the data round to zero by chance wherever they are quiet.
-            y = self._tiled(y * (sheared(self._live(x).to(x.dtype)) != 0))
+            live = sheared(self._live(x).to(x.dtype)) != 0
+            for _ in range(self._passes - 1):
+                y = self._tiled(y * live)
         return shear.rmatvec(y.reshape(-1)).reshape(x.shape)
 
 
