@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -219,6 +219,7 @@ class Network(Nonlinear):
 
     def _tiled(self, *fields: Tensor) -> Tensor:
         """Run the module over the tiles of `fields`, each (batch, trace, time) and a channel."""
+        _spare_page_faults()
         tiling = self._tiling(fields[0].shape)
         batch = max(1, self._max_samples // math.prod(tiling.tile))
         run: Callable[[Tensor], Tensor] = self._run
@@ -254,6 +255,15 @@ class Network(Nonlinear):
     def _predict(self, module: nn.Module, tiles: Tensor) -> Tensor:
         """Call the module on normalised, padded tiles."""
         return module(tiles)
+
+
+@cache
+def _spare_page_faults() -> None:
+    """Have glibc keep the activations' memory, which it would map and clear anew for each batch.
+
+    It reuses blocks up to the largest that was ever freed, below 32 MiB, and keeps twice that much.
+    """
+    torch.empty(2**25 - 2**16, dtype=torch.uint8, device="cpu")
 
 
 def _multiple(module: nn.Module) -> int:

@@ -140,8 +140,8 @@ class _Residual(nn.Module):
         bands = self.first(x)
         strength = bands.abs()
         factor = 3 / (sum_of_channels(strength) / x.shape[1] + _TINY**0.5)
-        gate = self.gate((strength * factor).sub_(3)).sigmoid_()
-        return self.second(bands * gate).add_(x)
+        gate = self.gate(strength.mul_(factor).sub_(3)).sigmoid_()
+        return self.second(bands * gate if gate.requires_grad else gate.mul_(bands)).add_(x)
 
 
 class _Up(nn.Module):
