@@ -47,21 +47,21 @@ def with_mixers(
     callbacks: Sequence[Callbacks] | None = None,
     **options: Any,
 ) -> UpDownNet:
-    """`module` with new mixers, in place of any that it had. `options` are those of `train`."""
+    """`module` with its mixers fitted again, or with new ones. `options` are those of `train`."""
+    with seeded(seed):
+        by_trace, by_window = module.mixer or TraceMixer(), module.windows or WindowMixer()
     module.mixer = module.windows = None
     module.settings = {"size": module.settings["size"]}
     patches = _Gathers(pairs, batch_size=1, seed=seed, shares=_SHARES)
     cases = [_case(module.eval(), *patches(index)) for index in range(len(pairs))]
     options |= {"seed": seed, "recipe": {"mixes": module.recipe}, "callbacks": callbacks}
-    with seeded(seed):
-        by_trace, by_window = TraceMixer(), WindowMixer()
     module.mixer = train(
         by_trace,
         partial(_batch, _pools(map(_products, cases)), 8, seed),
         _loss_by_trace,
         lr=4e-3,
         checkpoint=checkpoint and f"{checkpoint}.mixer",
-        **by_muon(min(niter, 4000), weight_decay=0.2),
+        **by_muon(min(niter, 6000), weight_decay=0.2),
         **options,
     )
     module.settings["mixer"] = True
@@ -75,7 +75,7 @@ def with_mixers(
         _loss_by_window,
         lr=0.012,
         checkpoint=checkpoint and f"{checkpoint}.windows",
-        **by_muon(min(niter, 5000), weight_decay=0.01),
+        **by_muon(min(niter, 9000), weight_decay=0.01),
         **options,
     )
     module.settings["windows"] = True

@@ -60,8 +60,8 @@ def train_updown(
     start
         A network to go on from, which is left as it is: a module, a weights file, or the shipped
         ``"updown"``. It gets one stage on gathers with a field record's faults, mostly matched
-        pairs and often at the first break, and then new mixers. Give each stage a `seed` of its
-        own.
+        pairs and often at the first break, and then its mixers are fitted, or new ones. Give each
+        stage a `seed` of its own.
     size
         ``"compact"``, ``"deep"`` or ``"paper"``, for a fresh network. ``"deep"`` also adds its
         blocks to a compact `start`.
