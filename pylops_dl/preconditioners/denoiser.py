@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-import torch
 from torch import Tensor, nn
 
 from pylops_dl.backend import Array, to_torch
@@ -14,8 +13,9 @@ from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import even_size, per_axis
-from pylops_dl.networks.denoiser import DenoisingUNet, cell_mean
-from pylops_dl.networks.fk_fill import above_noise, fill_gaps, live_neighbours
+from pylops_dl.networks.denoiser import DenoisingUNet
+from pylops_dl.networks.exact_data import alternating, unevenness, with_thresholds
+from pylops_dl.networks.fk_fill import fill_gaps, live_neighbours
 from pylops_dl.networks.weights import Model, borrow
 from pylops_dl.preconditioners.network import Network, Pace, Prior
 from pylops_dl.preconditioners.noise_level import estimate_level
@@ -27,11 +27,6 @@ _WAVES = Pace(first=1.5, last=0.025, memory=0.7)
 #: Band-limited data show only a small part of an earth model's error.
 _EARTH = Pace(first=10.0, last=0.2, margin=3.0, trust=1.4, effort=4, memory=0.8, noisy_memory=0.8)
 _FILL_PASSES = 32
-#: An inversion of exact data errs most where the waves are strong. The variance follows this power
-#: of their local power, which is taken over so many cells and has a floor.
-_FOLLOWS, _AROUND, _CALM = 0.3, (3, 9), 0.01
-#: There, thresholds at so many times the level get this share of the estimate.
-_THRESHOLD, _SPARSE = 3.0, 0.3
 
 
 class Denoiser(Network):
@@ -143,11 +138,9 @@ class Denoiser(Network):
                 levels = self._gathers(to_torch(level))
             else:
                 levels = gathers.new_full((), level).expand_as(gathers)
-            # Every second pass is mirrored and negated, so that the errors do not pile up.
-            sign, axes = (-1, (1,)) if number % 2 else (1, ())
-            y = sign * self._tiled(sign * gathers.flip(axes), levels.flip(axes)).flip(axes)
+            y = alternating(self._tiled, gathers, levels, number)
             if is_array(level):
-                y = y.lerp(_sparse(gathers, levels, number), _SPARSE)
+                y = with_thresholds(y, gathers, levels, number)
             return self._flattened(y, x)
 
         return denoise
@@ -155,10 +148,7 @@ class Denoiser(Network):
     def _unevenness(self, x: Array) -> Array | None:
         if not (self._of_waves and isinstance(self._network, DenoisingUNet)):
             return None
-        gathers = self._gathers(to_torch(x).detach())[:, None].abs()
-        power = cell_mean((gathers / nonzero(rms(gathers))) ** 2, _AROUND)
-        variance = (power + _CALM) ** _FOLLOWS
-        return self._flattened((variance / variance.mean()).sqrt()[:, 0], x)
+        return self._flattened(unevenness(self._gathers(to_torch(x))), x)
 
     def _scale(self, tiles: Tensor) -> Tensor:
         if self._of_waves:
@@ -186,9 +176,3 @@ class Denoiser(Network):
         """False in mutes and in wide gaps."""
         before, after = live_neighbours(dead := (x == 0).all(-1, keepdim=True))
         return recorded(x) | (dead & (after - before - 1 <= self._max_gap))
-
-
-def _sparse(gathers: Tensor, levels: Tensor, number: int) -> Tensor:
-    """Thresholds in f-k windows, gather by gather. They err in other ways than the network."""
-    units = (gathers / nonzero(levels)).split(1)
-    return levels * torch.cat([above_noise(x[None], _THRESHOLD, number)[0] for x in units])

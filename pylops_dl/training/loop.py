@@ -33,6 +33,13 @@ def by_muon(niter: int, weight_decay: float) -> dict[str, Any]:
     return {"niter": niter, "optimizer": optimizer, "schedule": partial(trapezoid, niter)}
 
 
+def inherit(module: nn.Module, before: nn.Module) -> None:
+    """Give `module` the weights of `before`. Inputs and outputs that it lacks start at zero."""
+    weights = module.state_dict()
+    for name, old in before.state_dict().items():
+        weights[name].zero_()[tuple(map(slice, old.shape))] = old
+
+
 class _Steps(Dataset):
     def __init__(self, batches: Batches) -> None:
         self.batches = batches

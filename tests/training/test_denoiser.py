@@ -1,4 +1,5 @@
 import numpy as np
+import pylops
 import pytest
 import torch
 from hypothesis import given
@@ -9,7 +10,7 @@ import pylops_dl as pdl
 from pylops_dl.cli import main
 from pylops_dl.networks.fk_fill import fill_gaps
 from pylops_dl.synthetics.wavefields import KINDS
-from pylops_dl.training.denoiser import damage
+from pylops_dl.training.denoiser import damage, deblending
 from pylops_dl.training.denoiser.impedance import impedance_example
 from pylops_dl.training.denoiser.wavefields import WavefieldPatches
 
@@ -53,6 +54,30 @@ def test_a_stage_adds_the_second_rate_to_a_network_that_lacks_it():
     x = torch.randn(1, 1, 16, 32)
     given = x, torch.ones_like(x), torch.zeros_like(x)
     torch.testing.assert_close(new._estimate(*given), old(*given), rtol=0, atol=1e-4)
+
+
+def test_the_unrolled_deblending_ends_where_the_solver_does(rng):
+    gather, places = deblending.blended(lambda shape, _: pdl.synthetics.vsp(*shape).data, rng)
+    (_, nx, nt), starts = gather.shape, 1.0 * places[0, :, 0]
+    B = pylops.waveeqprocessing.BlendingContinuous(nt, 1, nx, 1.0, starts, dtype="float32")
+    D = pdl.preconditioners.Denoiser((nx, nt))
+    solved = pdl.solvers.plug_and_play(B, B @ gather.ravel(), D).x
+    with torch.no_grad():
+        errors = deblending.errors(
+            pdl.networks.load("denoiser"), *map(torch.tensor, (gather, places))
+        )
+    assert errors[-1] < 0.2 * errors[0]
+    assert float(errors[-1]) == pytest.approx(np.mean((solved.ravel() - gather.ravel()) ** 2), 0.3)
+
+
+def test_an_unrolled_stage_is_for_wavefields_and_learns_otherwise():
+    plain, unrolled = (
+        pdl.training.train_denoiser(niter=1, unrolled=on, **TINY) for on in (False, True)
+    )
+    assert unrolled.recipe["unrolled"] and "unrolled" not in plain.recipe
+    assert not torch.equal(plain.unet.head.weight, unrolled.unet.head.weight)
+    with pytest.raises(ValueError, match="unrolled is for wavefields"):
+        pdl.training.train_denoiser("impedance", unrolled=True)
 
 
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path):

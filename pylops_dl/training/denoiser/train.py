@@ -8,14 +8,16 @@ import torch
 from pylops.optimization.callback import Callbacks
 from torch import Tensor, nn
 
+from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.networks.denoiser import DenoisingUNet
 from pylops_dl.networks.fk_fill import fill_gaps
 from pylops_dl.networks.weights import Model, PathLike, load, seeded
 from pylops_dl.training.denoiser.damage import Example, damage
+from pylops_dl.training.denoiser.deblending import blended, deblending_loss
 from pylops_dl.training.denoiser.impedance import impedance_example
 from pylops_dl.training.denoiser.wavefields import WavefieldPatches
-from pylops_dl.training.loop import by_muon, train
+from pylops_dl.training.loop import Batches, by_muon, inherit, train
 
 __all__ = ["train_denoiser"]
 
@@ -26,14 +28,16 @@ _SHAPES = ((64, 128), (64, 128), (48, 192), (96, 96), (59, 141))
 #: The share of filled gaps that the network must mend without being told where they are.
 _UNMARKED = 0.25
 _GOOD_ENOUGH = 0.004  # a relative squared error below this counts for little
+_DEBLENDING = 0.7  # its weight in the loss
 
 
-def wavefields(gathers: int, seed: int) -> Examples:
-    patches = WavefieldPatches(gathers, seed)
-    return lambda shape, rng: damage(patches(shape, rng), rng)
+KINDS = ("wavefield", "impedance")
 
 
-KINDS = {"wavefield": wavefields, "impedance": lambda gathers, seed: impedance_example}
+def _damaged(
+    patches: WavefieldPatches, shape: tuple[int, int], rng: np.random.Generator
+) -> Example:
+    return damage(patches(shape, rng), rng)
 
 
 def _batch(examples: Examples, size: int, seed: int, step: int) -> list[np.ndarray]:
@@ -45,6 +49,10 @@ def _batch(examples: Examples, size: int, seed: int, step: int) -> list[np.ndarr
     passes = rng.choice([0, 1], 1, p=[0.7, 0.3])
     told = np.exp(rng.normal(0, 0.4, size)) * (rng.random(size) < _UNMARKED)
     return [*fields, passes, told.astype(np.float32).reshape(-1, 1, 1, 1)]
+
+
+def _with_blended(batches: Batches, patches: WavefieldPatches, seed: int, step: int) -> list[Array]:
+    return [*blended(patches, np.random.default_rng([seed, 3, step])), *batches(step)]
 
 
 @torch.no_grad()
@@ -79,14 +87,8 @@ def denoising_loss(module: nn.Module, *batch: Tensor) -> Tensor:
     return (after / expected + _GOOD_ENOUGH).log().mean()
 
 
-def _continued(before: DenoisingUNet, two_rates: bool) -> DenoisingUNet:
-    """A copy of `before`. Inputs and outputs that it lacks start with weights of zero."""
-    with seeded(0):
-        module = DenoisingUNet(before.settings["size"], before.offset, two_rates)
-    weights = module.state_dict()
-    for name, old in before.state_dict().items():
-        weights[name].zero_()[tuple(map(slice, old.shape))] = old
-    return module
+def _with_deblending(module: nn.Module, gather: Tensor, places: Tensor, *batch: Tensor) -> Tensor:
+    return denoising_loss(module, *batch) + _DEBLENDING * deblending_loss(module, gather, places)
 
 
 def train_denoiser(
@@ -95,6 +97,7 @@ def train_denoiser(
     start: Model = None,
     size: str = "compact",
     gathers: int = 1600,
+    unrolled: bool = False,
     niter: int = 9500,
     batch_size: int = 6,
     lr: float = 1.2e-3,
@@ -118,6 +121,9 @@ def train_denoiser(
         ``"compact"`` or ``"paper"``, for a fresh network.
     gathers
         Wavefields to model first, at 0.2 MB each; every 32 add a finite-difference shot.
+    unrolled
+        Also learn from a whole deblending in each step, through all its iterations. That suits a
+        last stage for wavefields, and costs as much as eleven more patches.
     niter, batch_size, lr, seed
         Training steps, patches in each, peak learning rate, and seed of weights and data.
     workers
@@ -135,7 +141,8 @@ def train_denoiser(
         The network, for ``model=`` or :func:`~pylops_dl.networks.save`. Its ``recipe`` holds that
         of the stage before.
     """
-    check_choice("kind", kind, KINDS)
+    if check_choice("kind", kind, KINDS) == "impedance" and unrolled:
+        raise ValueError("unrolled is for wavefields, so it cannot be set for the kind 'impedance'")
     with seeded(seed):
         module = DenoisingUNet(size, offset=kind == "impedance", two_rates=kind == "wavefield")
     recipe = {
@@ -148,11 +155,20 @@ def train_denoiser(
         before = load(start, expect=DenoisingUNet)
         if before.offset != module.offset:
             raise ValueError(f"start must be a network of the kind {kind!r}, got the other kind")
-        module, recipe["start"] = _continued(before, module.two_rates), before.recipe
+        with seeded(seed):
+            module = DenoisingUNet(before.settings["size"], before.offset, module.two_rates)
+        inherit(module, before)
+        recipe["start"] = before.recipe
+    batches: Batches = partial(_batch, impedance_example, batch_size, seed)
+    if kind == "wavefield":
+        patches = WavefieldPatches(gathers, seed)
+        batches = partial(_batch, partial(_damaged, patches), batch_size, seed)
+        if unrolled:
+            batches, recipe["unrolled"] = partial(_with_blended, batches, patches, seed), True
     return train(
         module.requires_grad_(),
-        partial(_batch, KINDS[kind](gathers, seed), batch_size, seed),
-        denoising_loss,
+        batches,
+        _with_deblending if unrolled else denoising_loss,
         lr=lr,
         seed=seed,
         **by_muon(niter, weight_decay=0.25),
