@@ -20,12 +20,15 @@ _SERIES, _OVERSAMPLING = 1024, 8  # of the reflectivity, which is read between i
 
 
 def random_geology(
-    shape: tuple[int, ...], rng: Generator, steepness: float | None = None
+    shape: tuple[int, ...], rng: Generator, steepness: float | None = None, plain: bool = False
 ) -> Floats:
-    """A clean float32 section or cube of unit RMS. `steepness` is a typical dip; by default any."""
+    """A clean float32 section or cube of unit RMS. `steepness` is a typical dip; by default any.
+
+    Some are `plain` anyway: as smooth as a modelled section, without texture.
+    """
     margins = [_MARGIN[0]] * (len(shape) - 1) + [_MARGIN[1]]
     padded = [fft.next_fast_len(n + 2 * m, real=True) for n, m in zip(shape, margins, strict=True)]
-    earth = _Earth(tuple(padded), rng, steepness)
+    earth = _Earth(tuple(padded), rng, steepness, plain)
     image = earth.image()
     return _unit(image[tuple(slice(m, m + n) for n, m in zip(shape, margins, strict=True))])
 
@@ -44,6 +47,20 @@ def heading(axes: int, rng: Generator) -> Floats:
     return (vector / np.linalg.norm(vector)).astype(np.float32)
 
 
+def broken(image: Floats, rng: Generator) -> Floats:
+    """With one more fault, which is imaged perfectly: a step between two traces."""
+    *x, t = _centred(image.shape)
+    hade = rng.normal(0, 0.3) * (rng.random() < 0.4)
+    across = sum(share * axis for share, axis in zip(heading(len(x), rng), x, strict=True))
+    side = across + hade * t > rng.uniform(-0.4, 0.4) * max(image.shape[:-1])
+    return np.where(side, np.roll(image, rng.choice([-1, 1]) * rng.integers(1, 11), -1), image)
+
+
+def _centred(shape: tuple[int, ...]) -> list[Floats]:
+    axes = (np.arange(n, dtype=np.float32) - n / 2 for n in shape)
+    return list(np.meshgrid(*axes, indexing="ij", sparse=True))
+
+
 def _unit(x: Floats) -> Floats:
     return (x / (np.sqrt(np.mean(np.square(x, dtype=float))) + 1e-30)).astype(np.float32)
 
@@ -51,14 +68,14 @@ def _unit(x: Floats) -> Floats:
 class _Earth:
     """One draw of structure, beds and wavelet."""
 
-    def __init__(self, shape: tuple[int, ...], rng: Generator, steepness: float | None) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], rng: Generator, steepness: float | None, plain: bool
+    ) -> None:
         self.shape, self.rng = shape, rng
-        axes = (np.arange(n, dtype=np.float32) - n / 2 for n in shape)
-        *self.x, self.t = np.meshgrid(*axes, indexing="ij", sparse=True)
+        *self.x, self.t = _centred(shape)
         self.steepness = steepness or rng.choice([0.04, 0.15, 0.45, 1.3], p=[0.22, 0.3, 0.26, 0.22])
         self.dip = np.float32(self.steepness * rng.normal()) * heading(len(self.x), rng)
-        #: As smooth as a modelled section: a few clean events, or beds without texture.
-        self.plain = rng.random() < (0.16 if len(shape) == 2 else 0.3)
+        self.plain = rng.random() < (0.16 if len(shape) == 2 else 0.3) or plain
         self.sparse = self.plain and rng.random() < (0.6 if len(shape) == 2 else 0.75)
         #: As even in strength as noise is: no bright beds, or a gain control has levelled them.
         self.even = not self.sparse and rng.random() < 0.35
@@ -99,7 +116,7 @@ class _Earth:
             image = image + self._scattered(image)
         if self.even:
             image = self._levelled(image)
-        return self._broken(image) if rng.random() < 0.35 else image
+        return broken(image, rng) if rng.random() < 0.35 else image
 
     def _field(self, across: float, along: float) -> Floats:
         lengths = across * np.exp(self.rng.normal(0, 0.3 * (len(self.x) - 1), len(self.x)))
@@ -249,13 +266,6 @@ class _Earth:
         across, along = int(log_uniform(self.rng, 1, 40)), int(log_uniform(self.rng, 25, 125))
         power = uniform_filter(image**2, (*(across for _ in self.x), along)).clip(0)
         return np.asarray(image / np.sqrt(power + 1e-3))
-
-    def _broken(self, image: Floats) -> Floats:
-        """With one more fault, which is imaged perfectly: a step between two traces."""
-        rng = self.rng
-        hade = rng.normal(0, 0.3) * (rng.random() < 0.4)
-        side = self._distance() + hade * self.t > rng.uniform(-0.4, 0.4) * max(self.shape[:-1])
-        return np.where(side, np.roll(image, rng.choice([-1, 1]) * rng.integers(1, 11), -1), image)
 
     def _imaged(self, reflectivity: Floats) -> Floats:
         """Seen through the wavelet, at times unmigrated or at a migration's lateral resolution."""

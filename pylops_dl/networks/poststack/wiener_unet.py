@@ -40,6 +40,9 @@ class WienerUNet(AttentionUNet):
         ``"compact"`` trains on a CPU. ``"paper"`` is about as large as the paper's network.
     ndim
         2 for sections, 3 for cubes.
+    shrinks
+        Also show the U-Net how far the first estimate stands above the noise, and let it scale that
+        estimate down. It then clears the quiet zones between events.
 
     Notes
     -----
@@ -60,12 +63,16 @@ class WienerUNet(AttentionUNet):
 
     bytes_per_sample = 1024
 
-    def __init__(self, size: str = "compact", ndim: int = 2) -> None:
+    def __init__(self, size: str = "compact", ndim: int = 2, shrinks: bool = False) -> None:
         size, self.ndim = check_choice("size", size, _LEVELS), check_choice("ndim", ndim, (2, 3))
-        Architecture.__init__(self, size=size, ndim=ndim)  # It has none of its parent's layers.
+        self.shrinks = bool(shrinks)
+        later = {"shrinks": True} if shrinks else {}  # Older checkpoints have no such setting.
+        # It has none of its parent's layers.
+        Architecture.__init__(self, size=size, ndim=ndim, **later)
         self.balance = _Balance(ndim)
         self.wiener = BlindWiener(_WINDOWS[ndim])
-        self.unet = ResidualUNet(9 + _NOTES, 5, *_LEVELS[size][ndim], ndim)
+        inputs, outputs = (12 + _NOTES, 6) if shrinks else (9 + _NOTES, 5)
+        self.unet = ResidualUNet(inputs, outputs, *_LEVELS[size][ndim], ndim)
 
     def forward(self, x: Tensor, noise_level: Tensor | float | None = None) -> Tensor:
         """Enhance patches.
@@ -109,11 +116,13 @@ class WienerUNet(AttentionUNet):
         inputs = [1.4 * y / amplitude, 1.4 * filtered / amplitude, 1.2 * change / size]
         inputs += [asinh(spikes / spikiness), slow / amplitude, lost.to(x.dtype), told]
         inputs += [(size / amplitude).log() / 2 + 0.5, spikiness / amplitude, *notes.split(1, 1)]
-        weights = self.unet(torch.cat(torch.broadcast_tensors(*inputs), 1))
-
         error = 0.7 * size + 0.3 * spikiness + 0.3 * amplitude * lost
-        candidates = torch.cat([change, spikes, -slow, -0.3 * y, error], 1)
-        total = filtered - unit + (weights * candidates).sum(1, keepdim=True)
+        candidates = [change, spikes, -slow, -0.3 * y, error]
+        if self.shrinks:
+            inputs += _prominence(filtered, size)
+            candidates.append(-filtered * size / (size + 2 * filtered.abs()))
+        weights = self.unet(torch.cat(torch.broadcast_tensors(*inputs), 1))
+        total = filtered - unit + (weights * torch.cat(candidates, 1)).sum(1, keepdim=True)
         # A level that is told bounds the change, so that no noise means no change.
         bound = level / (level**2 + (0.02 * amplitude) ** 2).sqrt()
         return x + scale * total * torch.where(blind | dead, 1, bound)
@@ -162,6 +171,12 @@ class _Balance(nn.Module):
         balanced = torch.where(blind, balanced, x)
         mending = blind * (2 * mend - 3).sigmoid()
         return balanced, balanced + mending * (lateral_median(balanced) - balanced), out[:, 4:]
+
+
+def _prominence(x: Tensor, noise: Tensor) -> list[Tensor]:
+    """How far `x` stands above the `noise`: at each sample, near it, and as a rule round it."""
+    near = (local_mean((x / noise) ** 2, 3, 4) + 1e-3).log().clamp(max=3) / 2 + 1
+    return [asinh(5 * x / noise) / 1.5, near, 1.5 * local_mean(near, 16, 32)]
 
 
 def _saturated(x: Tensor) -> Tensor:

@@ -14,7 +14,7 @@ from pylops_dl.networks.losses import ssim
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet
 from pylops_dl.networks.poststack.wiener_unet import WienerUNet
 from pylops_dl.networks.weights import Model, PathLike, load, seeded
-from pylops_dl.training.loop import by_muon, train
+from pylops_dl.training.loop import by_muon, inherit, train
 from pylops_dl.training.poststack.database import Batches, Database
 from pylops_dl.training.poststack.degradations import Degradation, find_degradation
 from pylops_dl.training.poststack.field_database import SHAPES, FieldDatabase, stack_patch
@@ -42,7 +42,7 @@ class _Usual(NamedTuple):
 _NETWORKS: dict[str, tuple[Callable[[str], AttentionUNet], _Usual]] = {
     "attention": (AttentionUNet, _Usual(64, 256, 6, 6000, 8, 3e-3)),
     "wiener": (WienerUNet, _Usual(64, 8, 3, 8000, 4, 1.5e-3)),
-    "wiener3d": (partial(WienerUNet, ndim=3), _Usual(32, 4, 3, 4000, 2, 1.5e-3)),
+    "wiener3d": (partial(WienerUNet, ndim=3, shrinks=True), _Usual(32, 4, 3, 4000, 2, 1.5e-3)),
 }
 
 
@@ -63,6 +63,17 @@ def decibel_loss(module: nn.Module, noisy: Tensor, clean: Tensor, level: Tensor)
     )
     harm = (after - before).relu() / (before + _GROSS)
     return ((after + _CLEAN_ENOUGH).log() + harm).mean()
+
+
+def _continued(before: AttentionUNet) -> AttentionUNet:
+    """A copy of `before`, which for cubes `shrinks` from now on."""
+    if not (isinstance(before, WienerUNet) and before.ndim == 3):
+        return copy.deepcopy(before).requires_grad_()
+    with seeded(0):
+        module = WienerUNet(**before.settings | {"shrinks": True})
+    inherit(module, before)
+    module.recipe = before.recipe
+    return module
 
 
 def train_enhancer(
@@ -142,7 +153,7 @@ def train_enhancer(
         with seeded(seed):
             module = _NETWORKS[check_choice("network", network, _NETWORKS)][0](size)
     else:
-        module = copy.deepcopy(load(start, expect=AttentionUNet)).requires_grad_()
+        module = _continued(load(start, expect=AttentionUNet))
     ndim = module.ndim if (wiener := isinstance(module, WienerUNet)) else 2
     usual = _NETWORKS[("wiener", "wiener3d")[ndim - 2] if wiener else "attention"][1]
     given = _Usual(patch, patches, copies, niter, batch_size, lr)  # type: ignore[arg-type]

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pylops_dl.synthetics import cubes
 from pylops_dl.synthetics.arrivals import Floats, log_uniform
-from pylops_dl.synthetics.geology import random_geology
+from pylops_dl.synthetics.geology import broken, random_geology
 from pylops_dl.synthetics.sections import random_section, smooth_field
-from pylops_dl.synthetics.wavefields import diffractions, few_events, unit
+from pylops_dl.synthetics.wavefields import diffractions, few_events, reflections, unit
 from pylops_dl.training.poststack.database import BLIND, Database, drop_traces, mute, plain_copy
 from pylops_dl.training.poststack.degradations import (
     Degradation,
@@ -26,7 +27,7 @@ _WEIGHTS |= {"stripes": 0.6, "waves": 2.4, "g1": 0.4, "g2": 0.7, "g12": 0.4}
 _IN_CUBES = {name: 0.4 for name in _WEIGHTS if name not in FIELD_NOISES}
 _IN_CUBES |= {"white": 2.2, "footprint": 1.3, "waves": 0.15}
 #: Shares of the single-noise copies that stay clean, lose traces, or get a level that is told.
-_SHARES = (0.16, 0.07, 0.08)
+_SHARES = (0.19, 0.07, 0.08)
 #: The shapes of successive cycles. Some are no whole number of any window, and some span two of the
 #: regions over which the noise is taken to be steady.
 SHAPES = {
@@ -45,13 +46,19 @@ SHAPES = {
 
 def stack_patch(shape: tuple[int, ...], rng: Rng) -> Floats:
     """A clean patch of unit RMS, from any of the models of a stack."""
-    kind = rng.random() if len(shape) == 2 else 0
-    if kind < 0.78:
+    kind = rng.random()
+    if len(shape) == 3:
+        patch = cubes.few_surfaces(shape, rng) if kind < 0.14 else random_geology(shape, rng)
+        patch = cubes.by_lines(patch, rng) if kind > 0.7 else patch
+    elif kind < 0.72:
         patch = random_geology(shape, rng)
-    elif kind < 0.9:
+    elif kind < 0.8:  # Smooth, steep flanks are easily taken for streaks of noise.
+        patch = random_geology(shape, rng, rng.uniform(1, 2.5), plain=True)
+    elif kind < 0.89:
         patch = random_section((shape[0], shape[1]), rng)
     else:
-        patch = unit((diffractions if kind < 0.97 else few_events)(rng, *shape))
+        events = diffractions if kind < 0.94 else reflections if kind < 0.97 else few_events
+        patch = unit(events(rng, *shape))
     # A window may fall between sparse events.
     return patch if patch.std() > 0.5 else stack_patch(shape, rng)
 
@@ -63,6 +70,8 @@ class FieldDatabase(Database):
     def _example(self, patch: Floats, rng: Rng, mixture: bool) -> tuple[Floats, Floats, float]:
         flips = [axis for axis in range(patch.ndim - 1) if rng.random() < 0.5]
         clean = np.flip(patch, tuple(flips)) * np.float32(rng.choice([-1, 1]))
+        if clean.ndim == 2 and rng.random() < 0.4:
+            clean = broken(clean, rng)
         live = mute(clean.shape[-2:], rng) if rng.random() < 0.05 else np.True_
         if clean.ndim == 3 and rng.random() < 0.1:  # a ragged outline
             outline = smooth_field(clean.shape[:2], (12, 12), rng)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from pylops.optimization.callback import Callbacks
 
 import pylops_dl as pdl
+from pylops_dl.synthetics import cubes
 from pylops_dl.synthetics.geology import random_geology
 from pylops_dl.training.poststack.field_database import FieldDatabase, stack_patch
 from pylops_dl.training.poststack.field_noises import FIELD_NOISES, footprint
@@ -42,9 +43,24 @@ def test_stages_train_every_weight_and_remember_each_other(network, ndim):
     first = pdl.training.train_enhancer(network=network, **options)
     source = random_geology((20,) * ndim, np.random.default_rng(0))
     second = pdl.training.train_enhancer(source, start=first, seed=1, **options)
-    assert second.settings == {"size": "compact", "ndim": ndim}
+    assert second.settings == first.settings and second.ndim == ndim
     assert second.recipe["before"] == first.recipe
     assert not any(map(torch.equal, first.parameters(), second.parameters()))
+
+
+def test_a_stage_adds_the_shrinking_to_a_cubes_network_that_lacks_it():
+    old, x = pdl.networks.WienerUNet(ndim=3).eval(), torch.randn(1, 1, 8, 8, 16)
+    new = pdl.training.train_enhancer(start=old, patch=16, patches=1, niter=1, lr=1e-9)
+    assert new.shrinks and not old.shrinks
+    torch.testing.assert_close(new(x), old(x), rtol=0, atol=1e-4)
+
+
+def test_the_texture_of_lines_is_faint_and_long_in_one_direction(rng):
+    cube = cubes.few_surfaces((32, 32, 48), rng)
+    mixed = cubes.by_lines(cube, rng)
+    texture = mixed - pdl.metrics.kept(cube, mixed) * cube
+    smooth, rough = sorted(np.diff(texture, axis=axis).std() for axis in (0, 1))
+    assert texture.std() < 0.4 and smooth < 0.5 * rough
 
 
 def test_the_blur_estimator_learns():
