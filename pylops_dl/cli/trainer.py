@@ -26,6 +26,8 @@ class Plan(NamedTuple):
     train: Callable[..., Any]
     #: The files that it reads, which OUT must not replace.
     inputs: Iterable[str | Path | None] = ()
+    #: What the checkpoints of its later parts add to the first one's name.
+    parts: Iterable[str] = ()
 
 
 def training(make_plan: Callable[..., Plan]) -> Callable[..., None]:
@@ -66,7 +68,7 @@ def _run(
     checkpoint = out.with_name(f"{out.name}.checkpoint")
     show = not quiet and sys.stderr.isatty()
     save(plan.train(seed=seed, device=device, checkpoint=checkpoint, show=show), out)
-    for stage in "", ".polish", ".mixer", ".windows":
-        Path(f"{checkpoint}{stage}").unlink(missing_ok=True)
+    for part in "", *plan.parts:
+        Path(f"{checkpoint}{part}").unlink(missing_ok=True)
     if not quiet:
         print(f"wrote {out}", file=sys.stderr)

@@ -113,7 +113,7 @@ def updown(
         batch_size=batch_size,
         lr=lr,
     )
-    return Plan(train, [start])
+    return Plan(train, [start], (".polish", ".mixer", ".windows"))
 
 
 @training
