@@ -58,11 +58,11 @@ def row(title: str, old: Path, script: str, turns: int = 1) -> list[str]:
     return [title, *times, f"{then[1]:.2f}", f"{now[1]:.2f}"]
 
 
-def convolutions(method: str, data: np.ndarray) -> str:
-    """Their share of the time of torch's operations, on one thread and with today's weights."""
+def convolutions(method: str, data: np.ndarray, weights: Path | None = None) -> str:
+    """Their share of the time of torch's operations, on one thread."""
     torch.set_num_threads(1)
     with torch.profiler.profile() as profile:
-        getattr(pdl, method)(data, check=False)
+        getattr(pdl, method)(data, model=weights, check=False)
     times = {event.key: event.self_cpu_time_total for event in profile.key_averages()}
     share = sum(time for name, time in times.items() if "_conv" in name) / sum(times.values())
     return f"{share:.0%} of `{method}`"
@@ -70,7 +70,7 @@ def convolutions(method: str, data: np.ndarray) -> str:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name, Report("Against the first release") as report:
-        folder, rows = Path(name), []
+        folder, rows, networks = Path(name), [], {}
         archive = ["git", "archive", f"--output={folder / 'old.tar'}", COMMIT, "pylops_dl"]
         subprocess.run(archive, cwd=HERE, check=True)
         shutil.unpack_archive(folder / "old.tar", old := folder / "old")
@@ -78,17 +78,19 @@ def main() -> None:
         np.save(data := folder / "data.npy", pdl.synthetics.stacked_section(512, 1024).data)
         for method, network in ("separate", "updown"), ("enhance", "enhancer"):
             weights = old / "pylops_dl" / "networks" / "shipped" / f"{network}.safetensors"
+            networks[method] = weights
             script = NETWORK.format(data=str(data), method=method, weights=str(weights))
             rows.append(row(f"`{method}`, 512 × 1024", old, script, TURNS))
 
         line = streamer_file(folder, 300, 96, 640, 0.004)
         title = f"`demultiple`, 300 × 96 × 640 ({line.stat().st_size / 1e6:.0f} MB)"
         rows.append(row(title, old, COMMAND.format(line=str(line))))
-        shares = [convolutions(name, np.load(data)) for name in ("separate", "enhance", "denoise")]
+        shares = [convolutions(name, np.load(data), file) for name, file in networks.items()]
+        shares.append(convolutions("denoise", np.load(data)))
         report.note(
             f"Commit {COMMIT} and today's code with their defaults, and both with that commit's "
             "weights. Only today's code checks its result. Memory is the whole process's peak. "
-            f"With today's weights, convolutions take {', '.join(shares)}."
+            f"Convolutions now take {', '.join(shares)}."
         )
         report.table(["", "Then (s)", "Now (s)", "Then (GB)", "Now (GB)"], rows)
 
