@@ -19,7 +19,6 @@ __all__ = ["DescatterJob"]
 
 _PIECE_SAMPLES = 1 << 24  # that a piece writes, unless that is too few shots
 _FEWEST_SHOTS = 16
-_SIFTED = 8  # shots on either side that the fan looks at
 
 
 class _Shots(NamedTuple):
@@ -119,6 +118,8 @@ class DescatterJob(ByLine):
 
     def _span(self, index: int) -> tuple[_Shots, int, int]:
         """The shots that a piece reads: its own, and the neighbours that predict them."""
+        from pylops_dl.workflows.scattering import fan
+
         component, start, stop = self._runs[index]
         shots, recipe = self._components[component], getattr(self._network(index), "recipe", {})
         reach = 1.001 * (self._options.get("aperture") or recipe.get("aperture", 0))
@@ -126,7 +127,7 @@ class DescatterJob(ByLine):
         first, last = np.searchsorted(shots.sources, ends)
         margin = (stop - start) // 4  # Enough for any aperture that the piece chooses itself.
         if self._options.get("fan") is not False and recipe.get("fan", True):
-            first, last = first - _SIFTED, last + _SIFTED
+            first, last = first - fan.SHOTS, last + fan.SHOTS
         first, last = min(first, start - margin), max(last, stop + margin)
         return shots, max(0, first), min(len(shots.sources), last)
 

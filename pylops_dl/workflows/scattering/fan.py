@@ -18,11 +18,11 @@ from pylops_dl.operators.scattering.spread import Spread, spacing
 from pylops_dl.workflows.scattering.reflection_guard import without_harm
 from pylops_dl.workflows.scattering.surface_waves import Line, phase_velocity
 
-_SHOTS, _TRACES, _PERIODS = 8, 16, 2.6  # in a window
+SHOTS, _TRACES, _PERIODS = 8, 16, 2.6  # in a window
 _HIGHEST = 3.6  # times the dominant frequency: above this there are no surface waves to sift
 _FAST = 3.0  # times their velocity: from here on, what is left of a record is mostly signal
 _SAMPLED = 4  # slabs on which the signal's level is measured
-_TAPER = np.sin(np.pi * (np.arange(_SHOTS) + 0.5) / _SHOTS)
+_TAPER = np.sin(np.pi * (np.arange(SHOTS) + 0.5) / SHOTS)
 _TINY = 1e-12
 
 
@@ -38,7 +38,7 @@ class Slab:
         self._spread = Spread(line.sx[self.shots], line.rx[self.shots], traces.shape)
         live = self._spread.to_grid((traces != 0).to(traces.dtype))[:, None]
         self._windows = Windows((_TRACES, self._length), live)
-        weights = _TAPER[self._inside] ** 2 / (_SHOTS / 2 * self._windows.area)
+        weights = _TAPER[self._inside] ** 2 / (SHOTS / 2 * self._windows.area)
         #: The share of each window that was recorded.
         self.fullness = torch.tensordot(asarray_like(weights, live), self._windows.weigh(live), 1)
         self.fullness = self.fullness[..., None]
@@ -57,7 +57,7 @@ class Slab:
 
     def merge(self, spectra: Tensor) -> Tensor:
         """This slab's share of one field, (shot, receiver, time), from its `spectra`."""
-        each = torch.tensordot(self._across_shots(spectra).mH, spectra.movedim(2, 0), 1) / _SHOTS
+        each = torch.tensordot(self._across_shots(spectra).mH, spectra.movedim(2, 0), 1) / SHOTS
         whole = functional.pad(each, (0, self._length // 2 + 1 - self._count))
         return self._spread.from_grid(self._windows.merge(whole)[:, 0])
 
@@ -73,7 +73,7 @@ class Slab:
         steps = [
             (spacing(x) or wavelength) / wavelength for x in (self._line.sx, self._spread.stations)
         ]
-        of_shots, of_receivers = map(np.fft.fftfreq, (_SHOTS, _TRACES), steps)
+        of_shots, of_receivers = map(np.fft.fftfreq, (SHOTS, _TRACES), steps)
         return f, [of_shots[:, None, None] / f, of_receivers[:, None] / f], steps
 
     def fast_power(self, spectra: Tensor) -> Tensor:
@@ -133,13 +133,13 @@ class Slab:
 
 
 def _shots(line: Line, first: int) -> np.ndarray:
-    return np.argsort(line.sx, kind="stable")[max(first, 0) : first + _SHOTS]
+    return np.argsort(line.sx, kind="stable")[max(first, 0) : first + SHOTS]
 
 
 def slabs(line: Line, most: int | None = None) -> Iterator[Slab]:
     """Half-overlapping slabs that cover the live shots, or at `most` so many along the line."""
     live = to_numpy((line.traces != 0).any((1, 2)))
-    starts = np.arange(-_SHOTS // 2, len(live), _SHOTS // 2)
+    starts = np.arange(-SHOTS // 2, len(live), SHOTS // 2)
     starts = starts[[live[_shots(line, first)].any() for first in starts.tolist()]]
     if most is not None:
         starts = np.unique(starts[((np.arange(most) + 0.5) * len(starts) / most).astype(int)])
