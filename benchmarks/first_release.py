@@ -12,6 +12,7 @@ import torch
 
 import pylops_dl as pdl
 from benchmarks.harness import Report
+from pylops_dl.backend.precision import SWITCH, native_bfloat16
 
 COMMIT = "a7a1dc3"
 HERE = Path(__file__).parents[1]
@@ -81,6 +82,9 @@ def main() -> None:
             networks[method] = weights
             script = NETWORK.format(data=str(data), method=method, weights=str(weights))
             rows.append(row(f"`{method}`, 512 × 1024", old, script, TURNS))
+            if native_bfloat16():
+                script = f"import os; os.environ[{SWITCH!r}] = '1'{script}"
+                rows.append(row(f"with `{SWITCH}=1`", old, script, TURNS))
 
         line = streamer_file(folder, 300, 96, 640, 0.004)
         title = f"`demultiple`, 300 × 96 × 640 ({line.stat().st_size / 1e6:.0f} MB)"

@@ -6,12 +6,26 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.autograd.forward_ad import unpack_dual
 from torch.nn import functional
 
+from pylops_dl.backend.precision import perhaps_halved
 from pylops_dl.backend.tiling import cropped
 
+
+class _Conv3d(nn.Conv3d):
+    """By oneDNN. For a lone cube torch would pick a kernel that is up to ten times slower."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        usable = torch.backends.mkldnn.is_available() and x.is_cpu and x.dtype == torch.float32
+        if len(x) > 1 or not usable or unpack_dual(x).tangent is not None:  # It takes no tangents.
+            return super().forward(x)
+        geometry: Any = self.padding, self.stride, self.dilation, self.groups
+        return torch.mkldnn_convolution(x, self.weight, self.bias, *geometry)
+
+
 _BRANCH = 0.4  # the weight of a residual branch, which keeps the deep levels' features in range
-CONVOLUTIONS = {1: nn.Conv1d, 2: nn.Conv2d, 3: nn.Conv3d}
+CONVOLUTIONS = {1: nn.Conv1d, 2: nn.Conv2d, 3: _Conv3d}
 _TRANSPOSED = {2: nn.ConvTranspose2d, 3: nn.ConvTranspose3d}
 #: The memory layout in which a CPU convolves fastest.
 _LAYOUTS = {2: torch.channels_last, 3: torch.channels_last_3d}
@@ -45,9 +59,11 @@ class ResidualUNet(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         sizes = x.shape[2:]
         x = functional.pad(x, [n for size in reversed(sizes) for n in (0, -size % self._period)])
-        x = self.stem(x.contiguous(memory_format=_LAYOUTS[self._ndim]))
-        x = down_and_up(self, x)
-        return cropped(interleaved(self.head(x)), sizes).contiguous()
+        x = perhaps_halved(self._layers, x.contiguous(memory_format=_LAYOUTS[self._ndim]))
+        return cropped(interleaved(x), sizes).contiguous()
+
+    def _layers(self, x: Tensor) -> Tensor:
+        return self.head(down_and_up(self, self.stem(x)))
 
 
 def down_and_up(unet: Any, x: Tensor) -> Tensor:

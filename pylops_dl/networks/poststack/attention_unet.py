@@ -8,6 +8,7 @@ from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.devices import perhaps
+from pylops_dl.backend.precision import perhaps_halved
 from pylops_dl.networks.fk_fill import live_neighbours
 from pylops_dl.networks.poststack.local import SLOW, lateral_median, local_mean
 from pylops_dl.networks.unet import interleaved, sum_of_channels
@@ -103,7 +104,8 @@ class AttentionUNet(Architecture):
         spikes, slow = lateral_median(unit) - unit, local_mean(unit, 0, SLOW)
 
         inputs = [unit, spikes, slow, amplitude * dead, level, amplitude * blind]
-        features = self._unet(torch.cat(inputs, 1).contiguous(memory_format=torch.channels_last))
+        fields = torch.cat(inputs, 1).contiguous(memory_format=torch.channels_last)
+        features = perhaps_halved(self._unet, fields)
         residual, gates = self.residual(features), self.gates(pixel_norm(features, 3)).sigmoid_()
         if self.stride > 1:
             residual, gates = interleaved(residual), interleaved(gates)

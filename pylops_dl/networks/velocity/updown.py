@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 
 import torch
@@ -9,6 +10,7 @@ from torch import Tensor, nn
 
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.gain import nonzero, peak
+from pylops_dl.backend.precision import perhaps_halved
 from pylops_dl.backend.tiling import cropped
 from pylops_dl.networks.unet import down_and_up, sum_of_channels
 from pylops_dl.networks.velocity.gather_views import Views, enlarged, local_rms
@@ -103,7 +105,8 @@ class UpDownNet(Architecture):
     def _upgoing(self, seen: Views) -> Tensor:
         views = seen.fields()
         amplitude = local_rms(views, _CELL, (5, 3))
-        x = down_and_up(self, _in_strips(self._begin, amplitude, seen.live, *views))
+        x = _in_strips(self._begin, amplitude, seen.live, *views)
+        x = perhaps_halved(partial(down_and_up, self), x)
         data, by_fk = views[:2]
         field = self.field(x).unflatten(1, _CELL).permute(0, 3, 1, 4, 2).reshape(data.shape)
         correction = _in_strips(self._mixed, self.mix(x), *views).addcmul(field, amplitude)
