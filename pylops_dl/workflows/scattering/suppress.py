@@ -63,7 +63,7 @@ def suppress_scattering(
     size: str = "compact",
     loss: str | Sequence[float] = "mse",
     niter: int = 2000,
-    patience: int | None = 150,
+    patience: int | None = 100,
     lr: float = 0.01,
     batch_size: int = 16,
     patch: int | tuple[int, int] | None = None,
