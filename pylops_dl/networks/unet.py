@@ -17,6 +17,9 @@ class _Conv3d(nn.Conv3d):
     """By oneDNN. For a lone cube torch would pick a kernel that is up to ten times slower."""
 
     def forward(self, x: Tensor) -> Tensor:
+        if x.dtype == torch.bfloat16 and x.shape[2] == 2 and torch.is_autocast_enabled("cpu"):
+            with torch.autocast("cpu", enabled=False):  # oneDNN gets the weights' gradient wrong.
+                return super().forward(x.float()).bfloat16()
         usable = torch.backends.mkldnn.is_available() and x.is_cpu and x.dtype == torch.float32
         if len(x) > 1 or not usable or unpack_dual(x).tangent is not None:  # It takes no tangents.
             return super().forward(x)

@@ -33,6 +33,19 @@ def test_bfloat16_changes_a_result_a_little_and_only_where_it_is_quicker(method,
     assert halved.dtype == np.float32 and 45 < pdl.metrics.snr(single, halved) < 100
 
 
+@pytest.mark.parametrize("lines", [2, 4, 8, 12])
+def test_a_thin_cube_has_the_right_gradients_in_bfloat16(lines, monkeypatch):
+    torch.manual_seed(0)
+    unet, x = ResidualUNet(2, 1, (32, 64), (1, 1), ndim=3), torch.randn(2, 2, lines, 16, 24)
+    monkeypatch.setattr(precision, "native_bfloat16", lambda: True)
+    gradients = []
+    for switch in "01":
+        monkeypatch.setenv(precision.SWITCH, switch)
+        gradients.append(torch.autograd.grad(unet(x).square().sum(), [*unet.parameters()]))
+    for single, halved in zip(*gradients, strict=True):
+        assert (halved - single).norm() < 0.15 * single.norm()
+
+
 def test_the_switch_takes_only_zero_or_one(monkeypatch):
     monkeypatch.setenv(precision.SWITCH, "yes")
     with pytest.raises(ValueError, match="PYLOPS_DL_BFLOAT16 must be 0 or 1, got 'yes'"):
