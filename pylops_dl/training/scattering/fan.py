@@ -24,7 +24,7 @@ __all__ = ["train_fan"]
 _SLABS, _STORED = 3, 3000  # slabs of a line, and coefficients of each, that are kept for training
 _LINES, _DRAWN = 8, 768  # lines in a step, and coefficients of each
 _GOOD_ENOUGH = 0.03  # of the reflections' energy: an error that is hardly worth lowering
-_LOSS_OF_SIGNAL = 30.0  # a fine that keeps 0.8 of the reflections on elastic lines
+_LOSS_OF_SIGNAL = 35.0  # a fine that keeps about 0.8 of the reflections on elastic lines
 _LOSS_OF_FIRST = 8.0
 
 
@@ -57,7 +57,7 @@ def train_fan(
     -----
     With :math:`e` the error's energy over that of a line's reflections, and :math:`k` the share of
     their amplitude that is kept, the loss is
-    :math:`\log(e + 0.03) + 30 ((1 - k)^2 + \max(1 - k, 0))`, and a smaller fine
+    :math:`\log(e + 0.03) + 35 ((1 - k)^2 + \max(1 - k, 0))`, and a smaller fine
     for losing first arrivals.
     """
     with seeded(seed):
