@@ -41,7 +41,7 @@ class _Usual(NamedTuple):
 #: Each network's constructor and its usual settings.
 _NETWORKS: dict[str, tuple[Callable[[str], AttentionUNet], _Usual]] = {
     "attention": (AttentionUNet, _Usual(64, 256, 6, 6000, 8, 3e-3)),
-    "wiener": (WienerUNet, _Usual(64, 8, 3, 8000, 4, 1.5e-3)),
+    "wiener": (partial(WienerUNet, shrinks=True), _Usual(64, 8, 3, 8000, 4, 1.5e-3)),
     "wiener3d": (partial(WienerUNet, ndim=3, shrinks=True), _Usual(32, 4, 3, 4000, 2, 1.5e-3)),
 }
 
@@ -66,8 +66,8 @@ def decibel_loss(module: nn.Module, noisy: Tensor, clean: Tensor, level: Tensor)
 
 
 def _continued(before: AttentionUNet) -> AttentionUNet:
-    """A copy of `before`, which for cubes `shrinks` from now on."""
-    if not (isinstance(before, WienerUNet) and before.ndim == 3):
+    """A copy of `before`, which `shrinks` from now on if it can."""
+    if not isinstance(before, WienerUNet):
         return copy.deepcopy(before).requires_grad_()
     with seeded(0):
         module = WienerUNet(**before.settings | {"shrinks": True})
