@@ -168,6 +168,15 @@ def test_the_equal_peaks_of_a_modelled_event_are_not_saturated_samples(slope):
     assert snr(event, pdl.enhance(event)) > 25
 
 
+@pytest.mark.parametrize("ndim", [2, 3])
+@pytest.mark.parametrize("level", [None, 0.05, 0.5])
+def test_the_quiet_above_a_strong_event_stays_quiet(ndim, level, rng):
+    lags = np.arange(128) - 70 - 0.2 * np.arange(48)[:, None]
+    data = 20 * np.exp(-((lags / 3) ** 2)) + 1e-4 * rng.standard_normal((8, 48, 128))
+    enhanced = pdl.enhance(np.float32(data), noise_level=level, ndim=ndim, check=False)
+    assert np.abs(enhanced[..., :55]).max() < 0.4
+
+
 def test_a_steep_flank_comes_back():
     flank = reflectors(steepening=0.018)  # to over three samples a trace
     assert snr(flank, pdl.enhance(flank)) > 20

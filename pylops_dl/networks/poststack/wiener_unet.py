@@ -25,6 +25,7 @@ _ROUNDING = 1e-5  # of a patch's range: samples closer than this are equal
 _MANY, _LONE = 12, 0.35
 _SCATTER = 0.04  # of the range: the least spread of the samples around saturated ones
 _STEADY = 0.6  # the RMS of a log amplitude that needs no gain; twice that gets it in full
+_LEAK = 0.5  # of the first estimate's change: the least local power
 _NOTES = 2  # what the balancing of a trace tells the U-Net
 
 
@@ -109,12 +110,14 @@ class WienerUNet(AttentionUNet):
         change, spikes, slow = filtered - y, lateral_median(y) - y, local_mean(y, 0, SLOW)
         reach = 10 if self.ndim == 2 else 5
         powers = local_mean(torch.cat([y, spikes, change], 1) ** 2, reach, 12) + _TINY
-        amplitude = powers[:, :1].sqrt()
+        # The first estimate leaks into silence, where it would else be boundlessly large.
+        amplitude = torch.maximum(powers[:, :1], _LEAK * powers[:, 2:]).sqrt()
         spikiness, size = (powers[:, 1:] + 1e-3 * powers[:, :1]).sqrt().split(1, 1)
 
         told = torch.where(blind, -1, 2 * level / (level + amplitude))
         inputs = [1.4 * y / amplitude, 1.4 * filtered / amplitude, 1.2 * change / size]
-        inputs += [asinh(spikes / spikiness), slow / amplitude, lost.to(x.dtype), told]
+        drift = (slow / amplitude).clamp(-3, 3)  # It reaches further into silence, too.
+        inputs += [asinh(spikes / spikiness), drift, lost.to(x.dtype), told]
         inputs += [(size / amplitude).log() / 2 + 0.5, spikiness / amplitude, *notes.split(1, 1)]
         error = 0.7 * size + 0.3 * spikiness + 0.3 * amplitude * lost
         candidates = [change, spikes, -slow, -0.3 * y, error]
