@@ -6,7 +6,7 @@ from numpy.random import Generator
 from torch import Tensor, nn
 
 from pylops_dl.networks.exact_data import alternating, unevenness, with_thresholds
-from pylops_dl.synthetics.arrivals import Floats, log_uniform
+from pylops_dl.synthetics.arrivals import log_uniform
 from pylops_dl.synthetics.wavefields import unit
 from pylops_dl.training.denoiser.wavefields import WavefieldPatches, like
 
@@ -16,7 +16,7 @@ _LEVELS, _MEMORY = np.geomspace(1.4, 0.05, 11).tolist(), 0.7
 _GOOD_ENOUGH = 5e-4  # a squared error below this counts for little
 
 
-def blended(patches: WavefieldPatches, rng: Generator) -> list[Floats]:
+def blended(patches: WavefieldPatches, rng: Generator) -> list[np.ndarray]:
     """A gather with some noise of its own, and where in the record each sample falls."""
     nx, nt = shape = _SHAPES[rng.integers(len(_SHAPES))]
     gather = patches(shape, rng)

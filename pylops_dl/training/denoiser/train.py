@@ -29,8 +29,6 @@ _SHAPES = ((64, 128), (64, 128), (48, 192), (96, 96), (59, 141))
 _UNMARKED = 0.25
 _GOOD_ENOUGH = 0.004  # a relative squared error below this counts for little
 _DEBLENDING = 0.7  # its weight in the loss
-
-
 KINDS = ("wavefield", "impedance")
 
 

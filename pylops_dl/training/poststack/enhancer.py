@@ -70,7 +70,7 @@ def _continued(before: AttentionUNet) -> AttentionUNet:
     if not isinstance(before, WienerUNet):
         return copy.deepcopy(before).requires_grad_()
     with seeded(0):
-        module = WienerUNet(**before.settings | {"shrinks": True})
+        module = WienerUNet(before.settings["size"], before.ndim, shrinks=True)
     inherit(module, before)
     module.recipe = before.recipe
     return module
