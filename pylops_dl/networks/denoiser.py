@@ -21,6 +21,7 @@ _WINDOWS = ((32, 64), (16, 16))
 _CELL = 4  # traces and samples in a cell of the local amplitude
 _FAR = 0.03  # the weight of distant traces in the local amplitude, which counts in a wide gap
 _WIDE = 11  # cells across which those are taken
+_LEAK = 0.5  # of a first estimate's change: the least amplitude, as it leaks into mutes
 _QUIET = 0.02  # an error this far below the local amplitude is as good as none
 
 
@@ -121,14 +122,16 @@ class DenoisingUNet(Architecture):
         inputs = [1.4 * y / amplitude, (unit / amplitude).log() / 2 + 0.5, missing]
         inputs.append(asinh(y / unit) / 2)
         changes = [wiener(y, variance, missing) - y for wiener in self.filters]
+        bound = amplitude
         for change in changes:
             size = (doubt + cell_mean(change**2, (3, 5)) + TINY).sqrt()
-            inputs += [1.4 * (y + change) / amplitude, 1.5 * change / size]
+            bound = bound.maximum(_LEAK * size)
+            inputs += [1.4 * (y + change) / bound, 1.5 * change / size]
         if guide is not None:
             first = y + sum(changes) / len(changes)
             news = doubled(guide - halved(first), x.shape[3])
-            size = (0.1 * doubt + cell_mean(news**2, (3, 5)) + TINY).sqrt()
-            inputs += [1.4 * (first + news) / amplitude, news / size]
+            span = (0.1 * doubt + cell_mean(news**2, (3, 5)) + TINY).sqrt()
+            inputs += [1.4 * (first + news) / bound.maximum(_LEAK * span), news / span]
         elif self.two_rates:
             inputs += [torch.zeros_like(x)] * 2
         field, *weights = self.unet(torch.cat(inputs, 1)).split(1, dim=1)

@@ -38,6 +38,13 @@ def test_interpolation_with_the_denoiser_or_any_function(D):
     assert snr(waves, plug_and_play(R, R @ waves, fk_threshold).x) > 30
 
 
+@pytest.mark.parametrize("level", [0.1, 0.5, 1])
+def test_a_mute_beside_silence_does_not_ring(D, level):
+    assert (TRUTH == 0).any()
+    muted, whole = (snr(TRUTH, D(x, level * TRUTH.std())) for x in (TRUTH, TRUTH + 1e-6))
+    assert muted > whole - 1
+
+
 def test_deblending_and_a_warm_start(B, D):
     y = B @ TRUTH.ravel()
     assert snr(TRUTH.ravel(), plug_and_play(B, y, D).x.ravel()) > 20

@@ -80,6 +80,14 @@ def test_an_unrolled_stage_is_for_wavefields_and_learns_otherwise():
         pdl.training.train_denoiser("impedance", unrolled=True)
 
 
+def test_an_unrolled_stage_ends_halfway_between_its_start_and_its_last_step(tmp_path):
+    options = {"start": "denoiser", "unrolled": True, "checkpoint": tmp_path / "last"}
+    mean = pdl.training.train_denoiser(niter=1, **options, **TINY).unet.head.weight
+    first, last = (pdl.networks.load(n).unet.head.weight for n in ("denoiser", tmp_path / "last"))
+    assert not torch.equal(first, last)
+    torch.testing.assert_close(mean, (first + last) / 2)
+
+
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path):
     class Stop(Callbacks):
         def on_step_end(self, solver, x):

@@ -138,8 +138,7 @@ class Planning(Inversion):
         if guess is not None and self._has_crosstalk(seen):  # which still needs the high levels
             x = guess
         elif guess is not None:
-            x, first = guess, max(_AFTER_FILLING * amplitude, last)
-            fall = _SHORT_FALL if isinstance(prior, Network) else fall
+            x, first, fall = guess, max(_AFTER_FILLING * amplitude, last), _SHORT_FALL
         elif x0 is not None:
             first = min(first, max(self._error(x, pace, first), last))
         weight = pace.trust * pace.margin**2

@@ -121,7 +121,8 @@ def train_denoiser(
         Wavefields to model first, at 0.2 MB each; every 32 add a finite-difference shot.
     unrolled
         Also learn from a whole deblending in each step, through all its iterations. That suits a
-        last stage for wavefields, and costs as much as eleven more patches.
+        last stage for wavefields, and costs as much as eleven more patches. With a `start`, the
+        result is the mean of its weights and the new ones, which alone serve other solvers worse.
     niter, batch_size, lr, seed
         Training steps, patches in each, peak learning rate, and seed of weights and data.
     workers
@@ -163,7 +164,8 @@ def train_denoiser(
         batches = partial(_batch, partial(_damaged, patches), batch_size, seed)
         if unrolled:
             batches, recipe["unrolled"] = partial(_with_blended, batches, patches, seed), True
-    return train(
+    first = {name: weight.clone() for name, weight in module.state_dict().items()}
+    train(
         module.requires_grad_(),
         batches,
         _with_deblending if unrolled else denoising_loss,
@@ -178,3 +180,7 @@ def train_denoiser(
         callbacks=callbacks,
         show=show,
     )
+    if unrolled and start is not None:
+        for name, weight in module.state_dict().items():
+            weight.lerp_(first[name].to(weight), 0.5)
+    return module
