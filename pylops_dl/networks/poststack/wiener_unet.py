@@ -110,7 +110,7 @@ class WienerUNet(AttentionUNet):
         change, spikes, slow = filtered - y, lateral_median(y) - y, local_mean(y, 0, SLOW)
         reach = 10 if self.ndim == 2 else 5
         powers = local_mean(torch.cat([y, spikes, change], 1) ** 2, reach, 12) + _TINY
-        # The first estimate leaks into silence, where it would else be boundlessly large.
+        # The first estimate leaks into silence, where its ratio to the data has no bound.
         amplitude = torch.maximum(powers[:, :1], _LEAK * powers[:, 2:]).sqrt()
         spikiness, size = (powers[:, 1:] + 1e-3 * powers[:, :1]).sqrt().split(1, 1)
 
