@@ -130,8 +130,8 @@ class DenoisingUNet(Architecture):
         if guide is not None:
             first = y + sum(changes) / len(changes)
             news = doubled(guide - halved(first), x.shape[3])
-            span = (0.1 * doubt + cell_mean(news**2, (3, 5)) + TINY).sqrt()
-            inputs += [1.4 * (first + news) / bound.maximum(_LEAK * span), news / span]
+            size = (0.1 * doubt + cell_mean(news**2, (3, 5)) + TINY).sqrt()
+            inputs += [1.4 * (first + news) / bound.maximum(_LEAK * size), news / size]
         elif self.two_rates:
             inputs += [torch.zeros_like(x)] * 2
         field, *weights = self.unet(torch.cat(inputs, 1)).split(1, dim=1)

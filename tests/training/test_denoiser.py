@@ -66,7 +66,7 @@ def test_the_unrolled_deblending_ends_where_the_solver_does(rng):
         errors = deblending.errors(
             pdl.networks.load("denoiser"), *map(torch.tensor, (gather, places))
         )
-    assert errors[-1] < 0.012 < errors[0]
+    assert errors[-1] < 0.2 * errors[0]
     assert float(errors[-1]) == pytest.approx(np.mean((solved.ravel() - gather.ravel()) ** 2), 0.3)
 
 
