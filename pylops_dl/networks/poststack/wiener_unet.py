@@ -7,6 +7,7 @@ from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.devices import perhaps
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces, interpolate
 from pylops_dl.networks.poststack.blind_wiener import BlindWiener
+from pylops_dl.networks.poststack.leakage import leaked
 from pylops_dl.networks.poststack.local import SLOW, lateral_median, local_mean, neighbours
 from pylops_dl.networks.unet import CONVOLUTIONS, ResidualUNet, asinh
 from pylops_dl.networks.weights import Architecture
@@ -44,6 +45,9 @@ class WienerUNet(AttentionUNet):
     shrinks
         Also show the U-Net how far the first estimate stands above the noise, and let it scale that
         estimate down. It then clears the quiet zones between events.
+    restores
+        In evaluation mode, give back the faint coherent part of what was removed, if the rest is
+        random noise. That keeps more of a cube's texture; a section is too small to tell it.
 
     Notes
     -----
@@ -64,10 +68,13 @@ class WienerUNet(AttentionUNet):
 
     bytes_per_sample = 1024
 
-    def __init__(self, size: str = "compact", ndim: int = 2, shrinks: bool = False) -> None:
+    def __init__(
+        self, size: str = "compact", ndim: int = 2, shrinks: bool = False, restores: bool = False
+    ) -> None:
         size, self.ndim = check_choice("size", size, _LEVELS), check_choice("ndim", ndim, (2, 3))
-        self.shrinks = bool(shrinks)
-        later = {"shrinks": True} if shrinks else {}  # Older checkpoints have no such setting.
+        self.shrinks, self.restores = bool(shrinks), bool(restores)
+        # Older checkpoints have no such settings.
+        later = {name: True for name in ("shrinks", "restores") if getattr(self, name)}
         # It has none of its parent's layers.
         Architecture.__init__(self, size=size, ndim=ndim, **later)
         self.balance = _Balance(ndim)
@@ -126,6 +133,9 @@ class WienerUNet(AttentionUNet):
             candidates.append(-filtered * size / (size + 2 * filtered.abs()))
         weights = self.unet(torch.cat(torch.broadcast_tensors(*inputs), 1))
         total = filtered - unit + (weights * torch.cat(candidates, 1)).sum(1, keepdim=True)
+        if self.restores and not self.training:
+            measured = live * ~lost
+            total = total - measured * leaked(measured * total)
         # A level that is told bounds the change, so that no noise means no change.
         bound = level / (level**2 + (0.02 * amplitude) ** 2).sqrt()
         return x + scale * total * torch.where(blind | dead, 1, bound)

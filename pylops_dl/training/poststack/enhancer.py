@@ -38,11 +38,15 @@ class _Usual(NamedTuple):
     lr: float
 
 
+def _wiener(size: str, ndim: int = 2) -> WienerUNet:
+    return WienerUNet(size, ndim, shrinks=True, restores=ndim == 3)
+
+
 #: Each network's constructor and its usual settings.
 _NETWORKS: dict[str, tuple[Callable[[str], AttentionUNet], _Usual]] = {
     "attention": (AttentionUNet, _Usual(64, 256, 6, 6000, 8, 3e-3)),
-    "wiener": (partial(WienerUNet, shrinks=True), _Usual(64, 8, 3, 8000, 4, 1.5e-3)),
-    "wiener3d": (partial(WienerUNet, ndim=3, shrinks=True), _Usual(32, 4, 3, 4000, 2, 1.5e-3)),
+    "wiener": (_wiener, _Usual(64, 8, 3, 8000, 4, 1.5e-3)),
+    "wiener3d": (partial(_wiener, ndim=3), _Usual(32, 4, 3, 4000, 2, 1.5e-3)),
 }
 
 
@@ -66,11 +70,11 @@ def decibel_loss(module: nn.Module, noisy: Tensor, clean: Tensor, level: Tensor)
 
 
 def _continued(before: AttentionUNet) -> AttentionUNet:
-    """A copy of `before`, which `shrinks` from now on if it can."""
+    """A copy of `before`, with the parts that its kind of network has gained since."""
     if not isinstance(before, WienerUNet):
         return copy.deepcopy(before).requires_grad_()
     with seeded(0):
-        module = WienerUNet(before.settings["size"], before.ndim, shrinks=True)
+        module = _wiener(before.settings["size"], before.ndim)
     inherit(module, before)
     module.recipe = before.recipe
     return module

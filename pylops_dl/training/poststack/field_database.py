@@ -16,7 +16,7 @@ from pylops_dl.training.poststack.degradations import (
     apply_degradations,
     find_degradation,
 )
-from pylops_dl.training.poststack.field_noises import FIELD_NOISES
+from pylops_dl.training.poststack.field_noises import FIELD_NOISES, wormy
 
 #: How often each noise is drawn. Those that are hard to learn come more often. Blur is left to
 #: `deblur`, as nothing but the user tells it from a low band.
@@ -28,6 +28,7 @@ _IN_CUBES = {name: 0.4 for name in _WEIGHTS if name not in FIELD_NOISES}
 _IN_CUBES |= {"white": 2.2, "footprint": 1.3, "waves": 0.15}
 #: Shares of the single-noise copies that stay clean, lose traces, or get a level that is told.
 _SHARES = (0.19, 0.07, 0.08)
+_WORMY = 0.08  # the share of sections whose noise has passed a dip filter
 #: The shapes of successive cycles. Some are no whole number of any window, and some span two of the
 #: regions over which the noise is taken to be steady.
 SHAPES = {
@@ -70,7 +71,9 @@ class FieldDatabase(Database):
     def _example(self, patch: Floats, rng: Rng, mixture: bool) -> tuple[Floats, Floats, float]:
         flips = [axis for axis in range(patch.ndim - 1) if rng.random() < 0.5]
         clean = np.flip(patch, tuple(flips)) * np.float32(rng.choice([-1, 1]))
-        if clean.ndim == 2 and rng.random() < 0.4:
+        if clean.ndim == 2 and rng.random() < _WORMY:
+            return (*wormy(unit(clean), log_uniform(rng, 0.35, 1.2), rng), BLIND)
+        if clean.ndim == 2 and rng.random() < 0.45:
             clean = broken(clean, rng)
         live = mute(clean.shape[-2:], rng) if rng.random() < 0.05 else np.True_
         if clean.ndim == 3 and rng.random() < 0.1:  # a ragged outline

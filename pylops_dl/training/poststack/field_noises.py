@@ -99,6 +99,29 @@ def criss_cross(clean: Floats, level: float, rng: Generator) -> Floats:
     return clean + level * _varying(noise[tuple(map(slice, clean.shape))], clean, rng)
 
 
+def wormy(clean: Floats, level: float, rng: Generator) -> tuple[Floats, Floats]:
+    """A section with random noise and without, both after a dip filter or a trace mix.
+
+    The noise that is left runs on for a few traces, like short reflectors. The filter is one that a
+    processor would choose: it spares most of the signal.
+    """
+    nx, nt = clean.shape
+    k, f = frequencies((2 * nx, nt))
+    spectrum = fft.rfft2(np.concatenate([clean, clean[::-1]]))
+    power = np.abs(spectrum) ** 2
+    share = rng.random()  # of a fan, in which the cut rises with frequency
+    reach = np.abs(k) / (1 - share + share * (f + 0.01) / np.sum(power * f / power.sum()))
+    cut, order = log_uniform(rng, 0.05, 0.2), rng.uniform(5, 16)
+    while np.sum(power * (reach < cut)) < 0.85 * power.sum():
+        cut *= 1.2
+    response = (1 / np.sqrt(1 + (reach / cut).astype(float) ** order)).astype(np.float32)
+    signal = unit(fft.irfft2(spectrum * response, (2 * nx, nt))[:nx])
+    noise = _band_limited(np.concatenate([clean, clean]), rng)
+    passed = response + log_uniform(rng, 0.01, 0.2)
+    noise = fft.irfft2(fft.rfft2(noise) * passed, noise.shape)[:nx]
+    return signal + level * unit(noise), signal
+
+
 #: The five by name.
 FIELD_NOISES: dict[str, FieldNoise] = {
     noise.__name__: noise for noise in (white, in_band, noisy_traces, footprint, criss_cross)

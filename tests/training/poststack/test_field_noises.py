@@ -9,7 +9,7 @@ import pylops_dl as pdl
 from pylops_dl.synthetics import cubes
 from pylops_dl.synthetics.geology import random_geology
 from pylops_dl.training.poststack.field_database import FieldDatabase, stack_patch
-from pylops_dl.training.poststack.field_noises import FIELD_NOISES, footprint
+from pylops_dl.training.poststack.field_noises import FIELD_NOISES, footprint, wormy
 
 SHAPES = st.sampled_from([(24, 40), (33, 17), (6, 9, 20)])
 
@@ -28,6 +28,15 @@ def test_a_footprint_scales_traces_and_never_flips_them(seed):
     gains = footprint(np.ones((30, 30, 4), "float32"), 0.5, np.random.default_rng(seed))
     assert gains.min() > 0
     assert 0.2 < gains[..., 0].std() < 0.55
+
+
+def test_wormy_noise_runs_on_from_trace_to_trace_and_its_filter_spares_the_signal(rng):
+    clean = random_geology((64, 96), rng, 0.1)
+    noisy, signal = wormy(clean, 0.5, rng)
+    noise = noisy - signal
+    assert noise.std() == pytest.approx(0.5, rel=0.01)
+    assert pdl.metrics.kept(noise[1:], noise[:-1]) > 0.5
+    assert pdl.metrics.kept(clean, signal) > 0.85
 
 
 @given(SHAPES, st.integers(0, 10**6))
@@ -51,7 +60,8 @@ def test_stages_train_every_weight_and_remember_each_other(network, ndim):
 def test_a_stage_adds_the_shrinking_to_a_cubes_network_that_lacks_it():
     old, x = pdl.networks.WienerUNet(ndim=3).eval(), torch.randn(1, 1, 8, 8, 16)
     new = pdl.training.train_enhancer(start=old, patch=16, patches=1, niter=1, lr=1e-9)
-    assert new.shrinks and not old.shrinks
+    assert new.shrinks and new.restores and not (old.shrinks or old.restores)
+    new.restores = False
     torch.testing.assert_close(new(x), old(x), rtol=0, atol=1e-4)
 
 
