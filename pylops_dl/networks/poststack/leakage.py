@@ -4,17 +4,22 @@ At any one frequency, random noise is as strong at one wavenumber as at another.
 stands a little above that floor. No training patch is large enough to show it, but a whole tile is.
 """
 
+import math
+from collections.abc import Sequence
+
 import torch
 from scipy.fft import next_fast_len
 from torch import Tensor
 
+from pylops_dl.backend.tiling import cropped
+from pylops_dl.networks.fk_windows import power
 from pylops_dl.networks.poststack.local import local_mean
 
 _MARGIN = 8  # zeros after each axis, so that little wraps round
-#: The lags, in traces and samples, over which the spectrum is resolved: as a rule, and for peaks.
-_SMOOTH, _SHARP = (4.0, 4.0), (16.0, 2.0)
+_SMOOTH = 4.0  # traces and samples: the lags over which the spectrum is resolved
+_SHARP = (16.0, 2.0)  # the same, for peaks in wavenumber
 _CHANCE = 1.5  # standard deviations of the smooth spectrum, by which it passes the floor by chance
-_PEAK = 3.0  # times the floor: a peak this high is a footprint or a streak, and was meant to go
+_PEAK = 4.0  # times the floor: a peak this high is a footprint or a streak, and was meant to go
 _FAINT = 0.04  # of the power removed: an excess beyond this is coherent noise as well
 
 
@@ -22,26 +27,28 @@ def leaked(removed: Tensor) -> Tensor:
     """The signal in `removed`, (batch, 1, ..., time). There is none if it holds coherent noise."""
     axes, shape = tuple(range(2, removed.ndim)), removed.shape[2:]
     sizes = [next_fast_len(n + _MARGIN, real=True) for n in shape]
-    power = local_mean(removed**2, 8, 24)
-    level = (power + 1e-6 * power.mean(axes, keepdim=True) + 1e-20).sqrt()
+    local = local_mean(removed**2, 8, 24)
+    level = (local + 1e-6 * local.mean(axes, keepdim=True) + 1e-20).sqrt()
     spectrum = torch.fft.rfftn(removed / level, sizes, axes)
-    correlation = torch.fft.irfftn(spectrum.real**2 + spectrum.imag**2, sizes, axes)
-
-    def smoothed(across: float, along: float) -> tuple[Tensor, float]:
-        """The power spectrum, and its variance over its squared mean."""
-        tapered, variance = correlation, 1.0
-        for axis, n, size in zip(axes, shape, sizes, strict=True):
-            lags = torch.arange(size, dtype=removed.dtype, device=removed.device)
-            reach = along if axis == axes[-1] else across
-            bell = (-((lags.minimum(size - lags) / reach) ** 2) / 2).exp()
-            tapered = tapered * bell.reshape(-1, *(1,) * (axes[-1] - axis))
-            variance /= (1 + (n / reach) ** 2 / torch.pi) ** 0.5
-        return torch.fft.rfftn(tapered, dim=axes).real.clamp(min=0) + 1e-6, variance
-
-    (smooth, variance), (sharp, _) = smoothed(*_SMOOTH), smoothed(*_SHARP)
+    own = power(spectrum)
+    smooth = _smoothed(own, sizes, _SMOOTH, _SMOOTH)
     floor = smooth.flatten(2, -2).median(2).values.reshape(len(smooth), *(1,) * len(axes), -1)
-    gain = (1 - (1 + _CHANCE * variance**0.5) * floor / smooth).clamp(min=0)
-    excess = (gain * smooth).sum(axes, keepdim=True) / smooth.sum(axes, keepdim=True)
-    gain = gain / ((1 + (excess / _FAINT) ** 4) * (1 + (sharp / (_PEAK * floor)).clamp(max=9) ** 6))
-    signal = torch.fft.irfftn(spectrum * gain, sizes, axes)
-    return level * signal[(..., *map(slice, shape))]
+    averaged = math.prod(math.hypot(1, n / _SMOOTH / math.sqrt(math.pi)) for n in shape)
+    threshold = floor * (1 + _CHANCE / math.sqrt(averaged))
+    excess = (smooth - threshold).relu().sum(axes, keepdim=True) / smooth.sum(axes, keepdim=True)
+
+    no_peak = 1 / (1 + (_smoothed(own, sizes, *_SHARP) / (_PEAK * floor)).clamp(max=9) ** 6)
+    texture = _smoothed(floor.lerp(own, no_peak), sizes, _SMOOTH, _SMOOTH)
+    gain = (1 - threshold / texture).relu() * no_peak / (1 + (excess / _FAINT) ** 4)
+    return level * cropped(torch.fft.irfftn(spectrum * gain, sizes, axes), shape)
+
+
+def _smoothed(powers: Tensor, sizes: Sequence[int], across: float, along: float) -> Tensor:
+    """A power spectrum whose correlation is tapered by Gaussians of these widths."""
+    axes = tuple(range(-len(sizes), 0))
+    correlation = torch.fft.irfftn(powers, sizes, axes)
+    for axis, size in zip(axes, sizes, strict=True):
+        lags = torch.arange(size, dtype=powers.dtype, device=powers.device)
+        scaled = lags.minimum(size - lags) / (along if axis == -1 else across)
+        correlation = correlation * (-(scaled**2) / 2).exp().reshape(-1, *(1,) * (-1 - axis))
+    return torch.fft.rfftn(correlation, dim=axes).real.relu() + 1e-6
