@@ -89,6 +89,12 @@ def _nearby(part: np.ndarray) -> np.ndarray:
     return copy
 
 
+def _suits_mkl(nfft: int, axis: int) -> bool:
+    """Where MKL is not tuned, it repays neither a transpose nor a length with large factors."""
+    plain = axis == 1 and nfft == scipy.fft.next_fast_len(nfft, real=True)
+    return mkl.library() is not None and (plain or mkl.is_tuned())
+
+
 def rfft(x: np.ndarray, nfft: int, bins: slice, axis: int) -> np.ndarray:
     """The `bins` of the spectra of 2-D `x` along `axis`, as (frequency, trace)."""
     ntraces, nt = x.shape[1 - axis], min(x.shape[axis], nfft)
@@ -109,7 +115,7 @@ def rfft(x: np.ndarray, nfft: int, bins: slice, axis: int) -> np.ndarray:
         mkl.rfft(traces, spectra)
         part[:] = spectra[:, bins].T
 
-    for_blocks(by_mkl if mkl.library() else by_scipy, ntraces, nfft * x.itemsize)
+    for_blocks(by_mkl if _suits_mkl(nfft, axis) else by_scipy, ntraces, nfft * x.itemsize)
     return out
 
 
@@ -143,7 +149,7 @@ def irfft(spectra: np.ndarray, nfft: int, bins: slice, nt: int, axis: int) -> np
         else:
             out[block] = traces[:, :nt]
 
-    for_blocks(by_mkl if mkl.library() else by_scipy, ntraces, nfft * out.itemsize)
+    for_blocks(by_mkl if _suits_mkl(nfft, axis) else by_scipy, ntraces, nfft * out.itemsize)
     return out
 
 

@@ -55,11 +55,17 @@ def fft_of_columns(panel: np.ndarray, *, forward: bool) -> None:
 
 
 @cache
+def is_tuned() -> bool:
+    """Whether the processor is Intel's. On others MKL takes slower, generic kernels."""
+    info = Path("/proc/cpuinfo")
+    return info.exists() and "GenuineIntel" in info.read_text()
+
+
+@cache
 def has_products() -> bool:
-    """Whether `matmul` is there and worth using: MKL tunes it for Intel's processors alone."""
-    info, names = Path("/proc/cpuinfo"), [*_PRODUCTS.values(), _LOCAL_THREADS]
-    intel = info.exists() and "GenuineIntel" in info.read_text()
-    return intel and all(hasattr(library(), name) for name in names)
+    """Whether `matmul` is there and worth using."""
+    names = [*_PRODUCTS.values(), _LOCAL_THREADS]
+    return is_tuned() and all(hasattr(library(), name) for name in names)
 
 
 def matmul(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:

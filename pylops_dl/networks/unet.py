@@ -77,7 +77,7 @@ def down_and_up(unet: Any, x: Tensor) -> Tensor:
         x = shrink(skips[-1])
     x = unet.encoders[-1](x)
     for decoder, grow in zip(reversed(unet.decoders), reversed(unet.grow), strict=True):
-        x = decoder(grow(x) + skips.pop())
+        x = decoder(grow(x).add_(skips.pop()))
     return x
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
+from weakref import WeakSet
 
 import safetensors
 import safetensors.torch
@@ -22,7 +23,8 @@ FORMAT_VERSION = 1
 SHIPPED = Path(__file__).with_name("shipped")
 #: Tensors under this prefix are a checkpoint's training state, not the network's.
 STATE = "state/"
-_LENT: dict[str, nn.Module] = {}
+_KEPT: dict[tuple[str, bool], tuple[tuple[Any, bytes], nn.Module]] = {}
+_LENT: WeakSet[nn.Module] = WeakSet()
 
 PathLike: TypeAlias = str | os.PathLike[str]
 #: What ``model=`` takes: the shipped weights (``None``), a weights file, or a module.
@@ -139,18 +141,26 @@ def load(model: Model, *, expect: type[nn.Module] | None = None, default: str | 
 
 
 def borrow(model: Model, *, expect: type[nn.Module], default: str) -> Any:
-    """`load` for a caller that only reads the network: the default is opened once, and frozen."""
-    if model is not None:
+    """`load` for a caller that only reads the network, which is frozen and opened once.
+
+    The default is kept, and so is the last file given in its place, until its bytes change.
+    """
+    is_file = isinstance(model, str | os.PathLike) and os.path.isfile(model)
+    if model is not None and not is_file:
         return load(model, expect=expect)
-    if default not in _LENT:
+    content = Path(model).read_bytes() if is_file else b""  # type: ignore[arg-type]
+    kept = _KEPT.get((default, is_file))
+    if kept is None or kept[0] != (model, content):
         with torch.inference_mode(False), torch.device("cpu"):
-            _LENT.setdefault(default, load(default).requires_grad_(False))
-    return _LENT[default]
+            module = load(model, expect=expect, default=default).requires_grad_(False)
+        _LENT.add(module)
+        kept = _KEPT[default, is_file] = (model, content), module
+    return kept[1]
 
 
 def is_lent(module: nn.Module) -> bool:
     """Whether others `borrow` this very network, so that it must not be changed."""
-    return module in _LENT.values()
+    return module in _LENT
 
 
 def write(

@@ -30,7 +30,7 @@ class Nonlinear(Operator):
     ) -> None:
         if not isinstance(module, nn.Module):
             raise ValueError(f"module must be a torch.nn.Module, got {type(module).__name__}")
-        # To copy a shipped network takes as long as to run it on a small gather.
+        # To copy a network takes as long as to run it on a small gather.
         self._network = module if is_lent(module) else _frozen_copy(module)
         self._placed: dict[tuple[int, torch.device, torch.dtype], nn.Module] = {}
         super().__init__(dtype=dtype, dims=dims, dimsd=dimsd, name=name)

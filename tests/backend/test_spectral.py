@@ -91,6 +91,7 @@ def test_a_weak_trace_gets_none_of_its_neighbours_rounding(rng, gain):
 @pytest.mark.parametrize("time_first", [False, True])
 @pytest.mark.parametrize("nfft", [1, 2, 45, 48, 101])
 def test_mkl_and_scipy_agree(rng, monkeypatch, time_first, nfft):
+    monkeypatch.setattr(mkl, "is_tuned", lambda: True)
     spectrum, x = Spectrum(nfft, 0, nfft // 2 + 1), rng.standard_normal((40, 40))[::-1]
 
     def both_ways():

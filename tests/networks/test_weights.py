@@ -4,6 +4,7 @@ import safetensors.torch
 import torch
 from torch import nn
 
+import pylops_dl as pdl
 from pylops_dl.networks import weights
 from pylops_dl.training.loop import train
 
@@ -80,3 +81,14 @@ def test_damaged_files_are_refused(tmp_path, damage, message):
 def test_the_wrong_kind_is_refused():
     with pytest.raises(ValueError, match="expected Tiny, got WienerUNet"):
         weights.load("enhancer", expect=Tiny)
+
+
+def test_a_file_is_opened_again_only_when_it_changes(tmp_path, rng):
+    path, gather = tmp_path / "own.safetensors", rng.standard_normal((16, 32)).astype("float32")
+    for _ in range(2):
+        pdl.networks.save(module := pdl.networks.UpDownNet().eval(), path)
+        first, second = (pdl.preconditioners.Upgoing(gather.shape, path) for _ in "12")
+        assert first._network is second._network
+        first.module.field.weight.zero_()  # That is the operator's own copy.
+        expected = pdl.preconditioners.Upgoing(gather.shape, module) @ gather
+        np.testing.assert_array_equal(second @ gather, expected)

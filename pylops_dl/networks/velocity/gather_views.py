@@ -25,7 +25,8 @@ class Views:
         quadrature = _turned(spectrum, _inner(spectrum))[..., : data.shape[3]]
         #: Fields that reversing the traces leaves as they are, and those that it negates.
         self._even = [data, quadrature]
-        self._odd = [_across(quadrature), _slope(spectrum, self.live), _across(data)]
+        added = data.shape[2] - nx
+        self._odd = [_across(quadrature, added), _slope(spectrum, self.live), _across(data, added)]
 
     def mirrored(self) -> "Views":
         """Those of the reversed traces, with no further transform."""
@@ -56,10 +57,12 @@ def _turned(spectrum: Tensor, gains: Tensor) -> Tensor:
     return torch.fft.irfft(spectrum * (-1j * gains))
 
 
-def _across(x: Tensor) -> Tensor:
-    """The Hilbert transform across traces. Its second half wraps round to before the first."""
-    spectrum = torch.fft.rfft(x.mT, 2 * x.shape[2])
-    return _turned(spectrum, _inner(spectrum)).mT.contiguous()
+def _across(x: Tensor, before: int) -> Tensor:
+    """The Hilbert transform across traces, followed by that on so many traces `before` them."""
+    nx = x.shape[2]
+    spectrum = torch.fft.rfft(x.mT, 2 * nx)
+    whole = _turned(spectrum, _inner(spectrum))
+    return torch.cat([whole[..., :nx], whole[..., 2 * nx - before :]], 3).mT.contiguous()
 
 
 def _slope(spectrum: Tensor, live: Tensor) -> Tensor:
