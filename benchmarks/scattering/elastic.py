@@ -19,13 +19,13 @@ def score(report: Report) -> None:
             f"{scale_free_snr(line.reflections, x):.1f} ({kept(line.reflections, x):.2f})"
             for x in (best_fan(line)[1], result.signal)
         ]
-        rows.append([name, *scores, "{:.2f} to {:.2f}".format(*result.kept_range)])
+        rows.append([name, *scores, f"{result.kept:.2f}"])
     report.note(
         "Scale-free S/N in dB, and in brackets the share of the signal's amplitude kept. The "
         "elastic lines are by finite differences, with their deep response scaled to −25 dB. The "
         "fan was not trained on them, but its loss and the probe were set on them."
     )
-    report.table(["Line", "Best of six f-k fans", "Default", "`kept_range`"], rows)
+    report.table(["Line", "Best of six f-k fans", "Default", "`kept`"], rows)
 
 
 if __name__ == "__main__":

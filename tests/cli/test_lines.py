@@ -10,7 +10,7 @@ from pylops_dl.synthetics.multiples.cube import marine_line
 from pylops_dl.synthetics.scattering import land_line
 from tests.io.files import header_bytes, make_rsf, make_segy, noise
 
-pytestmark = pytest.mark.filterwarnings("ignore:only about")
+pytestmark = pytest.mark.filterwarnings("ignore:at most")
 
 
 def close(actual, expected):

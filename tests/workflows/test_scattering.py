@@ -8,7 +8,8 @@ from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import RSCAE
 from pylops_dl.synthetics.scattering import land_line
 from pylops_dl.synthetics.wavelets import ricker
-from pylops_dl.workflows.scattering import surface_waves
+from pylops_dl.workflows.scattering import steps, surface_waves
+from pylops_dl.workflows.scattering.kept import late_response
 from pylops_dl.workflows.scattering.reflection_guard import protect_reflections
 from pylops_dl.workflows.scattering.suppress import METHODS, suppress_scattering
 from tests import arrays
@@ -115,6 +116,22 @@ def test_protection_takes_reflections_out_of_the_noise():
     assert kept(reflections, data - noise) > 0.6
     assert snr(waves, noise) > 15
     assert not protect_reflections(data, waves, -data, LINE.rx, settings).std() > 0.05
+
+
+def test_slow_waves_late_in_the_output_lower_the_estimate_and_random_noise_does_not(rng):
+    line = land_line(16, 32, 192)
+    prepared = steps.prepare(line.data, line.dt, line.sx, np.tile(line.rx, (16, 1)), {})
+    t, velocity = np.arange(192) * line.dt, prepared.settings.velocity
+    offsets = np.abs(line.rx - line.sx[:, None])[..., None]
+    fast, slow = (ricker(t - 0.45 - offsets / v, 20) for v in (20 * velocity, velocity))
+    noise = 0.1 * rng.standard_normal(fast.shape)
+    shares = [
+        late_response(prepared, torch.tensor(x).float())[0]
+        for x in (fast, fast + noise, fast + 3 * slow, 0 * fast)
+    ]
+    assert shares[0] < 0.05 and shares[1] < 0.05 and shares[2] > 0.3
+    assert shares[3] == 0.25
+    assert late_response(prepared, 0.4 * prepared.traces)[1] == pytest.approx(0.4)
 
 
 def test_too_narrow_an_aperture_warns():

@@ -76,11 +76,14 @@ class Slab:
         of_shots, of_receivers = map(np.fft.fftfreq, (SHOTS, _TRACES), steps)
         return f, [of_shots[:, None, None] / f, of_receivers[:, None] / f], steps
 
+    def fast(self) -> Tensor:
+        """One at the slopes of reflections, and zero at those of surface waves."""
+        of_shots, of_receivers = (1 / (1 + (_FAST * p) ** 8) for p in self._axes()[1])
+        return asarray_like(of_shots * of_receivers, self.fullness)
+
     def fast_power(self, spectra: Tensor) -> Tensor:
         """Each window's mean power in the last channel, at the slopes of reflections."""
-        of_shots, of_receivers = (1 / (1 + (_FAST * p) ** 8) for p in self._axes()[1])
-        fast = of_shots * of_receivers
-        fast = asarray_like(fast / fast.sum((0, 1)), self.fullness)
+        fast = self.fast() / self.fast().sum((0, 1))
         return (power(spectra[-1]) * fast).sum((2, 3), keepdim=True) / (self.fullness + 0.05)
 
     def features(self, spectra: Tensor, level: Tensor) -> list[Tensor]:

@@ -115,8 +115,8 @@ def suppress_scattering(
         `~pylops_dl.networks.LearnedFan` or its file. By default yes, unless `protect` is off or
         `model` was fitted without it.
     min_kept
-        The fit passes over weights that keep less signal than this, and a result that keeps less
-        gives a warning.
+        The fit passes over weights that keep less signal than this, and a result whose
+        ``kept_range`` lies under it gives a warning.
     architecture, size
         ``"rs-cae"`` or the plain ``"cae"``; ``"compact"`` or ``"paper"``.
     loss
@@ -151,8 +151,8 @@ def suppress_scattering(
     Notes
     -----
     ``kept`` is measured on probes. Weak, made-up reflections are added to the line, which is
-    processed again. ``kept_range`` runs from the share of their amplitude that comes through if
-    much of them is converted to surface waves, to that if none is.
+    processed again. Part of them are slow, as converted waves are, and the late output says how
+    large a part. ``kept_range`` reaches up to what comes through if none is slow.
 
     Examples
     --------
@@ -245,16 +245,16 @@ def _untouched(data: Array, module: nn.Module | None, scan: Dispersion | None) -
 
 def _reviewed(data: Array, result: Separation, min_kept: float) -> Separation:
     """`result` with its leakage, after a warning of each fault that shows."""
-    assert result.settings is not None and result.kept is not None
+    assert result.settings is not None and result.kept_range is not None
     velocity, aperture = result.settings["velocity"], result.settings["aperture"]
     if velocity > FASTEST:
         doubt(
             f"velocity is {velocity:.0f} m/s, too fast for surface waves, so reflections are "
             "probably lost: give that of the ground roll, or leave it to be found"
         )
-    if result.kept < min_kept:
+    if (most := result.kept_range[1]) < min_kept:
         doubt(
-            f"only about {result.kept:.2f} of the reflections' amplitude is kept, which is under "
+            f"at most {most:.2f} of the reflections' amplitude is kept, which is under "
             f"min_kept={min_kept:g}: try a wider aperture than {aperture:.3g} m"
         )
     check_time_last("data", data)
