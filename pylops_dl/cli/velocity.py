@@ -100,7 +100,7 @@ def updown(
     lr: trainer.Lr = 1.2e-3,
 ) -> Plan:
     """Train the velocity filter's network. The same command resumes an interrupted run."""
-    from pylops_dl.training.velocity.updown import train_updown
+    from pylops_dl.training.velocity.updown import LATER_CHECKPOINTS, train_updown
 
     train = partial(
         train_updown,
@@ -113,7 +113,7 @@ def updown(
         batch_size=batch_size,
         lr=lr,
     )
-    return Plan(train, [start], (".polish", ".mixer", ".windows"))
+    return Plan(train, [start], LATER_CHECKPOINTS)
 
 
 @training

@@ -20,6 +20,8 @@ from pylops_dl.synthetics.arrivals import Floats
 from pylops_dl.training.loop import by_muon, train
 from pylops_dl.training.velocity.field_patches import FieldPatches
 
+#: Of the checkpoints of the two mixers.
+SUFFIXES = _OF_TRACES, _OF_WINDOWS = ".mixer", ".windows"
 _SHARES = (0.86, 0.08)
 _NEGLIGIBLE = 2e-5  # of a gather's energy: an error that is not worth lowering
 
@@ -60,7 +62,7 @@ def with_mixers(
         partial(_batch, _pools(map(_products, cases)), 8, seed),
         _loss_by_trace,
         lr=4e-3,
-        checkpoint=checkpoint and f"{checkpoint}.mixer",
+        checkpoint=checkpoint and f"{checkpoint}{_OF_TRACES}",
         **by_muon(min(niter, 6000), weight_decay=0.2),
         **options,
     )
@@ -74,7 +76,7 @@ def with_mixers(
         partial(_batch, _pools(cases), 2, seed),
         _loss_by_window,
         lr=0.012,
-        checkpoint=checkpoint and f"{checkpoint}.windows",
+        checkpoint=checkpoint and f"{checkpoint}{_OF_WINDOWS}",
         **by_muon(min(niter, 9000), weight_decay=0.01),
         **options,
     )

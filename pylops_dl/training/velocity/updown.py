@@ -16,11 +16,14 @@ from pylops_dl.solvers.base import stopped
 from pylops_dl.solvers.fitting.muon import Muon
 from pylops_dl.training.loop import train
 from pylops_dl.training.velocity.field_patches import FieldPatches, field_pairs
-from pylops_dl.training.velocity.mixer import with_mixers
+from pylops_dl.training.velocity.mixer import SUFFIXES, with_mixers
 from pylops_dl.training.velocity.patches import Patches, modelled_pairs
 
 __all__ = ["train_updown"]
 
+_POLISH = ".polish"
+#: What the later stages add to the name of the checkpoint.
+LATER_CHECKPOINTS = (_POLISH, *SUFFIXES)
 #: Each takes the errors of a batch of patches of unit RMS. The constants keep gradients finite.
 LOSSES: dict[str, Callable[[Tensor], Tensor]] = {
     "snr": lambda error: (error.square().mean((1, 2, 3)) + 1e-3).log().mean(),
@@ -124,7 +127,7 @@ def train_updown(
         recipe | {"polishes": first},
         magnify=_POLISH_MAGNIFY,
         lr=0.75 * lr,
-        checkpoint=None if checkpoint is None else f"{checkpoint}.polish",
+        checkpoint=None if checkpoint is None else f"{checkpoint}{_POLISH}",
     )
     module.recipe = first | {"polish": True}
     return module
