@@ -145,7 +145,7 @@ def borrow(model: Model, *, expect: type[nn.Module], default: str) -> Any:
 
     The default is kept, and so is the last file given in its place, until its bytes change.
     """
-    is_file = isinstance(model, str | os.PathLike) and os.path.isfile(model)
+    is_file = isinstance(model, str | os.PathLike) and Path(model).is_file()
     if model is not None and not is_file:
         return load(model, expect=expect)
     content = Path(model).read_bytes() if is_file else b""  # type: ignore[arg-type]
