@@ -93,6 +93,16 @@ def test_a_cube_of_any_size_is_its_lines(nx, nt):
     assert not enhanced[1].any()
 
 
+@pytest.mark.parametrize("offset", [0.01, -4])
+def test_a_mute_that_an_offset_has_moved_is_still_a_mute(rng, offset):
+    live = np.arange(96) >= 10 + np.arange(96)[:, None] // 2
+    live[70:90] = False
+    section = live * (CLEAN + 0.5 * CLEAN.std() * rng.standard_normal(CLEAN.shape, "float32"))
+    moved = pdl.enhance(section + offset)
+    assert snr(pdl.enhance(section), moved - offset) > 60
+    np.testing.assert_array_equal(moved[~live], np.float32(offset))
+
+
 def test_short_gaps_are_filled_while_mutes_and_wide_gaps_stay_zero():
     live = np.arange(96) >= 10 + np.arange(96)[:, None] // 4
     live[70:90] = False

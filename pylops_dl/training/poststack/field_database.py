@@ -28,7 +28,8 @@ _IN_CUBES = {name: 0.4 for name in _WEIGHTS if name not in FIELD_NOISES}
 _IN_CUBES |= {"white": 2.2, "footprint": 1.3, "waves": 0.15}
 #: Shares of the single-noise copies that stay clean, lose traces, or get a level that is told.
 _SHARES = (0.19, 0.07, 0.08)
-_WORMY = 0.08  # the share of sections whose noise has passed a dip filter
+#: The shares of sections whose noise has passed a dip filter, and that lie under a deep mute.
+_WORMY, _DEEP_MUTE = 0.05, 0.12
 #: The shapes of successive cycles. Some are no whole number of any window, and some span two of the
 #: regions over which the noise is taken to be steady.
 SHAPES = {
@@ -76,6 +77,8 @@ class FieldDatabase(Database):
         if clean.ndim == 2 and rng.random() < 0.45:
             clean = broken(clean, rng)
         live = mute(clean.shape[-2:], rng) if rng.random() < 0.05 else np.True_
+        if clean.ndim == 2 and rng.random() < _DEEP_MUTE:
+            live = _under_a_slope(clean, rng)
         if clean.ndim == 3 and rng.random() < 0.1:  # a ragged outline
             outline = smooth_field(clean.shape[:2], (12, 12), rng)
             live = live & (outline > np.quantile(outline, rng.uniform(0.05, 0.5)))[..., None]
@@ -107,6 +110,16 @@ class FieldDatabase(Database):
         weights = np.array(shares + [2.0] * (len(noises) - len(shares)))
         chosen = rng.choice(len(noises), count, replace=False, p=weights / weights.sum())
         return [noises[i] for i in chosen]
+
+
+def _under_a_slope(section: Floats, rng: Rng) -> np.ndarray:
+    """The samples under a sea floor or the taper of a line's end, which may pass the last one."""
+    nx, nt = section.shape
+    knots = nt * (rng.uniform(0.1, 0.7) + rng.uniform(0.1, 0.7) * rng.standard_normal(3))
+    top = np.interp(np.arange(nx), (0, nx * rng.random(), nx), knots)
+    live = np.arange(nt) >= top[:, None]
+    enough = live.mean() > 0.2 and np.sum(section**2 * live) > 0.1 * np.sum(section**2)
+    return live if enough else np.ones_like(live)
 
 
 def _without_holes(shape: tuple[int, ...], rng: Rng) -> np.ndarray:
