@@ -84,7 +84,7 @@ def late_response(line: waves.Line, signal: Tensor) -> tuple[float, float]:
         powers = powers - powers.flatten(0, 1).quantile(0.25, 0)  # less random noise
         sums += torch.stack([x.sum() for x in (powers * slab.fast(), powers, data * rest, data**2)])
     fast, whole, shared, recorded = sums.tolist()
-    if whole <= 0:
+    if min(whole, recorded) <= 0:
         return _USUAL, 0.0
     share = _INTERCEPT + _SLOPE * math.log(max(fast / whole, 1e-3))
     return min(max(share, 0.0), _MOST), shared / recorded
