@@ -67,6 +67,7 @@ class WienerUNet(AttentionUNet):
     """
 
     bytes_per_sample = 1024
+    _not_in_training = ("restores",)  # so a checkpoint resumes with it or without
 
     def __init__(
         self, size: str = "compact", ndim: int = 2, shrinks: bool = False, restores: bool = False

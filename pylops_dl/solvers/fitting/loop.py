@@ -153,6 +153,8 @@ class NetworkFit(Iterative):
             raise ValueError(f"checkpoint {path} holds weights but no training state")
         settings = json.loads(json.dumps(getattr(self.module, "settings", {})))
         ours = settings | self._recipe | {"architecture": type(self.module).__name__}
+        for name in getattr(self.module, "_not_in_training", ()):
+            ours.pop(name, None)
         theirs = metadata["settings"] | metadata["recipe"]
         theirs["architecture"] = metadata["architecture"]
         for name, mine in self._signatures.items():

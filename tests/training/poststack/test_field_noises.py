@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from pylops.optimization.callback import Callbacks
 
 import pylops_dl as pdl
+from pylops_dl.networks import weights
 from pylops_dl.synthetics import cubes
 from pylops_dl.synthetics.geology import random_geology
 from pylops_dl.training.poststack.field_database import FieldDatabase, stack_patch
@@ -63,6 +64,17 @@ def test_a_stage_adds_the_shrinking_to_a_cubes_network_that_lacks_it():
     assert new.shrinks and new.restores and not (old.shrinks or old.restores)
     new.restores = False
     torch.testing.assert_close(new(x), old(x), rtol=0, atol=1e-4)
+
+
+def test_a_checkpoint_without_the_restoring_resumes(tmp_path):
+    path = tmp_path / "cubes.checkpoint"
+    options = {"network": "wiener3d", "patch": 16, "patches": 1, "niter": 1, "checkpoint": path}
+    first = pdl.training.train_enhancer(**options)
+    metadata, _, state = weights.read(path)
+    del first.settings["restores"]
+    weights.write(path, first, metadata["recipe"], state)
+    second = pdl.training.train_enhancer(**options)
+    assert second.restores and all(map(torch.equal, first.parameters(), second.parameters()))
 
 
 def test_the_texture_of_lines_is_faint_and_long_in_one_direction(rng):
