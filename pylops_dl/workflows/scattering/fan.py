@@ -83,7 +83,8 @@ class Slab:
 
     def fast_power(self, spectra: Tensor) -> Tensor:
         """Each window's mean power in the last channel, at the slopes of reflections."""
-        fast = self.fast() / self.fast().sum((0, 1))
+        fast = self.fast()
+        fast = fast / fast.sum((0, 1))
         return (power(spectra[-1]) * fast).sum((2, 3), keepdim=True) / (self.fullness + 0.05)
 
     def features(self, spectra: Tensor, level: Tensor) -> list[Tensor]:
