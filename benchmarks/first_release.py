@@ -16,7 +16,7 @@ from pylops_dl.backend.precision import SWITCH, native_bfloat16
 
 COMMIT = "a7a1dc3"
 HERE = Path(__file__).parents[1]
-TURNS = 3
+TURNS = 5
 
 #: Each script prints its seconds last, and runs in the folder of the release that it is to import.
 NETWORK = """

@@ -69,14 +69,14 @@ class ResidualUNet(nn.Module):
         return self.head(down_and_up(self, self.stem(x)))
 
 
-def down_and_up(unet: Any, x: Tensor) -> Tensor:
-    """`x` through the levels of a module that has the four lists of a `ResidualUNet`."""
+def down_and_up(unet: Any, x: Tensor, level: int = 0) -> Tensor:
+    """`x` through a module that has the four lists of a `ResidualUNet`, from `level` down."""
     skips = []
-    for encoder, shrink in zip(unet.encoders, unet.shrink, strict=False):
+    for encoder, shrink in [*zip(unet.encoders, unet.shrink, strict=False)][level:]:
         skips.append(encoder(x))
         x = shrink(skips[-1])
     x = unet.encoders[-1](x)
-    for decoder, grow in zip(reversed(unet.decoders), reversed(unet.grow), strict=True):
+    for decoder, grow in reversed([*zip(unet.decoders, unet.grow, strict=True)][level:]):
         x = decoder(grow(x).add_(skips.pop()))
     return x
 

@@ -101,7 +101,12 @@ def test_mirrored_views_are_those_of_the_reversed_traces(nx, rng):
 
 
 def test_strips_give_what_the_whole_gather_does(rng, monkeypatch):
-    module, data = load("updown").double(), torch.from_numpy(rng.standard_normal((1, 1, 75, 64)))
-    whole = module(data)
+    module, data = load("updown").double(), torch.from_numpy(rng.standard_normal((2, 1, 139, 64)))
+
+    def output_and_gradient():
+        output = module(data.requires_grad_())
+        return output, *torch.autograd.grad(output.square().sum(), data)
+
+    whole = output_and_gradient()
     monkeypatch.setattr("pylops_dl.networks.velocity.updown._STRIP", 1)
-    torch.testing.assert_close(module(data), whole)
+    torch.testing.assert_close(output_and_gradient(), whole)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.gain import nonzero, peak
@@ -29,7 +29,7 @@ _SIZES = {
 #: Traces and samples in a cell of the U-Net's finest level.
 _CELL = (2, 4)
 _VIEWS, _HINTS = 5, 5
-_STRIP = 2**16  # samples
+_STRIP = 2**17  # samples
 #: The correction is small. Without this, one step of the optimiser would swamp it.
 _OUTPUT_GAIN = 0.15
 
@@ -72,6 +72,7 @@ class UpDownNet(Architecture):
         widths, blocks, filters = _SIZES[size]
         pairs = list(pairwise(widths))
         self._period = [n * 2 ** len(pairs) for n in _CELL]
+        self._reach = blocks[0] + 1  # in pairs of cells: the finest level's blocks and one layer
         self.stem = nn.Conv2d(_VIEWS + _HINTS, widths[0], (4, 8), _CELL, (1, 2), bias=False)
         self.encoders = nn.ModuleList(map(_stage, widths, blocks))
         self.decoders = nn.ModuleList(map(_stage, widths[:-1], blocks))
@@ -95,7 +96,8 @@ class UpDownNet(Architecture):
         seen = Views(data, self._period)
         up = self._upgoing(seen)
         if not self.training:
-            up = (up + data - self._upgoing(seen.mirrored()).flip(2)) / 2
+            seen = seen.mirrored()
+            up = (up + data - self._upgoing(seen).flip(2)) / 2
             if self.mixer is not None:
                 up = up + self.mixer.change(up[:, 0], (data - up)[:, 0])[:, None]
             if self.windows is not None:
@@ -105,18 +107,31 @@ class UpDownNet(Architecture):
     def _upgoing(self, seen: Views) -> Tensor:
         views = seen.fields()
         amplitude = local_rms(views, _CELL, (5, 3))
-        x = _in_strips(self._begin, amplitude, seen.live, *views)
-        x = perhaps_halved(partial(down_and_up, self), x)
-        data, by_fk = views[:2]
-        field = self.field(x).unflatten(1, _CELL).permute(0, 3, 1, 4, 2).reshape(data.shape)
-        correction = _in_strips(self._mixed, self.mix(x), *views).addcmul(field, amplitude)
-        return cropped(data.lerp(by_fk, 0.5).add_(correction, alpha=_OUTPUT_GAIN), seen.shape)
+        # The finest level's large arrays would cost more in fresh memory than in arithmetic.
+        fine = _in_strips(self._begin, self._reach, amplitude, seen.live, *views)
+        coarse = perhaps_halved(lambda x: down_and_up(self, self.shrink[0](x), level=1), fine)
+        up = _in_strips(self._end, self._reach, coarse, fine, amplitude, *views)
+        return cropped(up, seen.shape)
 
     def _begin(self, amplitude: Tensor, live: Tensor, *views: Tensor) -> Tensor:
-        return self.stem(_channels(_with_hints([view / amplitude for view in views], live)))
+        x = torch.cat(_with_hints([view / amplitude for view in views], live), 1)
+        # The stem's output is the smaller, so that is where the channels are moved last.
+        x = functional.conv2d(x, self.stem.weight.contiguous(), None, _CELL, self.stem.padding)
+        return perhaps_halved(self.encoders[0], _channels_last(x))
 
-    def _mixed(self, weights: Tensor, *views: Tensor) -> Tensor:
-        return sum_of_channels(enlarged(weights, _CELL).mul_(self.bank(_channels(views))))
+    def _end(self, coarse: Tensor, fine: Tensor, amplitude: Tensor, *views: Tensor) -> Tensor:
+        x = perhaps_halved(lambda x: self.decoders[0](self.grow[0](x).add_(fine)), coarse)
+        data, by_fk = views[:2]
+        field = self.field(x).unflatten(1, _CELL).permute(0, 3, 1, 4, 2).reshape(data.shape)
+        mixed = sum_of_channels(enlarged(self.mix(x), _CELL).mul_(self._filtered(views)))
+        return data.lerp(by_fk, 0.5).add_(mixed.addcmul(field, amplitude), alpha=_OUTPUT_GAIN)
+
+    def _filtered(self, views: Sequence[Tensor]) -> Tensor:
+        """The bank's output, two samples at a time, as eight filters fill half a CPU vector."""
+        both = torch.cat([functional.pad(self.bank.weight, side) for side in ((0, 1), (1, 0))])
+        x = _channels_last(torch.cat([*views], 1))
+        x = functional.conv2d(x, both, None, (1, 2), self.bank.padding).movedim(1, -1)
+        return x.unflatten(3, (2, -1)).flatten(2, 3).movedim(-1, 1)
 
 
 def deepened(module: UpDownNet) -> UpDownNet:
@@ -130,25 +145,28 @@ def deepened(module: UpDownNet) -> UpDownNet:
     return deep
 
 
-def _in_strips(function: Callable[..., Tensor], *fields: Tensor) -> Tensor:
-    """A `function` that sees one cell to either side, on as many traces at a time as fit a cache.
+def _in_strips(function: Callable[..., Tensor], reach: int, *fields: Tensor) -> Tensor:
+    """A `function` that sees `reach` pairs of cells to either side, on some traces at a time.
 
-    Each field has one row for a cell or for a trace, and the last one for a trace.
+    Each field has one row for a pair, for a cell or for a trace, and the last one for a trace.
     """
-    nx, nt = fields[-1].shape[2:]
-    cells, step = nx // _CELL[0], max(_STRIP // (_CELL[0] * nt), 16)
-    if cells <= step:
+    (nx, nt), width = fields[-1].shape[2:], 2 * _CELL[0]
+    pairs, step = nx // width, max(_STRIP // (width * nt), 8 * reach)
+    if pairs <= step:
         return function(*fields)
 
     def rows(x: Tensor, count: int, start: int, stop: int) -> Tensor:
         return x[:, :, start * x.shape[2] // count : stop * x.shape[2] // count]
 
-    parts = []
-    for start in range(0, cells, step):
-        first, last = max(start - 1, 0), min(start + step + 1, cells)
-        out = function(*(rows(x, cells, first, last) for x in fields))
-        parts.append(rows(out, last - first, start - first, start + step - first))
-    return torch.cat(parts, 2)
+    for start in range(0, pairs, step):
+        first, last = max(start - reach, 0), min(start + step + reach, pairs)
+        out = function(*(rows(x, pairs, first, last) for x in fields))
+        if start == 0:
+            batch, channels, height, length = out.shape
+            whole = out.new_empty(batch, height * pairs // last, length, channels).movedim(3, 1)
+        part = rows(out, last - first, start - first, start + step - first)
+        rows(whole, pairs, start, start + step).copy_(part)
+    return whole
 
 
 def _with_hints(views: list[Tensor], live: Tensor) -> list[Tensor]:
@@ -160,8 +178,8 @@ def _with_hints(views: list[Tensor], live: Tensor) -> list[Tensor]:
     return [*views, *(hint.mul_(0.5) for hint in halves), d * derivative, live.expand_as(d)]
 
 
-def _channels(fields: Sequence[Tensor]) -> Tensor:
-    return torch.cat([*fields], 1).contiguous(memory_format=torch.channels_last)
+def _channels_last(x: Tensor) -> Tensor:
+    return x.contiguous(memory_format=torch.channels_last)
 
 
 class _Residual(nn.Module):
