@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from torch import Tensor, nn
@@ -17,6 +18,7 @@ from pylops_dl.networks.denoiser import DenoisingUNet
 from pylops_dl.networks.exact_data import alternating, unevenness, with_thresholds
 from pylops_dl.networks.fk_fill import fill_gaps, live_neighbours
 from pylops_dl.networks.weights import Model, borrow
+from pylops_dl.preconditioners.mutes import about_mutes
 from pylops_dl.preconditioners.network import Network, Pace, Prior
 from pylops_dl.preconditioners.noise_level import estimate_level
 
@@ -111,6 +113,10 @@ class Denoiser(Network):
     def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
         if noise_level == 0:
             return x.clone()
+        denoised = partial(self._denoised, noise_level=noise_level)
+        return about_mutes(denoised, self._live, x) if self._of_waves else denoised(x)
+
+    def _denoised(self, x: Tensor, noise_level: float | None) -> Tensor:
         if noise_level is None:
             return self._tiled(x)
         level = x.new_full((), noise_level) * (recorded(x) if self._of_waves else 1)

@@ -104,6 +104,16 @@ def test_mutes_stay_and_only_the_operator_fills_narrow_gaps(white):
     assert snr(CLEAN[5], filled[5]) > 10 and not filled[20:38].any() and not filled[:5, :20].any()
 
 
+@pytest.mark.parametrize("noise_level", [None, 0.2])
+def test_a_mute_that_an_offset_has_moved_is_still_a_mute(white, noise_level):
+    noisy = CLEAN + 0.2 * white
+    noisy[:, :20] = noisy[5] = 0
+    moved = noisy + 2
+    moved[5] = 0
+    expected = pdl.denoise(noisy, noise_level) + (moved - noisy)
+    np.testing.assert_allclose(pdl.denoise(moved, noise_level), expected, atol=1e-3)
+
+
 def test_tiles_leave_no_seams_and_a_batch_is_its_gathers(white):
     noisy = CLEAN + 0.5 * white
     whole = pdl.denoise(noisy, 0.5)

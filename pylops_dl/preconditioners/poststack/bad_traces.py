@@ -13,7 +13,6 @@ _WINDOW = (48, 32)  # traces and samples over which the spectrum is taken as sta
 _NUGGET = 1e-3  # the share of the power that is assumed to be uncorrelated between traces
 _LAG = 24  # traces beyond which the measured correlation is distrusted
 _PASSES = 2
-_FLAT, _MUTED = 8, 0.15  # a mute is so many samples long, on this share of the traces
 
 
 def overwritten_traces(x: Tensor) -> Tensor:
@@ -44,18 +43,6 @@ def plateaus(x: Tensor, windows: Sequence[slice]) -> Iterator[tuple[slice, Tenso
     data = ~constant | constant.all(-1, keepdim=True)
     for window in windows:
         yield window, data & _is_constant(x[..., window]) & (x[..., window.start] != 0)
-
-
-def mute_level(x: Tensor) -> Tensor:
-    """For each of a batch, the value at which many traces start flat, or else zero.
-
-    Scaling a stack to [0, 1], or taking out its mean, moves its mutes from zero to this.
-    """
-    starts = x.detach()[..., :_FLAT].flatten(1, -2)
-    flat = (starts == starts[..., :1]).all(2) & ~_is_constant(x).flatten(1)
-    level = starts[..., 0].where(flat, torch.nan).nanmedian(1, keepdim=True).values
-    muted = (flat & (starts[..., 0] == level)).sum(1, keepdim=True) > _MUTED * flat.shape[1]
-    return level.where(muted, 0).reshape(-1, *(1,) * (x.ndim - 1))
 
 
 def _is_constant(x: Tensor) -> Tensor:

@@ -16,14 +16,10 @@ from pylops_dl.backend.tiling import Tiling, cropped, even_size, per_axis
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces
 from pylops_dl.networks.poststack.blur import BlurEstimator
 from pylops_dl.networks.weights import Model, borrow, load
+from pylops_dl.preconditioners.mutes import about_mutes
 from pylops_dl.preconditioners.network import Network, Prior
 from pylops_dl.preconditioners.poststack import blur as blurring
-from pylops_dl.preconditioners.poststack.bad_traces import (
-    krige,
-    mute_level,
-    overwritten_traces,
-    plateaus,
-)
+from pylops_dl.preconditioners.poststack.bad_traces import krige, overwritten_traces, plateaus
 from pylops_dl.preconditioners.poststack.gaps import live_in_cubes, live_in_sections
 
 __all__ = ["Enhancer"]
@@ -169,11 +165,8 @@ class Enhancer(Network):
         if self._strength == 0:
             return x.clone()
         levels = [] if noise_level is None else [x.new_full((), noise_level).expand_as(x)]
-        if perhaps((rest := mute_level(x)) != 0):
-            live = self._live(x - rest) | (rest == 0)
-            y = torch.where(live, self._tiled(x - rest, *levels) + rest, x)
-        else:
-            y = self._tiled(x, *levels)  # The level is scaled with each tile.
+        # The level is scaled with each tile.
+        y = about_mutes(lambda x: self._tiled(x, *levels), self._live, x)
         times = Tiling(x.shape[-1:], self._tile[-1], self._overlap[-1]).slices
         for window, flat in plateaus(x, [window for (window,) in times]):
             if perhaps(flat):
