@@ -16,7 +16,7 @@ from pylops_dl.training.poststack.degradations import (
     apply_degradations,
     find_degradation,
 )
-from pylops_dl.training.poststack.field_noises import FIELD_NOISES, wormy
+from pylops_dl.training.poststack.field_noises import FIELD_NOISES, low_fold, roughened, wormy
 
 #: How often each noise is drawn. Those that are hard to learn come more often. Blur is left to
 #: `deblur`, as nothing but the user tells it from a low band.
@@ -28,8 +28,10 @@ _IN_CUBES = {name: 0.4 for name in _WEIGHTS if name not in FIELD_NOISES}
 _IN_CUBES |= {"white": 2.2, "footprint": 1.3, "waves": 0.15}
 #: Shares of the single-noise copies that stay clean, lose traces, or get a level that is told.
 _SHARES = (0.19, 0.07, 0.08)
-#: The shares of sections whose noise has passed a dip filter, and that lie under a deep mute.
-_WORMY, _DEEP_MUTE = 0.05, 0.12
+#: The shares of sections and of cubes whose noise has passed a dip filter.
+_WORMY = {2: 0.05, 3: 0.08}
+#: The shares of sections with a low fold, with rough texture in white noise, and under a deep mute.
+_LOW_FOLD, _ROUGH, _DEEP_MUTE = 0.05, 0.08, 0.08
 #: The shapes of successive cycles. Some are no whole number of any window, and some span two of the
 #: regions over which the noise is taken to be steady.
 SHAPES = {
@@ -72,10 +74,16 @@ class FieldDatabase(Database):
     def _example(self, patch: Floats, rng: Rng, mixture: bool) -> tuple[Floats, Floats, float]:
         flips = [axis for axis in range(patch.ndim - 1) if rng.random() < 0.5]
         clean = np.flip(patch, tuple(flips)) * np.float32(rng.choice([-1, 1]))
-        if clean.ndim == 2 and rng.random() < _WORMY:
-            return (*wormy(unit(clean), log_uniform(rng, 0.35, 1.2), rng), BLIND)
+        if rng.random() < _WORMY[clean.ndim]:
+            return (*_dip_filtered(unit(clean), rng), BLIND)
         if clean.ndim == 2 and rng.random() < 0.45:
             clean = broken(clean, rng)
+        if clean.ndim == 2 and rng.random() < _LOW_FOLD:
+            level = log_uniform(rng, 0.25, 0.8)
+            return (*low_fold(unit(clean), _under_a_slope(clean, rng), level, rng), BLIND)
+        if clean.ndim == 2 and rng.random() < _ROUGH:  # or it would pass for dip-filtered noise
+            clean = roughened(unit(clean), rng)
+            return _spoil(clean, "white", 1, rng), clean, BLIND
         live = mute(clean.shape[-2:], rng) if rng.random() < 0.05 else np.True_
         if clean.ndim == 2 and rng.random() < _DEEP_MUTE:
             live = _under_a_slope(clean, rng)
@@ -110,6 +118,14 @@ class FieldDatabase(Database):
         weights = np.array(shares + [2.0] * (len(noises) - len(shares)))
         chosen = rng.choice(len(noises), count, replace=False, p=weights / weights.sum())
         return [noises[i] for i in chosen]
+
+
+def _dip_filtered(clean: Floats, rng: Rng) -> tuple[Floats, Floats]:
+    """`wormy` noise, along a cube's lines or across them. A cube shows fainter noise."""
+    axis = int(rng.integers(clean.ndim - 1))
+    level = log_uniform(rng, 0.35 if clean.ndim == 2 else 0.15, 1.2)
+    noisy, signal = wormy(clean.swapaxes(axis, -2), level, rng)
+    return noisy.swapaxes(axis, -2), signal.swapaxes(axis, -2)
 
 
 def _under_a_slope(section: Floats, rng: Rng) -> np.ndarray:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 from scipy import fft
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import distance_transform_edt, uniform_filter
 
 from pylops_dl.synthetics.arrivals import Floats, log_uniform
 from pylops_dl.synthetics.geology import frequencies, heading
@@ -100,26 +100,51 @@ def criss_cross(clean: Floats, level: float, rng: Generator) -> Floats:
 
 
 def wormy(clean: Floats, level: float, rng: Generator) -> tuple[Floats, Floats]:
-    """A section with random noise and without, both after a dip filter or a trace mix.
+    """A stack with random noise and without, both after a dip filter or a trace mix by lines.
 
     The noise that is left runs on for a few traces, like short reflectors. The filter is one that a
     processor would choose: it spares most of the signal.
     """
-    nx, nt = clean.shape
+    nx, nt = clean.shape[-2:]
     k, f = frequencies((2 * nx, nt))
-    spectrum = fft.rfft2(np.concatenate([clean, clean[::-1]]))
-    power = np.abs(spectrum) ** 2
+    mirrored = np.concatenate([clean, np.flip(clean, -2)], -2)
+    spectrum = fft.rfft2(mirrored)
+    power = np.mean(np.abs(spectrum.reshape(-1, *spectrum.shape[-2:])) ** 2, 0)
     share = rng.random()  # of a fan, in which the cut rises with frequency
     reach = np.abs(k) / (1 - share + share * (f + 0.01) / np.sum(power * f / power.sum()))
     cut, order = log_uniform(rng, 0.05, 0.2), rng.uniform(5, 16)
     while np.sum(power * (reach < cut)) < 0.85 * power.sum():
         cut *= 1.2
     response = (1 / np.sqrt(1 + (reach / cut).astype(float) ** order)).astype(np.float32)
-    signal = unit(fft.irfft2(spectrum * response, (2 * nx, nt))[:nx])
-    noise = _band_limited(np.concatenate([clean, clean]), rng)
+    signal = unit(fft.irfft2(spectrum * response, (2 * nx, nt))[..., :nx, :])
     passed = response + log_uniform(rng, 0.01, 0.2)
-    noise = fft.irfft2(fft.rfft2(noise) * passed, noise.shape)[:nx]
-    return signal + level * unit(noise), signal
+    noise = fft.irfft2(fft.rfft2(_band_limited(mirrored, rng)) * passed, (2 * nx, nt))
+    return signal + level * unit(noise[..., :nx, :]), signal
+
+
+def low_fold(
+    clean: Floats, live: np.ndarray, level: float, rng: Generator
+) -> tuple[Floats, Floats]:
+    """A section with noise and without, where the fold falls towards the edge of what is `live`.
+
+    Random noise and what is left of the ground roll rise there. A gain may then level the sum.
+    """
+    slant = (1, log_uniform(rng, 0.3, 1.5))
+    distance = distance_transform_edt(live, slant) if not live.all() else np.inf
+    rise = 1 + log_uniform(rng, 0.7, 5) * np.exp(-distance / log_uniform(rng, 6, 60))
+    streaks = rng.uniform(0, 1.5) * (criss_cross(clean, 1, rng) - clean)
+    noisy = clean + level * rise * unit(unit(_band_limited(clean, rng)) + streaks)
+    gain = live / rise ** rng.uniform(0, 0.7)
+    gain = (gain / np.sqrt(np.mean((clean * gain) ** 2))).astype(np.float32)
+    return (noisy * gain).astype(np.float32), clean * gain
+
+
+def roughened(section: Floats, rng: Generator) -> Floats:
+    """With more texture in the signal's band, which runs on for a few traces. The RMS is one."""
+    k = fft.rfftfreq(len(section))[:, None]
+    falls = np.exp(-np.minimum((k / log_uniform(rng, 0.07, 0.4)) ** rng.uniform(1, 3), 30))
+    texture = fft.irfft(fft.rfft(_band_limited(section, rng), axis=0) * falls, len(section), 0)
+    return unit(section + log_uniform(rng, 0.25, 0.9) * _varying(texture, section, rng))
 
 
 #: The five by name.

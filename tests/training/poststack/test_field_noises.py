@@ -10,7 +10,13 @@ from pylops_dl.networks import weights
 from pylops_dl.synthetics import cubes
 from pylops_dl.synthetics.geology import random_geology
 from pylops_dl.training.poststack.field_database import FieldDatabase, stack_patch
-from pylops_dl.training.poststack.field_noises import FIELD_NOISES, footprint, wormy
+from pylops_dl.training.poststack.field_noises import (
+    FIELD_NOISES,
+    footprint,
+    low_fold,
+    roughened,
+    wormy,
+)
 
 SHAPES = st.sampled_from([(24, 40), (33, 17), (6, 9, 20)])
 
@@ -38,6 +44,28 @@ def test_wormy_noise_runs_on_from_trace_to_trace_and_its_filter_spares_the_signa
     assert noise.std() == pytest.approx(0.5, rel=0.01)
     assert pdl.metrics.kept(noise[1:], noise[:-1]) > 0.5
     assert pdl.metrics.kept(clean, signal) > 0.85
+
+
+def test_wormy_noise_in_a_cube_runs_along_the_lines_and_not_across_them(rng):
+    noise = np.subtract(*wormy(random_geology((12, 48, 64), rng, 0.1), 0.5, rng))
+    assert pdl.metrics.kept(noise[:, 1:], noise[:, :-1]) > 0.5
+    assert abs(pdl.metrics.kept(noise[1:], noise[:-1])) < 0.1
+
+
+def test_noise_rises_against_the_signal_where_the_fold_falls(rng):
+    live = np.broadcast_to(np.arange(256) >= 32, (96, 256))
+    noisy, signal = low_fold(rng.standard_normal(live.shape, "float32"), live, 0.3, rng)
+    edge, deep = (pdl.metrics.snr(signal[:, t], noisy[:, t]) for t in np.s_[32:40, 200:])
+    assert edge < deep - 2
+    assert not noisy[~live].any()
+
+
+def test_rough_texture_keeps_the_section_and_is_smoother_than_noise(rng):
+    clean = random_geology((64, 96), rng, 0.1)
+    rough = roughened(clean, rng)
+    texture = rough - (share := pdl.metrics.kept(clean, rough)) * clean
+    assert 0.7 < share < 0.98
+    assert pdl.metrics.kept(texture[1:], texture[:-1]) > 0.2
 
 
 @given(SHAPES, st.integers(0, 10**6))
