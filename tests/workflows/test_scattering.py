@@ -9,8 +9,9 @@ from pylops_dl.networks.scattering import RSCAE
 from pylops_dl.synthetics.scattering import land_line
 from pylops_dl.synthetics.wavelets import ricker
 from pylops_dl.workflows.scattering import steps, surface_waves
-from pylops_dl.workflows.scattering.kept import late_response
+from pylops_dl.workflows.scattering.kept import Probes
 from pylops_dl.workflows.scattering.reflection_guard import protect_reflections
+from pylops_dl.workflows.scattering.slow_share import Signs, signs
 from pylops_dl.workflows.scattering.suppress import METHODS, suppress_scattering
 from tests import arrays
 
@@ -126,12 +127,19 @@ def test_slow_waves_late_in_the_output_lower_the_estimate_and_random_noise_does_
     fast, slow = (ricker(t - 0.45 - offsets / v, 20) for v in (20 * velocity, velocity))
     noise = 0.1 * rng.standard_normal(fast.shape)
     shares = [
-        late_response(prepared, torch.tensor(x).float())[0]
+        signs(prepared, torch.tensor(x).float()).share
         for x in (fast, fast + noise, fast + 3 * slow, 0 * fast)
     ]
     assert shares[0] < 0.05 and shares[1] < 0.05 and shares[2] > 0.3
-    assert shares[3] == 0.25
-    assert late_response(prepared, 0.4 * prepared.traces)[1] == pytest.approx(0.4)
+    assert shares[3] == pytest.approx(0.23, abs=0.01)
+    assert signs(prepared, 0.4 * prepared.traces).passed == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize(("slowness", "familiar"), [(1, True), (4, False), (np.nan, False)])
+def test_the_range_reaches_up_to_the_p_reflections_on_an_unfamiliar_line(slowness, familiar):
+    estimate, (least, most) = Probes(1.0, 0.0, Signs(slowness, 0.0, 0.0)).estimate()
+    assert 0 < least < estimate < most
+    assert most - least < 0.25 if familiar else most > 1
 
 
 def test_too_narrow_an_aperture_warns():

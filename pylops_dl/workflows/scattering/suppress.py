@@ -27,7 +27,7 @@ from pylops_dl.solvers.results import Dispersion, Separation
 from pylops_dl.solvers.review import Standard, review
 from pylops_dl.workflows.scattering import steps
 from pylops_dl.workflows.scattering.dispersion import FASTEST
-from pylops_dl.workflows.scattering.kept import estimate_kept
+from pylops_dl.workflows.scattering.kept import probe
 
 __all__ = ["suppress_scattering"]
 
@@ -152,7 +152,8 @@ def suppress_scattering(
     -----
     ``kept`` is measured on probes. Weak, made-up reflections are added to the line, which is
     processed again. Part of them are slow, as converted waves are, and the late output says how
-    large a part. ``kept_range`` reaches up to what comes through if none is slow.
+    large a part. ``kept_range`` is 0.12 to either side; on a line unlike the modelled ones, it
+    reaches up to what comes through if none is slow.
 
     Examples
     --------
@@ -206,7 +207,7 @@ def suppress_scattering(
         module.recipe |= {"fan": sieve is not None}
     matcher = steps.Matcher(module, patch, protect, sieve and sieve.to(line.traces))
     removed = steps.remove(line, prediction, matcher)
-    kept, kept_range = estimate_kept(line, prediction, removed, matcher)
+    kept, kept_range = probe(line, prediction, removed, matcher).estimate()
     noise, predicted = (steps.restore(line, x, data) for x in (removed, prediction))
 
     result = Separation(
