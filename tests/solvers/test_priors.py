@@ -41,7 +41,8 @@ def test_interpolation_with_the_denoiser_or_any_function(D):
 @pytest.mark.parametrize("level", [0.1, 0.5, 1])
 def test_a_mute_beside_silence_does_not_ring(D, level):
     assert (TRUTH == 0).any()
-    muted, whole = (snr(TRUTH, D(x, level * TRUTH.std())) for x in (TRUTH, TRUTH + 1e-6))
+    floor = np.float32(1e-6 * (1 + T / 96))  # A constant one would still be a mute.
+    muted, whole = (snr(TRUTH, D(x, level * TRUTH.std())) for x in (TRUTH, TRUTH + floor))
     assert muted > whole - 1
 
 
