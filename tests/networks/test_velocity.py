@@ -100,6 +100,16 @@ def test_mirrored_views_are_those_of_the_reversed_traces(nx, rng):
     assert torch.equal(shared.live, afresh.live)
 
 
+def test_both_ways_at_once_give_what_one_after_the_other_does(rng):
+    module, data = load("updown").double(), torch.from_numpy(rng.standard_normal((2, 1, 144, 50)))
+    module.mixer = module.windows = None
+    ahead, back = module.train()(data), module(data.flip(2)).flip(2)
+    results = (ahead + data - back) / 2, module.eval()(data)
+    torch.testing.assert_close(*results)
+    weights = list(module.parameters())
+    torch.testing.assert_close(*(torch.autograd.grad(x.square().sum(), weights) for x in results))
+
+
 def test_strips_give_what_the_whole_gather_does(rng, monkeypatch):
     module, data = load("updown").double(), torch.from_numpy(rng.standard_normal((2, 1, 139, 64)))
 
@@ -108,5 +118,5 @@ def test_strips_give_what_the_whole_gather_does(rng, monkeypatch):
         return output, *torch.autograd.grad(output.square().sum(), data)
 
     whole = output_and_gradient()
-    monkeypatch.setattr("pylops_dl.networks.velocity.updown._STRIP", 1)
+    monkeypatch.setattr("pylops_dl.networks.velocity.strips._STRIP", 1)
     torch.testing.assert_close(output_and_gradient(), whole)

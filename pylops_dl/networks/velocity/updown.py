@@ -1,8 +1,11 @@
 """A network that returns the up-going part of a gather."""
 
+import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial, reduce
 from itertools import pairwise
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -14,6 +17,7 @@ from pylops_dl.backend.precision import perhaps_halved
 from pylops_dl.backend.tiling import cropped
 from pylops_dl.networks.unet import down_and_up, sum_of_channels
 from pylops_dl.networks.velocity.gather_views import Views, enlarged, local_rms
+from pylops_dl.networks.velocity.strips import in_strips
 from pylops_dl.networks.velocity.trace_mixer import TraceMixer
 from pylops_dl.networks.velocity.window_mixer import WindowMixer
 from pylops_dl.networks.weights import Architecture
@@ -29,7 +33,7 @@ _SIZES = {
 #: Traces and samples in a cell of the U-Net's finest level.
 _CELL = (2, 4)
 _VIEWS, _HINTS = 5, 5
-_STRIP = 2**17  # samples
+_ODD = (1, 2, 4, 5, 7, 8)  # those of them that reversing the traces negates
 #: The correction is small. Without this, one step of the optimiser would swamp it.
 _OUTPUT_GAIN = 0.15
 
@@ -94,44 +98,18 @@ class UpDownNet(Architecture):
         scale = peak(data, (2, 3))
         data = data / nonzero(scale)
         seen = Views(data, self._period)
-        up = self._upgoing(seen)
-        if not self.training:
-            seen = seen.mirrored()
-            up = (up + data - self._upgoing(seen).flip(2)) / 2
-            if self.mixer is not None:
-                up = up + self.mixer.change(up[:, 0], (data - up)[:, 0])[:, None]
-            if self.windows is not None:
-                up = up + self.windows(up, data)
+        if self.training:
+            return _upgoing([self], seen) * scale
+        if data.shape[2] % self._period[0] == 0:  # Both ways then have the same cells.
+            up = _upgoing([self, _mirrored(self)], seen)
+        else:
+            up, seen = _upgoing([self], seen), seen.mirrored()
+            up = (up + data - _upgoing([self], seen).flip(2)) / 2
+        if self.mixer is not None:
+            up = up + self.mixer.change(up[:, 0], (data - up)[:, 0])[:, None]
+        if self.windows is not None:
+            up = up + self.windows(up, data)
         return up * scale
-
-    def _upgoing(self, seen: Views) -> Tensor:
-        views = seen.fields()
-        amplitude = local_rms(views, _CELL, (5, 3))
-        # The finest level's large arrays would cost more in fresh memory than in arithmetic.
-        fine = _in_strips(self._begin, self._reach, amplitude, seen.live, *views)
-        coarse = perhaps_halved(lambda x: down_and_up(self, self.shrink[0](x), level=1), fine)
-        up = _in_strips(self._end, self._reach, coarse, fine, amplitude, *views)
-        return cropped(up, seen.shape)
-
-    def _begin(self, amplitude: Tensor, live: Tensor, *views: Tensor) -> Tensor:
-        x = torch.cat(_with_hints([view / amplitude for view in views], live), 1)
-        # The stem's output is the smaller, so that is where the channels are moved last.
-        x = functional.conv2d(x, self.stem.weight.contiguous(), None, _CELL, self.stem.padding)
-        return perhaps_halved(self.encoders[0], _channels_last(x))
-
-    def _end(self, coarse: Tensor, fine: Tensor, amplitude: Tensor, *views: Tensor) -> Tensor:
-        x = perhaps_halved(lambda x: self.decoders[0](self.grow[0](x).add_(fine)), coarse)
-        data, by_fk = views[:2]
-        field = self.field(x).unflatten(1, _CELL).permute(0, 3, 1, 4, 2).reshape(data.shape)
-        mixed = sum_of_channels(enlarged(self.mix(x), _CELL).mul_(self._filtered(views)))
-        return data.lerp(by_fk, 0.5).add_(mixed.addcmul(field, amplitude), alpha=_OUTPUT_GAIN)
-
-    def _filtered(self, views: Sequence[Tensor]) -> Tensor:
-        """The bank's output, two samples at a time, as eight filters fill half a CPU vector."""
-        both = torch.cat([functional.pad(self.bank.weight, side) for side in ((0, 1), (1, 0))])
-        x = _channels_last(torch.cat([*views], 1))
-        x = functional.conv2d(x, both, None, (1, 2), self.bank.padding).movedim(1, -1)
-        return x.unflatten(3, (2, -1)).flatten(2, 3).movedim(-1, 1)
 
 
 def deepened(module: UpDownNet) -> UpDownNet:
@@ -145,28 +123,70 @@ def deepened(module: UpDownNet) -> UpDownNet:
     return deep
 
 
-def _in_strips(function: Callable[..., Tensor], reach: int, *fields: Tensor) -> Tensor:
-    """A `function` that sees `reach` pairs of cells to either side, on some traces at a time.
+def _upgoing(nets: Sequence[UpDownNet], seen: Views) -> Tensor:
+    """The mean answer of networks of one size, which share the work on their input."""
+    views, count = seen.fields(), len(nets)
+    amplitude = local_rms(views, _CELL, (5, 3))
+    strips = 2 * _CELL[0], nets[0]._reach
+    fine = in_strips(partial(_begin, nets), *strips, amplitude, seen.live, *views)
+    pairs = zip(nets, fine.chunk(count), strict=True)
+    coarse = _concat([perhaps_halved(partial(_coarse, net), x) for net, x in pairs])
+    up = in_strips(partial(_end, nets), *strips, coarse, fine, amplitude, *views)
+    return cropped(up, seen.shape)
 
-    Each field has one row for a pair, for a cell or for a trace, and the last one for a trace.
-    """
-    (nx, nt), width = fields[-1].shape[2:], 2 * _CELL[0]
-    pairs, step = nx // width, max(_STRIP // (width * nt), 8 * reach)
-    if pairs <= step:
-        return function(*fields)
 
-    def rows(x: Tensor, count: int, start: int, stop: int) -> Tensor:
-        return x[:, :, start * x.shape[2] // count : stop * x.shape[2] // count]
+def _begin(nets: Sequence[UpDownNet], amplitude: Tensor, live: Tensor, *views: Tensor) -> Tensor:
+    """The finest level on the way down, with the networks one after the other in the batch."""
+    x = torch.cat(_with_hints([view / amplitude for view in views], live), 1)
+    stems = torch.cat([net.stem.weight for net in nets]).contiguous()
+    # The stem's output is the smaller, so that is where the channels are moved last.
+    each = functional.conv2d(x, stems, None, _CELL, nets[0].stem.padding).chunk(len(nets), 1)
+    pairs = zip(nets, map(_channels_last, each), strict=True)
+    return _concat([perhaps_halved(net.encoders[0], x) for net, x in pairs])
 
-    for start in range(0, pairs, step):
-        first, last = max(start - reach, 0), min(start + step + reach, pairs)
-        out = function(*(rows(x, pairs, first, last) for x in fields))
-        if start == 0:
-            batch, channels, height, length = out.shape
-            whole = out.new_empty(batch, height * pairs // last, length, channels).movedim(3, 1)
-        part = rows(out, last - first, start - first, start + step - first)
-        rows(whole, pairs, start, start + step).copy_(part)
-    return whole
+
+def _coarse(net: UpDownNet, fine: Tensor) -> Tensor:
+    return down_and_up(net, net.shrink[0](fine), level=1)
+
+
+def _joined(net: UpDownNet, fine: Tensor, coarse: Tensor) -> Tensor:
+    return net.decoders[0](net.grow[0](coarse).add_(fine))
+
+
+def _end(
+    nets: Sequence[UpDownNet], coarse: Tensor, fine: Tensor, amplitude: Tensor, *views: Tensor
+) -> Tensor:
+    """The finest level on the way up, and the corrected split."""
+    count, (data, by_fk) = len(nets), views[:2]
+    fields, weights = [], []
+    for net, below, skip in zip(nets, coarse.chunk(count), fine.chunk(count), strict=True):
+        x = perhaps_halved(partial(_joined, net, skip), below)
+        fields.append(net.field(x))
+        weights.append(net.mix(x))
+    field = reduce(torch.add, fields).unflatten(1, _CELL).permute(0, 3, 1, 4, 2).reshape(data.shape)
+    banks = torch.cat([net.bank.weight for net in nets])
+    x = functional.conv2d(_channels_last(torch.cat(views, 1)), banks, None, 1, nets[0].bank.padding)
+    mixed = sum_of_channels(enlarged(_concat(weights, 1), _CELL).mul_(x))
+    return data.lerp(by_fk, 0.5).add_(mixed.addcmul(field, amplitude), alpha=_OUTPUT_GAIN / count)
+
+
+def _mirrored(net: UpDownNet) -> UpDownNet:
+    """The network that gives what `net` leaves of the reversed traces, without reversing them."""
+
+    def flipped(module: Any) -> Any:
+        twin = copy.copy(module)
+        if isinstance(module, nn.Conv2d | nn.ConvTranspose2d):
+            twin._parameters = module._parameters | {"weight": module.weight.flip(2)}
+        twin._modules = module._modules | {name: flipped(x) for name, x in module.named_children()}
+        return twin
+
+    twin = flipped(net)  # Its weights are new tensors, which pass gradients on to those of `net`.
+    for layer in (twin.stem, twin.bank):
+        for channel in _ODD:
+            layer.weight[:, channel : channel + 1] *= -1
+    twin.mix.weight.neg_()
+    twin.field._parameters["weight"] = -twin.field.weight.unflatten(0, _CELL).flip(0).flatten(0, 1)
+    return twin
 
 
 def _with_hints(views: list[Tensor], live: Tensor) -> list[Tensor]:
@@ -176,6 +196,11 @@ def _with_hints(views: list[Tensor], live: Tensor) -> list[Tensor]:
     halves.append((d * d).addcmul_(dt, dt).addcmul_(fk, fk, value=-1).addcmul_(dx, dx, value=-1))
     halves.append((d * dx).addcmul_(fk, dt, value=-1))
     return [*views, *(hint.mul_(0.5) for hint in halves), d * derivative, live.expand_as(d)]
+
+
+def _concat(parts: list[Tensor], axis: int = 0) -> Tensor:
+    """``torch.cat``, with no copy of a single part."""
+    return torch.cat(parts, axis) if len(parts) > 1 else parts[0]
 
 
 def _channels_last(x: Tensor) -> Tensor:
