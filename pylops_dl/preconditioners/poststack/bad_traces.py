@@ -7,8 +7,8 @@ from torch import Tensor
 
 from pylops_dl.backend.devices import on_host, perhaps
 from pylops_dl.backend.tiling import Tiling
+from pylops_dl.preconditioners.mutes import ROUNDING, is_constant
 
-_ROUNDING = 1e-4  # of a trace's peak: samples closer than this count as equal
 _WINDOW = (48, 32)  # traces and samples over which the spectrum is taken as stationary
 _NUGGET = 1e-3  # the share of the power that is assumed to be uncorrelated between traces
 _LAG = 24  # traces beyond which the measured correlation is distrusted
@@ -22,8 +22,8 @@ def overwritten_traces(x: Tensor) -> Tensor:
     traces. Sections in which other neighbours are equal too, as in simple models, have none.
     """
     high, low = x.amax(2), x.amin(2)
-    tolerance = _ROUNDING * x.abs().amax(2)
-    varies = ~_is_constant(x)
+    tolerance = ROUNDING * x.abs().amax(2)
+    varies = ~is_constant(x)
     apart = (high[:, None] - high[..., None]).abs() + (low[:, None] - low[..., None]).abs()
     commonest = ((apart <= tolerance[..., None]).sum(2) * varies).argmax(1)
     original = x.take_along_dim(commonest[:, None, None], 1)
@@ -39,15 +39,10 @@ def plateaus(x: Tensor, windows: Sequence[slice]) -> Iterator[tuple[slice, Tenso
 
     A tile would take them for overwritten. They are data if they vary elsewhere, or if none does.
     """
-    constant = _is_constant(x)
+    constant = is_constant(x)
     data = ~constant | constant.all(-1, keepdim=True)
     for window in windows:
-        yield window, data & _is_constant(x[..., window]) & (x[..., window.start] != 0)
-
-
-def _is_constant(x: Tensor) -> Tensor:
-    high, low = x.amax(-1), x.amin(-1)
-    return high - low <= _ROUNDING * torch.maximum(high, -low)
+        yield window, data & is_constant(x[..., window]) & (x[..., window.start] != 0)
 
 
 def krige(estimate: Tensor, bad: Tensor) -> Tensor:
