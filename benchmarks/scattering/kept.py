@@ -26,7 +26,7 @@ def probed(seed: int) -> tuple[float, Probes]:
     """The truth, and what the workflow measures."""
     data, reflections, dt, sx, rx = modelled(seed)
     result = suppress_scattering(data, dt, sx, rx, check=False)
-    line = steps.prepare(data, dt, *positions(sx, rx, data.shape), {})
+    line = steps.lengthen(steps.prepare(data, dt, *positions(sx, rx, data.shape), {}))
     module, fan = (network.requires_grad_(False) for network in (result.model, load("fan")))
     matcher = steps.Matcher(module, module.recipe["patch"], True, fan)
     predicted = steps.predict(line)

@@ -65,7 +65,8 @@ def probe(line: waves.Line, predicted: Tensor, noise: Tensor, matcher: steps.Mat
         added = strength * events
         added *= _FAINT * rms(signal) / nonzero(rms(added))
         probed = line.traces + added
-        return kept(added[some], noise_in(probed, waves.predict(probed, *geometry)) - unprobed)
+        lost = noise_in(probed, waves.predict(probed, *geometry, some)) - unprobed
+        return kept(added[some], lost)
 
     late = functional.pad(noise, (window, 0))[..., : noise.shape[-1]]
     fast = share_of(probe_reflections(line.traces, *geometry))

@@ -58,7 +58,7 @@ def signs(line: Line, signal: Tensor) -> Signs:
     settings = line.settings
     periods = np.arange(signal.shape[-1]) / settings.period
     direct = np.nan_to_num(np.abs(line.rx - line.sx[:, None]))[..., None] / settings.velocity
-    fade = np.clip((periods[-1] - periods) / 2, 0, 1)
+    fade = np.clip((periods[-1 - line.added] - periods) / 2, 0, 1)
     sums = signal.new_zeros(len(_EDGES) + 1, 5)
     for slab in slabs(line, _SLABS):
         delay = periods - direct[slab.shots] * settings.frequency

@@ -19,6 +19,7 @@ from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 from pylops_dl.workflows.scattering import surface_waves as waves
 from pylops_dl.workflows.scattering.coda import aliased_coda
 from pylops_dl.workflows.scattering.dispersion import dominant_frequency, find
+from pylops_dl.workflows.scattering.extension import extended
 from pylops_dl.workflows.scattering.fan import sift
 from pylops_dl.workflows.scattering.reflection_guard import probe_reflections, protect_reflections
 from pylops_dl.workflows.scattering.surface_waves import Line
@@ -73,6 +74,12 @@ def prepare(
     factor = round(settings.dt / dt)
     traces = waves.resample(traces, down=factor) * live[..., ::factor]
     return Line(traces, sx, rx, settings, order, factor, gain * live, found)
+
+
+def lengthen(line: Line) -> Line:
+    """Carry the traces on for three periods, or waves that the record cuts would partly stay."""
+    period = max(2, round(line.settings.period))
+    return line._replace(traces=extended(line.traces, 3 * period, 6 * period), added=3 * period)
 
 
 def predict(line: Line) -> Tensor:

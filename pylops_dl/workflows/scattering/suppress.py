@@ -199,13 +199,14 @@ def suppress_scattering(
     line = steps.prepare(data, dt, sx, rx, known)
     if line is None or line.dispersion.velocity is None:
         return _untouched(data, module, line and line.dispersion)
-    prediction = steps.predict(line)
     if method == "network" and module is None:
         module, history = steps.fit(
-            line, prediction, options, patch=patch, min_kept=min_kept, show=show
+            line, steps.predict(line), options, patch=patch, min_kept=min_kept, show=show
         )
         module.recipe |= {"fan": sieve is not None}
     matcher = steps.Matcher(module, patch, protect, sieve and sieve.to(line.traces))
+    line = steps.lengthen(line)
+    prediction = steps.predict(line)
     removed = steps.remove(line, prediction, matcher)
     kept, kept_range = probe(line, prediction, removed, matcher).estimate()
     noise, predicted = (steps.restore(line, x, data) for x in (removed, prediction))

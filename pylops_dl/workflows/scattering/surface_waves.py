@@ -49,6 +49,8 @@ class Line(NamedTuple):
     factor: int
     gain: Tensor
     dispersion: Dispersion
+    #: How many samples at the end of the traces were not recorded.
+    added: int = 0
 
 
 def phase_velocity(line: Line, frequencies: np.ndarray) -> np.ndarray:
@@ -111,10 +113,21 @@ def band_pass(data: Tensor, dt: float, band: tuple[float, float] | None) -> Tens
     return torch.stack([spectrum.inverse(spectrum.forward(shot), shot.shape[-1]) for shot in data])
 
 
-def predict(data: Tensor, sx: np.ndarray, rx: np.ndarray, settings: Settings) -> Tensor:
-    """Source-receiver interferometry, a block of shots and their neighbours at a time."""
+def predict(
+    data: Tensor,
+    sx: np.ndarray,
+    rx: np.ndarray,
+    settings: Settings,
+    wanted: np.ndarray | None = None,
+) -> Tensor:
+    """Source-receiver interferometry, a block of shots and their neighbours at a time.
+
+    Blocks that hold none of the `wanted` shots stay zero.
+    """
     prediction, reach = torch.zeros_like(data), 1.001 * settings.aperture
     for block in np.array_split(np.argsort(sx), math.ceil(len(sx) / _BLOCK)):
+        if wanted is not None and not np.isin(block, wanted).any():
+            continue
         near = np.flatnonzero((sx >= sx[block[0]] - reach) & (sx <= sx[block[-1]] + reach))
         if len(near) > 1 and (shots := data[near]).any():
             Op = SourceReceiverInterferometry(
