@@ -16,7 +16,13 @@ from pylops_dl.training.poststack.degradations import (
     apply_degradations,
     find_degradation,
 )
-from pylops_dl.training.poststack.field_noises import FIELD_NOISES, low_fold, roughened, wormy
+from pylops_dl.training.poststack.field_noises import (
+    FIELD_NOISES,
+    low_fold,
+    roughened,
+    smeared,
+    wormy,
+)
 
 #: How often each noise is drawn. Those that are hard to learn come more often. Blur is left to
 #: `deblur`, as nothing but the user tells it from a low band.
@@ -27,11 +33,13 @@ _WEIGHTS |= {"stripes": 0.6, "waves": 2.4, "g1": 0.4, "g2": 0.7, "g12": 0.4}
 _IN_CUBES = {name: 0.4 for name in _WEIGHTS if name not in FIELD_NOISES}
 _IN_CUBES |= {"white": 2.2, "footprint": 1.3, "waves": 0.15}
 #: Shares of the single-noise copies that stay clean, lose traces, or get a level that is told.
-_SHARES = (0.19, 0.07, 0.08)
+_SHARES = {2: (0.19, 0.07, 0.08), 3: (0.09, 0.05, 0.08)}
 #: The shares of sections and of cubes whose noise has passed a dip filter.
-_WORMY = {2: 0.05, 3: 0.08}
-#: The shares of sections with a low fold, with rough texture in white noise, and under a deep mute.
-_LOW_FOLD, _ROUGH, _DEEP_MUTE = 0.05, 0.08, 0.08
+_WORMY = {2: 0.05, 3: 0.05}
+#: The shares with rough texture under white noise. On its own, such texture counts as noise.
+_ROUGH = {2: 0.08, 3: 0.12}
+#: The shares of sections with a low fold and under a deep mute, and of cubes with smeared noise.
+_LOW_FOLD, _DEEP_MUTE, _SMEARED = 0.05, 0.08, 0.2
 #: The shapes of successive cycles. Some are no whole number of any window, and some span two of the
 #: regions over which the noise is taken to be steady.
 SHAPES = {
@@ -53,7 +61,6 @@ def stack_patch(shape: tuple[int, ...], rng: Rng) -> Floats:
     kind = rng.random()
     if len(shape) == 3:
         patch = cubes.few_surfaces(shape, rng) if kind < 0.14 else random_geology(shape, rng)
-        patch = cubes.by_lines(patch, rng) if kind > 0.7 else patch
     elif kind < 0.72:
         patch = random_geology(shape, rng)
     elif kind < 0.8:  # Smooth, steep flanks are easily taken for streaks of noise.
@@ -81,8 +88,10 @@ class FieldDatabase(Database):
         if clean.ndim == 2 and rng.random() < _LOW_FOLD:
             level = log_uniform(rng, 0.25, 0.8)
             return (*low_fold(unit(clean), _under_a_slope(clean, rng), level, rng), BLIND)
-        if clean.ndim == 2 and rng.random() < _ROUGH:  # or it would pass for dip-filtered noise
-            clean = roughened(unit(clean), rng)
+        if clean.ndim == 3 and rng.random() < _SMEARED:
+            return smeared(unit(clean), log_uniform(rng, 0.15, 0.7), rng), unit(clean), BLIND
+        if rng.random() < _ROUGH[clean.ndim]:
+            clean = (roughened if clean.ndim == 2 else cubes.by_lines)(unit(clean), rng)
             return _spoil(clean, "white", 1, rng), clean, BLIND
         live = mute(clean.shape[-2:], rng) if rng.random() < 0.05 else np.True_
         if clean.ndim == 2 and rng.random() < _DEEP_MUTE:
@@ -108,7 +117,7 @@ class FieldDatabase(Database):
             return drop_traces(noisy, 0.3, rng) if rng.random() < 0.1 else noisy, BLIND
         if self.noises and rng.random() < self.share:
             return _spoil(clean, self.noises[int(rng.integers(len(self.noises)))], 1, rng), BLIND
-        if plain := plain_copy(clean, _SHARES, rng):
+        if plain := plain_copy(clean, _SHARES[clean.ndim], rng):
             return plain
         return _spoil(clean, self._names(1, clean.ndim, rng)[0], 1, rng), BLIND
 

@@ -122,6 +122,23 @@ def wormy(clean: Floats, level: float, rng: Generator) -> tuple[Floats, Floats]:
     return signal + level * unit(noise[..., :nx, :]), signal
 
 
+def smeared(clean: Floats, level: float, rng: Generator) -> Floats:
+    """A cube with steady random noise in its band, which migration has spread along its dip.
+
+    The noise is smooth over a few traces one way, and rougher the other.
+    """
+    *wavenumbers, f = frequencies(clean.shape)
+    power = np.abs(fft.rfftn(clean)) ** 2
+    corners = rng.permutation([log_uniform(rng, 0.02, 0.25), log_uniform(rng, 0.08, 0.4)])
+    away = 0 * f
+    for k, corner in zip(wavenumbers, corners, strict=True):
+        gap = k - f * np.sum(power * k * f) / np.sum(power * f**2)
+        away = away + ((gap - np.round(gap)) / corner) ** 2
+    response = ((1 + away) ** -rng.uniform(0.6, 1.6)).astype(np.float32)
+    noise = fft.irfftn(fft.rfftn(_band_limited(clean, rng)) * response, clean.shape)
+    return clean + level * unit(noise)
+
+
 def low_fold(
     clean: Floats, live: np.ndarray, level: float, rng: Generator
 ) -> tuple[Floats, Floats]:

@@ -4,6 +4,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from pylops.optimization.callback import Callbacks
+from scipy.ndimage import gaussian_filter1d
 
 import pylops_dl as pdl
 from pylops_dl.networks import weights
@@ -15,6 +16,7 @@ from pylops_dl.training.poststack.field_noises import (
     footprint,
     low_fold,
     roughened,
+    smeared,
     wormy,
 )
 
@@ -50,6 +52,18 @@ def test_wormy_noise_in_a_cube_runs_along_the_lines_and_not_across_them(rng):
     noise = np.subtract(*wormy(random_geology((12, 48, 64), rng, 0.1), 0.5, rng))
     assert pdl.metrics.kept(noise[:, 1:], noise[:, :-1]) > 0.5
     assert abs(pdl.metrics.kept(noise[1:], noise[:-1])) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_smeared_noise_has_its_level_and_follows_the_cubes_dip(seed):
+    rng = np.random.default_rng(seed)
+    line, _, t = np.ix_(range(32), range(32), range(64))
+    clean = np.broadcast_to(rng.standard_normal(64, "float32")[(t - line) % 64], (32, 32, 64))
+    clean = gaussian_filter1d(clean, 1.5, mode="wrap")
+    noise = smeared(clean, 0.3, rng) - clean
+    assert noise.std() == pytest.approx(0.3, rel=0.02)
+    along, against = (pdl.metrics.kept(noise, np.roll(noise, (1, n), (0, 2))) for n in (1, -1))
+    assert along > max(against, 0.1)
 
 
 def test_noise_rises_against_the_signal_where_the_fold_falls(rng):
