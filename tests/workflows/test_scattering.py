@@ -94,9 +94,12 @@ def test_rolling_spread_with_shuffled_dead_missing_and_muted_traces(method):
 
 
 def test_blocks_of_shots_give_the_prediction_of_the_whole_line(monkeypatch):
-    whole = suppress(LINE, between="sources", fan=False).prediction
+    monkeypatch.setattr("pylops_dl.workflows.scattering.kept._SHOTS", 4)  # The probe skips blocks.
+    whole = suppress(LINE, between="sources", fan=False)
     monkeypatch.setattr(surface_waves, "_BLOCK", 5)
-    assert snr(whole, suppress(LINE, between="sources", fan=False).prediction) > 80
+    in_blocks = suppress(LINE, between="sources", fan=False)
+    assert snr(whole.prediction, in_blocks.prediction) > 80
+    assert in_blocks.kept == pytest.approx(whole.kept, abs=1e-3)
 
 
 @pytest.mark.parametrize(("step", "between"), [(10, "sources"), (40, "receivers")])

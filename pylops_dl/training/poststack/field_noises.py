@@ -132,7 +132,7 @@ def smeared(clean: Floats, level: float, rng: Generator) -> Floats:
     corners = rng.permutation([log_uniform(rng, 0.02, 0.25), log_uniform(rng, 0.08, 0.4)])
     away = 0 * f
     for k, corner in zip(wavenumbers, corners, strict=True):
-        gap = k - f * np.sum(power * k * f) / np.sum(power * f**2)
+        gap = k - f * np.sum(power * k * f) / (np.sum(power * f**2) + 1e-30)
         away = away + ((gap - np.round(gap)) / corner) ** 2
     response = ((1 + away) ** -rng.uniform(0.6, 1.6)).astype(np.float32)
     noise = fft.irfftn(fft.rfftn(_band_limited(clean, rng)) * response, clean.shape)

@@ -23,7 +23,7 @@ _FAINT = 1e-3  # the least share of a power that counts
 #: Of the two signs, on most of the lines that the rule is fitted to.
 _LEAST, _USUAL, _MOST = (0.0, -0.2), (1.3, 0.1), (2.6, 0.7)
 #: The weights of `Signs.terms`, from ``python -m benchmarks.scattering.kept --fit``.
-_WEIGHTS = (0.16, 0.19)
+_WEIGHTS = (0.16, 0.18)
 
 
 class Signs(NamedTuple):
