@@ -34,8 +34,8 @@ _IN_CUBES = {name: 0.4 for name in _WEIGHTS if name not in FIELD_NOISES}
 _IN_CUBES |= {"white": 2.2, "footprint": 1.3, "waves": 0.15}
 #: Shares of the single-noise copies that stay clean, lose traces, or get a level that is told.
 _SHARES = {2: (0.19, 0.07, 0.08), 3: (0.09, 0.05, 0.08)}
-#: The shares of sections and of cubes whose noise has passed a dip filter.
-_WORMY = {2: 0.05, 3: 0.05}
+#: The share of patches whose noise has passed a dip filter.
+_WORMY = 0.05
 #: The shares with rough texture under white noise. On its own, such texture counts as noise.
 _ROUGH = {2: 0.08, 3: 0.12}
 #: The shares of sections with a low fold and under a deep mute, and of cubes with smeared noise.
@@ -81,7 +81,7 @@ class FieldDatabase(Database):
     def _example(self, patch: Floats, rng: Rng, mixture: bool) -> tuple[Floats, Floats, float]:
         flips = [axis for axis in range(patch.ndim - 1) if rng.random() < 0.5]
         clean = np.flip(patch, tuple(flips)) * np.float32(rng.choice([-1, 1]))
-        if rng.random() < _WORMY[clean.ndim]:
+        if rng.random() < _WORMY:
             return (*_dip_filtered(unit(clean), rng), BLIND)
         if clean.ndim == 2 and rng.random() < 0.45:
             clean = broken(clean, rng)
@@ -89,7 +89,8 @@ class FieldDatabase(Database):
             level = log_uniform(rng, 0.25, 0.8)
             return (*low_fold(unit(clean), _under_a_slope(clean, rng), level, rng), BLIND)
         if clean.ndim == 3 and rng.random() < _SMEARED:
-            return smeared(unit(clean), log_uniform(rng, 0.15, 0.7), rng), unit(clean), BLIND
+            clean = unit(clean)
+            return smeared(clean, log_uniform(rng, 0.15, 0.7), rng), clean, BLIND
         if rng.random() < _ROUGH[clean.ndim]:
             clean = (roughened if clean.ndim == 2 else cubes.by_lines)(unit(clean), rng)
             return _spoil(clean, "white", 1, rng), clean, BLIND

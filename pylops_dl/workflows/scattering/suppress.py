@@ -205,7 +205,7 @@ def suppress_scattering(
         )
         module.recipe |= {"fan": sieve is not None}
     matcher = steps.Matcher(module, patch, protect, sieve and sieve.to(line.traces))
-    line = steps.lengthen(line)
+    line = steps.lengthen(line)  # only now, so that a fit and its checkpoint see the record alone
     prediction = steps.predict(line)
     removed = steps.remove(line, prediction, matcher)
     kept, kept_range = probe(line, prediction, removed, matcher).estimate()
