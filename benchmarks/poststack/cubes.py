@@ -9,8 +9,8 @@ import pylops_dl as pdl
 from benchmarks.harness import Report, best_time
 from benchmarks.peers import bm4d
 from benchmarks.poststack.patches import data_files
-from pylops_dl.io.cubes import Cubes
-from pylops_dl.io.panels import Panels
+from pylops_dl.io.geometry.cubes import Cubes
+from pylops_dl.io.geometry.panels import Panels
 from pylops_dl.synthetics.geology import random_geology
 
 

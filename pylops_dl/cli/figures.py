@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylops_dl.backend.files import atomic_path
-from pylops_dl.io import geometry
+from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.tracefile import TraceFile
 from pylops_dl.io.writer import check_destination
 from pylops_dl.survey.job import check_new
@@ -65,7 +65,7 @@ def draw(
     if len(gathers) == 1:
         figure.set_size_inches(9, 6)
     if file.dt is not None:
-        figure.axes[0].set_ylabel("{} ({})".format(*geometry.vertical(file)))
+        figure.axes[0].set_ylabel("{} ({})".format(*coordinates.vertical(file)))
     for axes in figure.axes[: len(gathers) + (leakage is not None)]:
         whole = not step or bool(np.all(positions % 1 == 0))
         axes.xaxis.set_major_locator(

@@ -9,7 +9,7 @@ from typer import Argument, Context, Option
 
 from pylops_dl import io
 from pylops_dl.cli import options, streams
-from pylops_dl.io.positions import placed, regular
+from pylops_dl.io.geometry.positions import placed, regular
 
 
 def _at_least_one(context: Context, names: list[str] | None) -> list[str]:

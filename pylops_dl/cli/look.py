@@ -13,8 +13,9 @@ from pylops_dl import io
 from pylops_dl.backend.checks import check_positive
 from pylops_dl.cli import figures, options, streams
 from pylops_dl.cli.runner import looking
-from pylops_dl.io import geometry, reader
-from pylops_dl.io.panels import Panels
+from pylops_dl.io import reader
+from pylops_dl.io.geometry import coordinates
+from pylops_dl.io.geometry.panels import Panels
 from pylops_dl.io.summary import summary
 
 if TYPE_CHECKING:
@@ -95,14 +96,14 @@ def _find(gathers: io.Gathers, value: float | None) -> int:
 
 
 def _is_prestack(file: io.TraceFile, gathers: io.Gathers) -> bool:
-    return file.has_headers and geometry.offsets(file, gathers[0]) is not None
+    return file.has_headers and coordinates.offsets(file, gathers[0]) is not None
 
 
 def _near_traces(file: io.TraceFile, gathers: io.Gathers, title: str, clip: float) -> "Figure":
     numbers = np.argsort(gathers.values)[figures.thinning(len(gathers))]
     nearest = []
     for traces in map(gathers.__getitem__, numbers):
-        offsets = geometry.offsets(file, traces)
+        offsets = coordinates.offsets(file, traces)
         nearest.append(traces[0 if offsets is None else np.abs(offsets).argmin()])
     label = str(gathers.key)
     return figures.draw(file, {title: _read(file, nearest)}, label, gathers.values[numbers], clip)
@@ -120,7 +121,7 @@ def _one_gather(
 
     thin = figures.thinning(len(traces))
     if kind in (Kind.gather, Kind.section):
-        label, positions = geometry.horizontal(file, traces)
+        label, positions = coordinates.horizontal(file, traces)
         if dx is not None:
             label, positions = "Distance (m)", check_positive("dx", dx) * np.arange(len(traces))
         return figures.draw(file, {title: _read(file, traces[thin])}, label, positions[thin], clip)
@@ -128,7 +129,7 @@ def _one_gather(
     if kind == Kind.spectrum:
         return plotting.spectra({title or "input": _read(file, traces[thin])}, dt, decibels=True)
     traces = traces[: figures.MOST_TRACES]  # Thinning would alias.
-    if dx is None and (step := figures.spacing(geometry.offsets(file, traces))):
+    if dx is None and (step := figures.spacing(coordinates.offsets(file, traces))):
         dx = abs(step)
     figure = plotting.fk(_read(file, traces), dt, dx)
     figure.axes[0].set_title(title)

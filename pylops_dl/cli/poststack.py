@@ -10,8 +10,8 @@ from pylops_dl import io, survey
 from pylops_dl.cli import options, trainer
 from pylops_dl.cli.runner import processing
 from pylops_dl.cli.trainer import Plan, training
-from pylops_dl.io.cubes import Cubes, is_cube
-from pylops_dl.io.panels import Panels
+from pylops_dl.io.geometry.cubes import Cubes, is_cube
+from pylops_dl.io.geometry.panels import Panels
 
 Clean = Annotated[
     list[Path] | None,

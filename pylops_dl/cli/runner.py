@@ -14,9 +14,9 @@ from typer import Argument, Option
 from pylops_dl import io
 from pylops_dl.backend import doubts
 from pylops_dl.cli import figures, inputs, options, streams
-from pylops_dl.io import geometry
-from pylops_dl.io.panels import Panel, finite
-from pylops_dl.io.roles import DEAD
+from pylops_dl.io.geometry import coordinates
+from pylops_dl.io.geometry.panels import Panel, finite
+from pylops_dl.io.geometry.roles import DEAD
 from pylops_dl.survey import Job, Outcome
 
 
@@ -130,7 +130,7 @@ def _draw(job: Job, result: io.TraceFile, picture: Path) -> None:
     with doubts.collected():  # The job has said what there is to say of the headers.
         traces = job._example()
         traces = traces[figures.thinning(len(traces))]
-        label, positions = geometry.horizontal(job.file, traces)
+        label, positions = coordinates.horizontal(job.file, traces)
     panel = Panel.of(job.file, traces)
     before, after = (panel.fill(_live(file, traces)) for file in (job.file, result))
     removed = (before - after) * before.any(axis=1, keepdims=True)

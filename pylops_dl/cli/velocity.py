@@ -11,7 +11,7 @@ from pylops_dl import io, survey
 from pylops_dl.cli import options, trainer
 from pylops_dl.cli.runner import processing
 from pylops_dl.cli.trainer import Plan, training
-from pylops_dl.io.panels import Panels
+from pylops_dl.io.geometry.panels import Panels
 
 
 def _boundaries(text: str | None) -> list[float | Path]:

@@ -11,9 +11,9 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 
 from pylops_dl.backend.checks import check_choice, check_count, check_dt
-from pylops_dl.io import das, foreign, line, npy, passcal, rsf, samples, seg2, segy, su
+from pylops_dl.io.formats import das, foreign, npy, passcal, rsf, samples, seg2, segy, series, su
+from pylops_dl.io.geometry.positions import placed
 from pylops_dl.io.headers import Endian, Headers
-from pylops_dl.io.positions import placed
 from pylops_dl.io.tracefile import TITLES, Overrides, TraceFile, WrongFormatError
 
 __all__ = ["Traces", "open", "read"]
@@ -174,12 +174,12 @@ def _open_all(
     paths: dict[Path, None] = {}
     listed = True
     for name in map(Path, names):
-        found = line.members(name)
+        found = series.members(name)
         listed &= found is None
         paths |= dict.fromkeys(found or [name.absolute()])
     if listed:
-        return line.join([open_one(path) for path in line.natural_order(paths)])
-    return line.among(list(paths), open_one)
+        return series.join([open_one(path) for path in series.natural_order(paths)])
+    return series.among(list(paths), open_one)
 
 
 def _open_one(path: Path, format: str | None, given: Overrides) -> TraceFile:

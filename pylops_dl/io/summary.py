@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pylops_dl.io import geometry, roles, samples
-from pylops_dl.io.panels import Panels
+from pylops_dl.io.formats import samples
+from pylops_dl.io.geometry import coordinates, roles
+from pylops_dl.io.geometry.panels import Panels
 from pylops_dl.io.tracefile import TITLES, TraceFile
 
 _LENGTHS = ("offset", "sx", "sy", "gx", "gy", "selev", "gelev", "sdepth", "cdpx", "cdpy")
@@ -39,7 +40,7 @@ def summary(panels: Panels) -> dict[str, str]:
 def _timing(file: TraceFile) -> str:
     if file.dt is None:
         return "at an interval that the file does not state (give --dt)"
-    end, unit = file.t0 + (file.nt - 1) * file.dt, geometry.vertical(file)[1]
+    end, unit = file.t0 + (file.nt - 1) * file.dt, coordinates.vertical(file)[1]
     step = f"{1e3 * file.dt:g} ms" if unit == "s" else f"{file.dt:g} {unit}"
     return f"every {step} from {file.t0:g} to {end:g} {unit}"
 
@@ -91,7 +92,7 @@ def _geometry(file: TraceFile) -> Iterator[tuple[str, str]]:
             yield key, " to ".join(ends) + unit
     if file._feet:
         yield "Units", "feet in the file, converted to metres"
-    if file.headers([0])["counit"][0] in geometry.GEOGRAPHIC:
+    if file.headers([0])["counit"][0] in coordinates.GEOGRAPHIC:
         yield "Units", "the headers call their coordinates geographic, so they may not be metres"
 
 

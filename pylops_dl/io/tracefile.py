@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pylops_dl.io import samples
+from pylops_dl.io.formats import samples
 from pylops_dl.io.headers import FOOT, SIZE, Endian, Headers, Key, opposite
 
 __all__ = ["TraceFile"]

@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from pylops_dl.backend import Array, to_numpy
 from pylops_dl.backend.checks import check_choice, check_positive
 from pylops_dl.backend.files import atomic_path
-from pylops_dl.io import npy, reader, records, rsf, samples, segy
-from pylops_dl.io.conversion import converted
+from pylops_dl.io import reader
+from pylops_dl.io.formats import npy, records, rsf, samples, segy
+from pylops_dl.io.formats.conversion import converted
 from pylops_dl.io.headers import Endian, Headers, Key
 from pylops_dl.io.reader import PathLike, Traces
 from pylops_dl.io.tracefile import TITLES, TraceFile

@@ -7,10 +7,10 @@ from typing import Any
 from numpy.typing import NDArray
 
 from pylops_dl.backend import Array
-from pylops_dl.io.grouping import gathers
+from pylops_dl.io.geometry.grouping import gathers
+from pylops_dl.io.geometry.panels import Panel, Panels
+from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.headers import Headers, Key
-from pylops_dl.io.panels import Panel, Panels
-from pylops_dl.io.roles import Roles
 from pylops_dl.survey.job import Job, Piece, Source
 
 __all__ = ["GatherJob"]

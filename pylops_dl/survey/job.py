@@ -14,10 +14,12 @@ from tqdm import tqdm
 import pylops_dl
 from pylops_dl.backend import Array, devices, doubts, to_numpy
 from pylops_dl.backend.checks import check_count, check_dt
-from pylops_dl.io import panels, reader, samples
-from pylops_dl.io.panels import Clock, Line, Panel
+from pylops_dl.io import reader
+from pylops_dl.io.formats import samples
+from pylops_dl.io.geometry import panels
+from pylops_dl.io.geometry.panels import Clock, Line, Panel
+from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.reader import PathLike
-from pylops_dl.io.roles import Roles
 from pylops_dl.io.tracefile import TraceFile, version
 from pylops_dl.io.writer import Writer, check_destination
 from pylops_dl.survey import memory

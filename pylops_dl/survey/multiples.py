@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from pylops_dl.backend import Array, pad, to_numpy
 from pylops_dl.backend.checks import check_positive
-from pylops_dl.io import geometry
-from pylops_dl.io.panels import Line
+from pylops_dl.io.geometry import coordinates
+from pylops_dl.io.geometry.panels import Line
 from pylops_dl.survey.job import NETWORK_BYTES, ByLine, Piece, Source
 
 __all__ = ["DemultipleJob"]
@@ -58,14 +58,14 @@ class DemultipleJob(ByLine):
         self._components: list[Line] = []
         if file.has_headers:
             self._components = self._lines()
-        elif not geometry.is_colocated(file):
-            self._components = self._lines(geometry.cube_positions(file))
+        elif not coordinates.is_colocated(file):
+            self._components = self._lines(coordinates.cube_positions(file))
         elif len(file.shape) != 3 or file.shape[0] != file.shape[1]:
             raise ValueError(
                 f"{file.path} has no trace headers, so it must be a (shot, receiver, time) cube "
                 f"with a shot at every receiver, got shape {file.shape}"
             )
-        elif dx is None and (along := geometry.axis_metres(file, -2)) is not None:
+        elif dx is None and (along := coordinates.axis_metres(file, -2)) is not None:
             self._dx = float(np.ptp(along[:2])) or None
         # Multiples are predicted by adding travel times, so the traces must start at time zero.
         self._delay = round(self._clock.t0 / self._dt)
@@ -101,7 +101,7 @@ class DemultipleJob(ByLine):
             shots = np.arange(self.file.ntraces).reshape(self.file.shape[:2])
             return shots[len(shots) // 2]
         line = self._components[0]
-        return line.traces[geometry.middle_shot(line.sx, line.rx)]
+        return line.traces[coordinates.middle_shot(line.sx, line.rx)]
 
     def _prepare(self, folder: Path, *, show: bool, local: bool) -> None:
         self._show = show and local and len(self) == 1  # The bar of pieces would not move.

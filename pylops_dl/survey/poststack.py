@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from pylops_dl.backend import Array, asarray_like, namespace
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.grid import Grid
-from pylops_dl.io.cubes import Cubes
+from pylops_dl.io.geometry.cubes import Cubes
+from pylops_dl.io.geometry.panels import Panel
 from pylops_dl.io.headers import Key
-from pylops_dl.io.panels import Panel
 from pylops_dl.survey.gathers import ByGather
 from pylops_dl.survey.job import NETWORK_BYTES, Piece, Source
 

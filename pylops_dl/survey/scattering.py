@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from pylops_dl.backend import Array, devices, doubts, to_numpy
 from pylops_dl.backend.grid import Grid
-from pylops_dl.io import geometry
-from pylops_dl.io.panels import Line
+from pylops_dl.io.geometry import coordinates
+from pylops_dl.io.geometry.panels import Line
 from pylops_dl.io.reader import PathLike
 from pylops_dl.survey.job import NETWORK_BYTES, ByLine, Piece, Source
 
@@ -92,7 +92,7 @@ class DescatterJob(ByLine):
             raise ValueError("save_model needs a fit: method='network', and no model")
         self._extra_outputs = [] if save_model is None else [save_model]
         if not self.file.has_headers:
-            lines = self._lines(geometry.cube_positions(self.file, sx, rx))
+            lines = self._lines(coordinates.cube_positions(self.file, sx, rx))
         elif sx is None and rx is None:
             lines = self._lines()
         else:

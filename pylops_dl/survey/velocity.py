@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_positive
 from pylops_dl.backend.doubts import doubt
-from pylops_dl.io import geometry
+from pylops_dl.io.geometry import coordinates
+from pylops_dl.io.geometry.panels import Panel
 from pylops_dl.io.headers import Key
-from pylops_dl.io.panels import Panel
-from pylops_dl.io.picks import Picks, read_picks
+from pylops_dl.io.tables.picks import Picks, read_picks
 from pylops_dl.survey.gathers import ByGather
 from pylops_dl.survey.job import NETWORK_BYTES, Source
 
@@ -104,7 +104,7 @@ class SeparateJob(ByGather):
             return self._dx * np.arange(panel.grid.size)
         found: NDArray[Any] | None
         if key == "offset" or (key == "depth" and not self.file.has_headers):
-            found = geometry.offsets(self.file, panel.traces[live])
+            found = coordinates.offsets(self.file, panel.traces[live])
         else:
             headers = self.file.headers(panel.traces[live])
             found = np.abs(headers["gelev"]) if key == "depth" else headers[key]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pylops_dl import io
-from pylops_dl.io.records import Records
+from pylops_dl.io.formats.records import Records
 from tests.io.files import make_raw, make_rsf, make_seg2, noise
 
 DATA = noise(7, 33)

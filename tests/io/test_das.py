@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pylops_dl import io
-from pylops_dl.io import rsf
+from pylops_dl.io.formats import rsf
 from tests.io.files import cut, noise
 
 DATA = noise(6, 50)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pylops_dl import io
-from pylops_dl.io.geometry import line_positions
+from pylops_dl.io.geometry.coordinates import line_positions
 from tests.io.files import make_rsf, make_segy
 
 COUNT = np.arange(24)

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pylops_dl import io
 from pylops_dl.backend.grid import Grid
-from pylops_dl.io import geometry
-from pylops_dl.io.panels import Panels
+from pylops_dl.io.geometry import coordinates
+from pylops_dl.io.geometry.panels import Panels
 from pylops_dl.synthetics import land_line, stacked_section
 
 COUNT = np.arange(48)
@@ -59,7 +59,7 @@ def test_traces_are_ordered_by_the_header_that_places_them(tmp_path, headers, by
 
 def test_offsets_rounded_to_metres_are_evened_out(tmp_path):
     file = panels(tmp_path, offset=5.1 + 0.5 * COUNT).file
-    assert_allclose(np.diff(geometry.offsets(file, COUNT)), 0.5, atol=0.01)
+    assert_allclose(np.diff(coordinates.offsets(file, COUNT)), 0.5, atol=0.01)
 
 
 def test_a_dead_trace_with_blank_headers_takes_no_row(tmp_path):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from pylops_dl import io
-from pylops_dl.io import rsf
+from pylops_dl.io.formats import rsf
 from tests.io.files import make_rsf, noise
 
 KEYS = st.sampled_from(["n1", "n2", "d1", "o1", "label1", "in", "data_format"])

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylops_dl.backend.grid import Grid
-from pylops_dl.io.grouping import gathers
-from pylops_dl.io.panels import Clock, Panel, Panels
-from pylops_dl.io.roles import Roles
+from pylops_dl.io.geometry.grouping import gathers
+from pylops_dl.io.geometry.panels import Clock, Panel, Panels
+from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.tracefile import TraceFile
 
 _SPARSEST = 8  # bins to a trace: a crooked 2-D line may be numbered on a grid too

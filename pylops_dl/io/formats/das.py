@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pylops_dl.io import headers
+from pylops_dl.io.formats.records import LARGEST
 from pylops_dl.io.headers import Key
-from pylops_dl.io.records import LARGEST
 from pylops_dl.io.tracefile import Axis, Overrides, TraceFile, WrongFormatError, shrunk, version
 
 _HDF5, _TDMS = b"\x89HDF\r\n\x1a\n", b"TDSm"

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylops_dl.io import samples
+from pylops_dl.io.formats import samples
 from pylops_dl.io.headers import FOOT, Headers, Key
 
 # SU's floats d1, f1, d2, f2, ungpow and unscale lie where SEG-Y has cdpx, cdpy, iline and more.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.headers import Key
-from pylops_dl.io.roles import Roles
 from pylops_dl.io.tracefile import TITLES, TraceFile
 
 __all__ = ["Gathers", "gathers"]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pylops_dl.io import table
 from pylops_dl.io.headers import FOOT
-from pylops_dl.io.table import Row
+from pylops_dl.io.tables import table
+from pylops_dl.io.tables.table import Row
 
 _METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "cm": 0.01, "ft": FOOT, "feet": FOOT}
 _SOURCE = {"source", "shot", "src", "sp", "shotpoint"}

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import segyio
 
-from pylops_dl.io import layout, samples
+from pylops_dl.io.formats import layout, samples
+from pylops_dl.io.formats.records import LARGEST, Records, likeliest, with_timing
 from pylops_dl.io.headers import SIZE, Endian, opposite, swap_fields
-from pylops_dl.io.records import LARGEST, Records, likeliest, with_timing
 from pylops_dl.io.tracefile import Overrides, TraceFile, WrongFormatError
 
 _TEXT, _HEAD = 3200, 3600

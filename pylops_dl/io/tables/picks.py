@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pylops_dl.io import table
 from pylops_dl.io.headers import FOOT
 from pylops_dl.io.reader import PathLike
-from pylops_dl.io.table import Row
+from pylops_dl.io.tables import table
+from pylops_dl.io.tables.table import Row
 
 __all__ = ["Picks", "read_picks"]
 

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from pylops_dl.backend.grid import Grid
 from pylops_dl.backend.recorded import recorded
-from pylops_dl.io import geometry, placing, roles
-from pylops_dl.io.grouping import Gathers, gathers
+from pylops_dl.io.geometry import coordinates, placing, roles
+from pylops_dl.io.geometry.grouping import Gathers, gathers
+from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.headers import Key
-from pylops_dl.io.roles import Roles
 from pylops_dl.io.tracefile import TraceFile
 
 _WHOLE = 0.01  # of a sample: a delay this close to a whole number of them is one
@@ -202,7 +202,9 @@ def lines(file: TraceFile, parts: Roles, positions: Sequence[Any] | None = None)
     """Return each component's line, at the headers' positions or at those given for all traces."""
     live = np.flatnonzero(parts.live)
     sx, rx = (
-        geometry.line_positions(file, live) if positions is None else (p[live] for p in positions)
+        coordinates.line_positions(file, live)
+        if positions is None
+        else (p[live] for p in positions)
     )
     record = file.columns("fldr")[0][live] if file.has_headers else live
     order = np.lexsort((record, rx, sx))

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pylops_dl.io import samples
-from pylops_dl.io.conversion import converted
+from pylops_dl.io.formats import samples
+from pylops_dl.io.formats.conversion import converted
+from pylops_dl.io.formats.seg2 import number_in_name
 from pylops_dl.io.headers import Headers
-from pylops_dl.io.seg2 import number_in_name
 from pylops_dl.io.tracefile import TITLES, TraceFile
 
 

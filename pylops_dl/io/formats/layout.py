@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from pylops_dl.io import evidence
+from pylops_dl.io.formats import evidence
+from pylops_dl.io.formats.records import LARGEST, Records
+from pylops_dl.io.formats.samples import IBM, in_words
 from pylops_dl.io.headers import opposite
-from pylops_dl.io.records import LARGEST, Records
-from pylops_dl.io.samples import IBM, in_words
 from pylops_dl.io.tracefile import Overrides, TraceFile
 
 _BY_WIDTH = {1: "int8", 2: "int16", 4: "float32", 8: "float64"}

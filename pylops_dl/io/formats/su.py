@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pylops_dl.io import evidence, layout, samples
+from pylops_dl.io.formats import evidence, layout, samples
+from pylops_dl.io.formats.records import Records, likeliest, with_timing
 from pylops_dl.io.headers import Endian, opposite
-from pylops_dl.io.records import Records, likeliest, with_timing
 from pylops_dl.io.tracefile import Overrides, TraceFile, WrongFormatError
 
 _ENDIANS: tuple[Endian, ...] = ("little", "big")

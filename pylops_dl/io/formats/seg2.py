@@ -12,9 +12,10 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pylops_dl.io import headers, samples
+from pylops_dl.io import headers
+from pylops_dl.io.formats import samples
+from pylops_dl.io.formats.records import LARGEST
 from pylops_dl.io.headers import FOOT, Endian, Key
-from pylops_dl.io.records import LARGEST
 from pylops_dl.io.tracefile import Overrides, TraceFile, WrongFormatError, shrunk
 
 _SIGNATURES: dict[bytes, Endian] = {b"\x55\x3a": "little", b"\x3a\x55": "big"}

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pylops_dl.io import geometry, line, records, stations
-from pylops_dl.io.conversion import with_lengths
+from pylops_dl.io.formats import records, series
+from pylops_dl.io.formats.conversion import with_lengths
+from pylops_dl.io.formats.seg2 import number_in_name
+from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.headers import Headers, Key, signed_offsets
-from pylops_dl.io.seg2 import number_in_name
+from pylops_dl.io.tables import stations
 from pylops_dl.io.tracefile import TraceFile
 
 Floats = NDArray[np.float64]
@@ -47,7 +49,7 @@ def placed(
         values |= {"gx": _receivers(rx, spread), "gy": np.zeros(file.ntraces)}
     if not file.has_headers and len(file.shape) == 3 and not {"sx", "gx"} <= values.keys():
         sources, receivers = (values.get(key) for key in ("sx", "gx"))
-        values["sx"], values["gx"] = geometry.cube_positions(
+        values["sx"], values["gx"] = coordinates.cube_positions(
             file,
             None if sources is None else sources[:: file.shape[1]],
             None if receivers is None else receivers.reshape(file.shape[:2]),
@@ -80,7 +82,7 @@ def _headers(file: TraceFile) -> Headers:
 
 
 def _spread(file: TraceFile, headers: Headers) -> _Spread:
-    parts = line.parts(file)
+    parts = series.parts(file)
     owner = np.repeat(np.arange(len(parts)), [part.ntraces for part in parts])
     apart = owner * (len(parts) < file.ntraces)  # Files of one trace each are not shots.
     labels = apart << 32 | headers["fldr"] & 0xFFFFFFFF

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pylops_dl.io.formats.samples import IBM, stored_dtype
 from pylops_dl.io.headers import Endian, opposite
-from pylops_dl.io.samples import IBM, stored_dtype
 
 #: The bytes of some traces' samples, one trace a row.
 Raw = NDArray[np.uint8]

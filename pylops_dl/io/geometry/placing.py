@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pylops_dl.backend.doubts import doubt
 from pylops_dl.backend.grid import is_regular, usual_step
-from pylops_dl.io import geometry
+from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.headers import Headers
 
 _DISTINCT = 0.9  # the share of a gather's traces that a field must tell apart
@@ -69,7 +69,7 @@ def is_monotonic(values: NDArray[Any]) -> bool:
 
 def _candidates(headers: Headers, live: NDArray[np.bool_], su: bool) -> Iterator[Placing]:
     """The headers that may place the traces, the most telling first."""
-    spread = geometry.spread(headers, live)
+    spread = coordinates.spread(headers, live)
     if _is_well(headers, spread, live):
         yield Placing("depth", -headers["gelev"])
     if spread is not None and not _is_section(headers, spread.offsets, live):
@@ -81,17 +81,17 @@ def _candidates(headers: Headers, live: NDArray[np.bool_], su: bool) -> Iterator
             yield Placing("offset", spread.offsets)
     lines = [key for key in ("xline", "iline") if not su and not _is_one(headers[key][live])]
     if len(lines) == 2:  # A traverse of a cube, whose CDP numbers mean nothing along it.
-        if (along := geometry.along_line(headers["iline"], headers["xline"], live)) is not None:
+        if (along := coordinates.along_line(headers["iline"], headers["xline"], live)) is not None:
             yield Placing("inline and crossline", along)
         return
     for key in (*lines, "cdp"):
         yield Placing(key, headers[key])
     for x, y in [("cdpx", "cdpy")] * (not su) + [("gx", "gy"), ("sx", "sy")]:
-        if (along := geometry.along_line(headers[x], headers[y], live)) is not None:
+        if (along := coordinates.along_line(headers[x], headers[y], live)) is not None:
             yield Placing(f"{x} and {y}", along)
 
 
-def _is_well(headers: Headers, spread: geometry.Spread | None, live: NDArray[np.bool_]) -> bool:
+def _is_well(headers: Headers, spread: coordinates.Spread | None, live: NDArray[np.bool_]) -> bool:
     """Whether the receivers' elevations are levels in a well, and not the lie of the land."""
     depth, cdp = headers["gelev"][live], headers["cdp"][live]
     on_map = np.hypot(*(np.ptp(headers[key][live]) for key in ("gx", "gy")))

@@ -8,7 +8,7 @@ from tokenize import TokenError
 import numpy as np
 from numpy.lib import format as npy_format
 
-from pylops_dl.io import samples
+from pylops_dl.io.formats import samples
 from pylops_dl.io.tracefile import Overrides, TraceFile, WrongFormatError, check_size
 
 

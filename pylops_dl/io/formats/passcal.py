@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pylops_dl.io import evidence
+from pylops_dl.io.formats import evidence
+from pylops_dl.io.formats.records import LARGEST, Records
 from pylops_dl.io.headers import SIZE, Endian, Headers
-from pylops_dl.io.records import LARGEST, Records
 from pylops_dl.io.tracefile import Overrides, TraceFile, WrongFormatError
 
 _SAMPLES = {0: "int16", 1: "int32"}

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylops_dl.io import headers
-from pylops_dl.io.evidence import Raw
+from pylops_dl.io.formats.evidence import Raw
 from pylops_dl.io.headers import SIZE, Endian, Headers, Key
 from pylops_dl.io.tracefile import TraceFile, variable_lengths
 

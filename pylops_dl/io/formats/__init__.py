@@ -1,0 +1,1 @@
+"""Each file format: how it is recognised, and where its headers and samples lie."""

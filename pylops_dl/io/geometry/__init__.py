@@ -1,0 +1,1 @@
+"""Where traces were recorded, and which of them belong together."""
