@@ -14,9 +14,9 @@ import numpy as np
 import pylops_dl as pdl
 from benchmarks.harness import Report
 from benchmarks.quality_cases import METHODS, Case
-from pylops_dl.backend.orientation import check_time_last
-from pylops_dl.solvers.review import review
-from pylops_dl.workflows.velocity.crowding import check_crowding
+from pylops_dl.quality.orientation import check_time_last
+from pylops_dl.quality.review import review
+from pylops_dl.quality.velocity import check_crowding
 
 CLEAN = 20.0  # dB: a result above this is good, however clean its input was
 GAIN = 3.0  # dB: and so is one that halves the noise

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
         synthetics,
         training,
     )
-    from pylops_dl.backend.doubts import QualityWarning
+    from pylops_dl.backend.reporting import QualityWarning
     from pylops_dl.solvers.results import Separation
     from pylops_dl.workflows.denoise import denoise
     from pylops_dl.workflows.multiples.primaries import estimate_primaries
@@ -49,7 +49,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "QualityWarning": "backend.doubts",
+    "QualityWarning": "backend.reporting",
     "Separation": "solvers.results",
     "denoise": "workflows.denoise",
     "enhance": "workflows.poststack.enhance",

@@ -9,7 +9,7 @@ from benchmarks.harness import Report
 from benchmarks.scattering.elastic_model import elastic_line
 from pylops_dl.metrics import kept
 from pylops_dl.networks.weights import load
-from pylops_dl.operators.scattering.spread import positions
+from pylops_dl.operators.scattering.stations import positions
 from pylops_dl.synthetics.scattering import LandLine
 from pylops_dl.workflows.scattering import steps
 from pylops_dl.workflows.scattering.kept import Probes, probe

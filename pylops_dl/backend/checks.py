@@ -17,7 +17,7 @@ from pylops_dl.backend.arrays import (
     namespace,
 )
 from pylops_dl.backend.devices import on_host
-from pylops_dl.backend.doubts import doubt
+from pylops_dl.backend.reporting import doubt
 
 T = TypeVar("T")
 

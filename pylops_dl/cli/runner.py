@@ -12,7 +12,7 @@ import numpy as np
 from typer import Argument, Option
 
 from pylops_dl import io
-from pylops_dl.backend import doubts
+from pylops_dl.backend import reporting as doubts
 from pylops_dl.cli import figures, inputs, options, streams
 from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.geometry.panels import Panel, finite

@@ -6,9 +6,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
-from pylops_dl.networks.fk_windows import TINY, WindowedWiener
+from pylops_dl.backend.matrices import along, constant, lags
+from pylops_dl.backend.windows import TINY, WindowedWiener
 from pylops_dl.networks.half_rate import doubled, halved
-from pylops_dl.networks.matrices import along, constant, lags
 from pylops_dl.networks.unet import ResidualUNet, asinh
 from pylops_dl.networks.weights import Architecture
 

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.networks.denoiser import cell_mean
-from pylops_dl.networks.fk_fill import above_noise
+from pylops_dl.processing.gaps import above_noise
 
 #: Such an inversion errs most where the waves are strong. The variance follows this power of their
 #: local power, which is taken over so many cells and has a floor.

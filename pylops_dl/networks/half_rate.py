@@ -4,7 +4,7 @@ import numpy as np
 from torch import Tensor
 from torch.nn import functional
 
-from pylops_dl.networks.matrices import constant
+from pylops_dl.backend.matrices import constant
 
 _REACH = 16  # samples from the anti-alias filter's centre to its end, which is zero
 _CUTOFF = 0.45  # of the Nyquist frequency: most of the filter's slope lies below the new one

@@ -16,11 +16,11 @@ from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import even_size, per_axis
 from pylops_dl.networks.denoiser import DenoisingUNet
 from pylops_dl.networks.exact_data import alternating, unevenness, with_thresholds
-from pylops_dl.networks.fk_fill import fill_gaps, live_neighbours
 from pylops_dl.networks.weights import Model, borrow
-from pylops_dl.preconditioners.mutes import about_mutes
 from pylops_dl.preconditioners.network import Network, Pace, Prior
-from pylops_dl.preconditioners.noise_level import estimate_level
+from pylops_dl.processing.gaps import fill_gaps, live_neighbours
+from pylops_dl.processing.mutes import about_mutes
+from pylops_dl.processing.noise import estimate_level
 
 __all__ = ["Denoiser"]
 

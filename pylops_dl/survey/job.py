@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 import pylops_dl
-from pylops_dl.backend import Array, devices, doubts, to_numpy
+from pylops_dl.backend import Array, devices, to_numpy
+from pylops_dl.backend import reporting as doubts
 from pylops_dl.backend.checks import check_count, check_dt
 from pylops_dl.io import reader
 from pylops_dl.io.formats import samples

@@ -82,7 +82,7 @@ class DemultipleJob(ByLine):
 
     @cached_property
     def _plan(self) -> list[tuple[Line, Any]]:
-        from pylops_dl.workflows.multiples.pieces import plan_line
+        from pylops_dl.workflows.multiples.plan import plan_line
 
         return [
             (line, part)

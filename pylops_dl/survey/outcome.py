@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pylops_dl.backend.doubts import Doubt, Note, QualityWarning, doubt
+from pylops_dl.backend.reporting import Doubt, Note, QualityWarning, doubt
 
 __all__ = ["Outcome"]
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pylops_dl.backend import Array, devices, doubts, to_numpy
+from pylops_dl.backend import Array, devices, to_numpy
+from pylops_dl.backend import reporting as doubts
 from pylops_dl.backend.grid import Grid
 from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.geometry.panels import Line
@@ -118,7 +119,7 @@ class DescatterJob(ByLine):
 
     def _span(self, index: int) -> tuple[_Shots, int, int]:
         """The shots that a piece reads: its own, and the neighbours that predict them."""
-        from pylops_dl.workflows.scattering import fan
+        from pylops_dl.solvers.scattering import fan
 
         component, start, stop = self._runs[index]
         shots, recipe = self._components[component], getattr(self._network(index), "recipe", {})

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_positive
-from pylops_dl.backend.doubts import doubt
+from pylops_dl.backend.reporting import doubt
 from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.geometry.panels import Panel
 from pylops_dl.io.headers import Key

@@ -6,12 +6,12 @@ from pylops_dl.backend import Array, namespace, to_numpy
 from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.devices import follows_device
-from pylops_dl.backend.doubts import checking, doubt
 from pylops_dl.backend.gain import rms
 from pylops_dl.backend.recorded import takes_masked
+from pylops_dl.backend.reporting import checking, doubt
 from pylops_dl.networks.weights import Model
 from pylops_dl.preconditioners.denoiser import Denoiser
-from pylops_dl.solvers.review import Standard, review
+from pylops_dl.quality.review import Standard, review
 
 __all__ = ["denoise"]
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import torch
 
+from pylops_dl.backend.windows import Windows, power
 from pylops_dl.metrics import snr
-from pylops_dl.networks.fk_windows import Windows, power
 from pylops_dl.networks.velocity import UpDownNet
 from pylops_dl.networks.velocity.gather_views import Views
 from pylops_dl.networks.velocity.updown import deepened

@@ -10,11 +10,11 @@ from torch import nn
 
 import pylops_dl as pdl
 from pylops_dl.backend import to_numpy
+from pylops_dl.backend.windows import Windows
 from pylops_dl.cli import main
-from pylops_dl.networks.fk_fill import fill_gaps
-from pylops_dl.networks.fk_windows import Windows
 from pylops_dl.networks.half_rate import doubled, halved
-from pylops_dl.preconditioners.noise_level import estimate_level
+from pylops_dl.processing.gaps import fill_gaps
+from pylops_dl.processing.noise import estimate_level
 from pylops_dl.synthetics.wavelets import ricker
 from tests import arrays
 

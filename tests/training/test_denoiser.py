@@ -8,7 +8,7 @@ from pylops.optimization.callback import Callbacks
 
 import pylops_dl as pdl
 from pylops_dl.cli import main
-from pylops_dl.networks.fk_fill import fill_gaps
+from pylops_dl.processing.gaps import fill_gaps
 from pylops_dl.synthetics.wavefields import KINDS
 from pylops_dl.training.denoiser import damage, deblending
 from pylops_dl.training.denoiser.impedance import impedance_example

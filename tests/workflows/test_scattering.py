@@ -6,11 +6,12 @@ from pylops_dl.backend import to_numpy
 from pylops_dl.metrics import kept, scale_free_snr, snr
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import RSCAE
+from pylops_dl.processing.scattering import surface_waves
+from pylops_dl.processing.scattering.reflection_guard import protect_reflections
 from pylops_dl.synthetics.scattering import land_line
 from pylops_dl.synthetics.wavelets import ricker
-from pylops_dl.workflows.scattering import steps, surface_waves
+from pylops_dl.workflows.scattering import steps
 from pylops_dl.workflows.scattering.kept import Probes
-from pylops_dl.workflows.scattering.reflection_guard import protect_reflections
 from pylops_dl.workflows.scattering.slow_share import Signs, signs
 from pylops_dl.workflows.scattering.suppress import METHODS, suppress_scattering
 from tests import arrays

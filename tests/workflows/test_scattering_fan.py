@@ -9,10 +9,11 @@ from pylops.optimization.callback import Callbacks
 import pylops_dl as pdl
 from pylops_dl.cli import main
 from pylops_dl.metrics import kept, scale_free_snr, snr
+from pylops_dl.processing.scattering.coda import aliased_coda
+from pylops_dl.solvers.scattering import fan
 from pylops_dl.synthetics.wavelets import ricker
 from pylops_dl.training.scattering.lines import random_line
-from pylops_dl.workflows.scattering import fan, steps
-from pylops_dl.workflows.scattering.coda import aliased_coda
+from pylops_dl.workflows.scattering import steps
 
 LINE = pdl.synthetics.land_line(16, 32, 128)
 SX, RX, T = 40.0 * np.arange(8), 10.0 * np.arange(32), 0.004 * np.arange(256)

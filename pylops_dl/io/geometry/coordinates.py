@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pylops_dl.backend.doubts import doubt
+from pylops_dl.backend.reporting import doubt
 from pylops_dl.io.headers import FOOT, Headers
 from pylops_dl.io.tracefile import Axis, TraceFile
 

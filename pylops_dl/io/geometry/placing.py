@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pylops_dl.backend.doubts import doubt
 from pylops_dl.backend.grid import is_regular, usual_step
+from pylops_dl.backend.reporting import doubt
 from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.headers import Headers
 

@@ -9,10 +9,10 @@ from torch.nn import functional
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.precision import perhaps_halved
-from pylops_dl.networks.fk_fill import live_neighbours
 from pylops_dl.networks.poststack.local import SLOW, lateral_median, local_mean
 from pylops_dl.networks.unet import interleaved, sum_of_channels
 from pylops_dl.networks.weights import Architecture
+from pylops_dl.processing.gaps import live_neighbours
 
 __all__ = ["AttentionUNet"]
 

@@ -8,7 +8,8 @@ from operator import add
 import torch
 from torch import Tensor, nn
 
-from pylops_dl.networks.fk_windows import (
+from pylops_dl.backend.matrices import along
+from pylops_dl.backend.windows import (
     Pointwise,
     Windows,
     beside,
@@ -17,7 +18,6 @@ from pylops_dl.networks.fk_windows import (
     smoothed,
     soft_gain,
 )
-from pylops_dl.networks.matrices import along
 
 _FLOOR = 1e-8  # a negligible power, for data of unit RMS
 #: The size of a region, over which the noise's spectrum is taken to be steady: in 2-D and 3-D.

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pylops_dl.networks.fk_windows import power
+from pylops_dl.backend.windows import power
 from pylops_dl.networks.weights import Architecture
 
 __all__ = ["BlurEstimator"]

@@ -7,8 +7,8 @@ from torch.nn import functional
 
 from pylops_dl.backend import to_numpy
 from pylops_dl.backend.checks import check_choice
-from pylops_dl.networks.fk_windows import power
-from pylops_dl.networks.matrices import constant
+from pylops_dl.backend.matrices import constant
+from pylops_dl.backend.windows import power
 from pylops_dl.networks.poststack.progressive_gan import Critic, Equalised, PatchGenerator, at_level
 from pylops_dl.networks.weights import Architecture
 

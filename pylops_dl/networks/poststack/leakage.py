@@ -12,7 +12,7 @@ from scipy.fft import next_fast_len
 from torch import Tensor
 
 from pylops_dl.backend.tiling import cropped
-from pylops_dl.networks.fk_windows import power
+from pylops_dl.backend.windows import power
 from pylops_dl.networks.poststack.local import local_mean
 
 _MARGIN = 8  # zeros after each axis, so that little wraps round

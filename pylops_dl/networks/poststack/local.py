@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pylops_dl.networks.matrices import along, constant, lags
+from pylops_dl.backend.matrices import along, constant, lags
 
 SLOW = 32  # samples to either side of a mean that is below any seismic band
 

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from pylops_dl.backend.gain import nonzero
-from pylops_dl.networks.fk_windows import power
+from pylops_dl.backend.windows import power
 
 
 class Views:

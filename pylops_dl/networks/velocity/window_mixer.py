@@ -5,8 +5,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pylops_dl.networks.fk_windows import TINY, Windows, beside, power, smoothed
-from pylops_dl.networks.matrices import constant
+from pylops_dl.backend.matrices import constant
+from pylops_dl.backend.windows import TINY, Windows, beside, power, smoothed
 
 #: Traces and samples. Half the width is odd, so that windows fit any gather the same both ways.
 _WINDOW = (54, 128)

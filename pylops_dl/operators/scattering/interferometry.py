@@ -10,7 +10,7 @@ from pylops_dl.backend.checks import check_array, check_choice, check_dt, check_
 from pylops_dl.backend.gain import nonzero, peak, rms
 from pylops_dl.backend.spectral import Spectrum, matmul
 from pylops_dl.operators.base import Operator
-from pylops_dl.operators.scattering.spread import Spread
+from pylops_dl.operators.scattering.stations import Spread
 
 __all__ = ["InterferometricDeconvolution", "SourceReceiverInterferometry"]
 

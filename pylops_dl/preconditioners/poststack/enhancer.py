@@ -16,11 +16,11 @@ from pylops_dl.backend.tiling import Tiling, cropped, even_size, per_axis
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces
 from pylops_dl.networks.poststack.blur import BlurEstimator
 from pylops_dl.networks.weights import Model, borrow, load
-from pylops_dl.preconditioners.mutes import about_mutes
 from pylops_dl.preconditioners.network import Network, Prior
 from pylops_dl.preconditioners.poststack import blur as blurring
-from pylops_dl.preconditioners.poststack.bad_traces import krige, overwritten_traces, plateaus
-from pylops_dl.preconditioners.poststack.gaps import live_in_cubes, live_in_sections
+from pylops_dl.processing.bad_traces import krige, overwritten_traces, plateaus
+from pylops_dl.processing.mutes import about_mutes
+from pylops_dl.processing.poststack import live_in_cubes, live_in_sections
 
 __all__ = ["Enhancer"]
 

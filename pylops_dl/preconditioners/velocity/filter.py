@@ -12,11 +12,11 @@ from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.gain import agc_gain, nonzero, rms
 from pylops_dl.backend.tiling import Tiling, even_size
-from pylops_dl.networks.fk_fill import fill_gaps
 from pylops_dl.networks.weights import Model
 from pylops_dl.operators.velocity import LMO, boundary_times
-from pylops_dl.preconditioners.velocity.despike import despike as remove_spikes
 from pylops_dl.preconditioners.velocity.upgoing import Upgoing
+from pylops_dl.processing.gaps import fill_gaps
+from pylops_dl.processing.spikes import despike as remove_spikes
 
 __all__ = ["VelocityFilter"]
 

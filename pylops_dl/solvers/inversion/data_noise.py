@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from pylops_dl.backend import Array, is_complex, to_torch
 from pylops_dl.backend.gain import nonzero, rms
-from pylops_dl.preconditioners.noise_level import estimate_level
+from pylops_dl.processing.noise import estimate_level
 from pylops_dl.solvers.inversion.base import norm
 
 Map = Callable[[Array], Array]

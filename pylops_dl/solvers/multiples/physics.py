@@ -5,7 +5,7 @@ from typing import Any
 
 from pylops_dl.backend.checks import check_dt, check_length, check_positive, check_velocity
 from pylops_dl.operators.multiples.bounce import WATER_VELOCITY, check_obliquity
-from pylops_dl.solvers.multiples.marine import Character
+from pylops_dl.processing.multiples.marine import Character
 
 
 @dataclass(frozen=True)

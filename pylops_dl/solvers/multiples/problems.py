@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, device, namespace
-from pylops_dl.backend.doubts import doubt
+from pylops_dl.backend.reporting import doubt
 from pylops_dl.operators.multiples.banded import BandedBounce
 from pylops_dl.operators.multiples.bounce import (
     CubeBounce,
     check_cube,
 )
-from pylops_dl.solvers.multiples.infill import fill_dead_traces, take
-from pylops_dl.solvers.multiples.marine import Character, live
+from pylops_dl.processing.multiples.infill import fill_dead_traces, take
+from pylops_dl.processing.multiples.marine import Character, live
 from pylops_dl.solvers.multiples.physics import Physics
 from pylops_dl.solvers.multiples.surface import Gathers, SurfaceProblem
 from pylops_dl.solvers.subtraction.matching import Matching

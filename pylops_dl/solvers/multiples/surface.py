@@ -9,7 +9,7 @@ from pylops_dl.backend.arrays import clip
 from pylops_dl.backend.gain import moving_average, nonzero
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.operators.multiples.bounce import SHOTS_A_PRODUCT, Bounce, blocks
-from pylops_dl.solvers.multiples.marine import Character
+from pylops_dl.processing.multiples.marine import Character
 from pylops_dl.solvers.multiples.physics import Physics
 from pylops_dl.solvers.results import Separation
 from pylops_dl.solvers.subtraction.matching import Matching

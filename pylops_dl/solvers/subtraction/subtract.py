@@ -16,12 +16,12 @@ from pylops_dl.backend.checks import (
     check_unused,
 )
 from pylops_dl.backend.devices import follows_device
-from pylops_dl.backend.doubts import checking
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded, remasked, unmasked
+from pylops_dl.backend.reporting import checking
 from pylops_dl.backend.tiling import Tiling, per_axis
+from pylops_dl.quality.review import Standard, review
 from pylops_dl.solvers.results import Separation
-from pylops_dl.solvers.review import Standard, review
 from pylops_dl.solvers.subtraction.matching import BLOCK, Matching
 
 __all__ = ["adaptive_subtract"]

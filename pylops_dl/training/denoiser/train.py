@@ -11,8 +11,8 @@ from torch import Tensor, nn
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.networks.denoiser import DenoisingUNet
-from pylops_dl.networks.fk_fill import fill_gaps
 from pylops_dl.networks.weights import Model, PathLike, load, seeded
+from pylops_dl.processing.gaps import fill_gaps
 from pylops_dl.training.denoiser.damage import Example, damage
 from pylops_dl.training.denoiser.deblending import blended, deblending_loss
 from pylops_dl.training.denoiser.impedance import impedance_example

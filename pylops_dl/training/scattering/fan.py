@@ -10,14 +10,15 @@ from torch import Tensor, nn
 
 from pylops_dl.backend.checks import check_count
 from pylops_dl.backend.gain import nonzero
-from pylops_dl.networks.fk_windows import power
+from pylops_dl.backend.windows import power
 from pylops_dl.networks.scattering import LearnedFan
 from pylops_dl.networks.weights import PathLike, seeded
+from pylops_dl.processing.scattering import surface_waves as waves
+from pylops_dl.processing.scattering.reflection_guard import protect_reflections
+from pylops_dl.solvers.scattering import fan
 from pylops_dl.training.loop import by_muon, train
 from pylops_dl.training.scattering.lines import DT, random_line
-from pylops_dl.workflows.scattering import fan, steps
-from pylops_dl.workflows.scattering import surface_waves as waves
-from pylops_dl.workflows.scattering.reflection_guard import protect_reflections
+from pylops_dl.workflows.scattering import steps
 
 __all__ = ["train_fan"]
 

@@ -7,13 +7,13 @@ import numpy as np
 from pylops_dl.backend import Array, asarray_like, namespace, to_numpy
 from pylops_dl.backend.gain import nonzero
 from pylops_dl.backend.recorded import recorded
-from pylops_dl.solvers.multiples.direct_wave import DirectWave
-from pylops_dl.solvers.multiples.hydrophones import Levels, surface_gains
-from pylops_dl.solvers.multiples.infill import take
-from pylops_dl.solvers.multiples.marine import live, spectrum
+from pylops_dl.processing.multiples.direct_wave import DirectWave
+from pylops_dl.processing.multiples.hydrophones import Levels, surface_gains
+from pylops_dl.processing.multiples.infill import take
+from pylops_dl.processing.multiples.marine import live, spectrum
 from pylops_dl.solvers.multiples.physics import Physics
 from pylops_dl.solvers.multiples.surface import spread
-from pylops_dl.workflows.multiples.pieces import Piece
+from pylops_dl.workflows.multiples.plan import Piece
 from pylops_dl.workflows.multiples.steps import Steps
 
 #: Samples in the traces that are changed at a time.

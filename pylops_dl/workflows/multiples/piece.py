@@ -6,21 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, namespace, to_torch
-from pylops_dl.backend.doubts import checks, doubt, note
 from pylops_dl.backend.gain import nonzero
 from pylops_dl.backend.recorded import recorded
+from pylops_dl.backend.reporting import checks, doubt, note
 from pylops_dl.operators.multiples.bounce import blocks
-from pylops_dl.solvers.multiples.infill import complete, take
-from pylops_dl.solvers.multiples.local_match import match_locally
-from pylops_dl.solvers.multiples.marine import Character, live
+from pylops_dl.processing.multiples.infill import complete, take
+from pylops_dl.processing.multiples.local_match import match_locally
+from pylops_dl.processing.multiples.marine import Character, live
+from pylops_dl.processing.multiples.stations import Grid, resample
+from pylops_dl.quality.review import review
 from pylops_dl.solvers.multiples.physics import Physics
 from pylops_dl.solvers.multiples.problems import BandProblem, band_problem, doubt_line
 from pylops_dl.solvers.multiples.surface import spread
 from pylops_dl.solvers.results import Separation
-from pylops_dl.solvers.review import review
 from pylops_dl.workflows.multiples.condition import condition
-from pylops_dl.workflows.multiples.grid import Grid, resample
-from pylops_dl.workflows.multiples.pieces import Piece
+from pylops_dl.workflows.multiples.plan import Piece
 from pylops_dl.workflows.multiples.primaries import STANDARD, own_options, predict
 from pylops_dl.workflows.multiples.spreading import find_spreading, spreading_gain
 from pylops_dl.workflows.multiples.steps import SPREADINGS, Steps

@@ -9,15 +9,15 @@ from pylops.optimization.callback import Callbacks
 from pylops_dl.backend import Array, asarray_like
 from pylops_dl.backend.checks import check_choice, check_options
 from pylops_dl.backend.devices import follows_device
-from pylops_dl.backend.doubts import checks
 from pylops_dl.backend.recorded import takes_masked
+from pylops_dl.backend.reporting import checks
 from pylops_dl.operators.multiples.bounce import WATER_VELOCITY, check_cube
+from pylops_dl.quality.review import Standard, review
 from pylops_dl.solvers.multiples.closed_loop import ClosedLoop
 from pylops_dl.solvers.multiples.primaries_fit import PrimariesFit
 from pylops_dl.solvers.multiples.problems import Physics, cube_problem
 from pylops_dl.solvers.multiples.surface import SurfaceProblem
 from pylops_dl.solvers.results import Separation
-from pylops_dl.solvers.review import Standard, review
 from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 
 __all__ = ["estimate_primaries"]

@@ -4,12 +4,12 @@ import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, namespace
 from pylops_dl.backend.gain import moving_average, nonzero
+from pylops_dl.processing.multiples.infill import complete, take
+from pylops_dl.processing.multiples.marine import Character
+from pylops_dl.processing.multiples.stations import Grid
 from pylops_dl.solvers.multiples.closed_loop import ClosedLoop
-from pylops_dl.solvers.multiples.infill import complete, take
-from pylops_dl.solvers.multiples.marine import Character
 from pylops_dl.solvers.multiples.physics import Physics
 from pylops_dl.solvers.multiples.problems import band_problem
-from pylops_dl.workflows.multiples.grid import Grid
 from pylops_dl.workflows.multiples.steps import SPREADINGS
 
 #: Each kind is tried on this many shots and recorded offsets, for so many rounds.

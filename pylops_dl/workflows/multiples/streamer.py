@@ -10,12 +10,12 @@ from tqdm.auto import tqdm
 from pylops_dl.backend import Array, namespace
 from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.devices import follows_device
-from pylops_dl.backend.doubts import Doubt, Note, collected, doubt
 from pylops_dl.backend.recorded import takes_masked
-from pylops_dl.solvers.multiples.infill import take
+from pylops_dl.backend.reporting import Doubt, Note, collected, doubt
+from pylops_dl.processing.multiples.infill import take
 from pylops_dl.solvers.results import Separation
 from pylops_dl.workflows.multiples.piece import Recipe, estimate_piece_primaries
-from pylops_dl.workflows.multiples.pieces import plan_line
+from pylops_dl.workflows.multiples.plan import plan_line
 
 __all__ = ["estimate_line_primaries"]
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.devices import follows_device
-from pylops_dl.backend.orientation import check_time_last
 from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.networks.weights import Model
 from pylops_dl.preconditioners.poststack.enhancer import Enhancer
-from pylops_dl.solvers.review import Standard, review
+from pylops_dl.quality.orientation import check_time_last
+from pylops_dl.quality.review import Standard, review
 
 __all__ = ["enhance"]
 

@@ -9,10 +9,10 @@ from torch.nn import functional
 
 from pylops_dl.backend import to_numpy
 from pylops_dl.backend.gain import moving_average, nonzero, rms
+from pylops_dl.processing.scattering import surface_waves as waves
+from pylops_dl.processing.scattering.reflection_guard import probe_reflections
 from pylops_dl.solvers.scattering.fit import kept
 from pylops_dl.workflows.scattering import steps
-from pylops_dl.workflows.scattering import surface_waves as waves
-from pylops_dl.workflows.scattering.reflection_guard import probe_reflections
 from pylops_dl.workflows.scattering.slow_share import Signs, signs
 
 _ERROR = 0.12  # that of the estimate is smaller on five in six modelled lines

@@ -12,9 +12,9 @@ import torch
 from torch import Tensor
 
 from pylops_dl.backend import asarray_like, to_numpy
-from pylops_dl.networks.fk_windows import power
-from pylops_dl.workflows.scattering.fan import slabs
-from pylops_dl.workflows.scattering.surface_waves import Line
+from pylops_dl.backend.windows import power
+from pylops_dl.processing.scattering.surface_waves import Line
+from pylops_dl.solvers.scattering.fan import slabs
 
 #: The periods after the direct surface wave that part a record into early, middle and late.
 _EDGES = (3, 6)

@@ -13,16 +13,16 @@ from pylops_dl.backend.gain import nonzero
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import CAE, RSCAE, Autoencoder
-from pylops_dl.operators.scattering.spread import Spread
+from pylops_dl.operators.scattering.stations import Spread
+from pylops_dl.processing.dispersion import dominant_frequency, find
+from pylops_dl.processing.scattering import surface_waves as waves
+from pylops_dl.processing.scattering.coda import aliased_coda
+from pylops_dl.processing.scattering.reflection_guard import probe_reflections, protect_reflections
+from pylops_dl.processing.scattering.surface_waves import Line
+from pylops_dl.processing.traces import extended
+from pylops_dl.solvers.scattering.fan import sift
 from pylops_dl.solvers.scattering.fit import ScatteringFit, apply_network
 from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
-from pylops_dl.workflows.scattering import surface_waves as waves
-from pylops_dl.workflows.scattering.coda import aliased_coda
-from pylops_dl.workflows.scattering.dispersion import dominant_frequency, find
-from pylops_dl.workflows.scattering.extension import extended
-from pylops_dl.workflows.scattering.fan import sift
-from pylops_dl.workflows.scattering.reflection_guard import probe_reflections, protect_reflections
-from pylops_dl.workflows.scattering.surface_waves import Line
 
 ARCHITECTURES = {"rs-cae": RSCAE, "cae": CAE}
 

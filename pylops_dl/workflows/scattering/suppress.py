@@ -17,16 +17,16 @@ from pylops_dl.backend.checks import (
     check_unused,
 )
 from pylops_dl.backend.devices import follows_device
-from pylops_dl.backend.doubts import checking, doubt
-from pylops_dl.backend.orientation import check_time_last
 from pylops_dl.backend.recorded import takes_masked
+from pylops_dl.backend.reporting import checking, doubt
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import Autoencoder, LearnedFan
-from pylops_dl.operators.scattering.spread import positions, spacing
+from pylops_dl.operators.scattering.stations import positions, spacing
+from pylops_dl.processing.dispersion import FASTEST
+from pylops_dl.quality.orientation import check_time_last
+from pylops_dl.quality.review import Standard, review
 from pylops_dl.solvers.results import Dispersion, Separation
-from pylops_dl.solvers.review import Standard, review
 from pylops_dl.workflows.scattering import steps
-from pylops_dl.workflows.scattering.dispersion import FASTEST
 from pylops_dl.workflows.scattering.kept import probe
 
 __all__ = ["suppress_scattering"]

@@ -9,12 +9,12 @@ from pylops_dl.backend.arrays import is_array
 from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.grid import Grid
-from pylops_dl.backend.orientation import check_time_last
 from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.networks.weights import Model
 from pylops_dl.preconditioners.velocity.filter import METHODS, VelocityFilter
-from pylops_dl.solvers.review import Standard, review
-from pylops_dl.workflows.velocity.crowding import check_crowding
+from pylops_dl.quality.orientation import check_time_last
+from pylops_dl.quality.review import Standard, review
+from pylops_dl.quality.velocity import check_crowding
 
 __all__ = ["separate"]
 

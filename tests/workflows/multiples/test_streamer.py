@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from pylops_dl.backend import to_numpy
 from pylops_dl.metrics import snr
-from pylops_dl.workflows.multiples.grid import resample
-from pylops_dl.workflows.multiples.pieces import plan_line
+from pylops_dl.processing.multiples.stations import resample
+from pylops_dl.workflows.multiples.plan import plan_line
 from pylops_dl.workflows.multiples.streamer import estimate_line_primaries
 from tests import arrays
 from tests.multiples import small_line, tiny_line

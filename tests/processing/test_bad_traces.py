@@ -2,7 +2,7 @@ import numpy as np
 import torch
 
 from pylops_dl.metrics import snr
-from pylops_dl.preconditioners.poststack.bad_traces import krige, overwritten_traces
+from pylops_dl.processing.bad_traces import krige, overwritten_traces
 
 
 def test_constants_and_copies_of_one_trace_are_found(rng):

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from pylops_dl.backend.devices import on_host, perhaps
 from pylops_dl.backend.tiling import Tiling
-from pylops_dl.preconditioners.mutes import ROUNDING, is_constant
+from pylops_dl.processing.mutes import ROUNDING, is_constant
 
 _WINDOW = (48, 32)  # traces and samples over which the spectrum is taken as stationary
 _NUGGET = 1e-3  # the share of the power that is assumed to be uncorrelated between traces

@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from pylops_dl.backend.recorded import recorded
-from pylops_dl.networks.fk_fill import live_neighbours
+from pylops_dl.processing.gaps import live_neighbours
 
 
 def live_in_sections(x: Tensor, max_gap: int) -> Tensor:

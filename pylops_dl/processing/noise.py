@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from pylops_dl.backend.recorded import recorded
-from pylops_dl.networks.fk_windows import TINY, Windows, power, smoothed
+from pylops_dl.backend.windows import TINY, Windows, power, smoothed
 
 _WINDOW = (16, 32)
 _AROUND = (3, 5)  # windows over which a local level is taken

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pylops_dl.networks.fk_windows import TINY, Windows, power
+from pylops_dl.backend.windows import TINY, Windows, power
 
 _WINDOW = (32, 64)
 #: The first and last threshold, as shares of a window's peak power.

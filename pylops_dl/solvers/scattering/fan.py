@@ -13,10 +13,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend import asarray_like, to_numpy
-from pylops_dl.networks.fk_windows import Windows, beside, power, smoothed
-from pylops_dl.operators.scattering.spread import Spread, spacing
-from pylops_dl.workflows.scattering.reflection_guard import without_harm
-from pylops_dl.workflows.scattering.surface_waves import Line, phase_velocity
+from pylops_dl.backend.windows import Windows, beside, power, smoothed
+from pylops_dl.operators.scattering.stations import Spread, spacing
+from pylops_dl.processing.scattering.reflection_guard import without_harm
+from pylops_dl.processing.scattering.surface_waves import Line, phase_velocity
 
 SHOTS, _TRACES, _PERIODS = 8, 16, 2.6  # in a window
 _HIGHEST = 3.6  # times the dominant frequency: above this there are no surface waves to sift

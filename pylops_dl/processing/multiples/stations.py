@@ -7,9 +7,9 @@ from scipy.fft import next_fast_len
 
 from pylops_dl.backend import Array, asarray_like, namespace
 from pylops_dl.backend.recorded import recorded
-from pylops_dl.solvers.multiples.infill import Table, take
+from pylops_dl.processing.multiples.infill import Table, take
 from pylops_dl.solvers.multiples.problems import Spread
-from pylops_dl.workflows.multiples.pieces import BEHIND, Piece
+from pylops_dl.workflows.multiples.plan import BEHIND, Piece
 
 #: Traces are made this many times finer before they are interpolated linearly in time.
 _UPSAMPLE = 6

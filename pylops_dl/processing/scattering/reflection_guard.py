@@ -12,9 +12,9 @@ from pylops_dl.backend.gain import moving_average, nonzero
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.fk import FKFilter
-from pylops_dl.operators.scattering.spread import spacing
+from pylops_dl.operators.scattering.stations import spacing
+from pylops_dl.processing.scattering.surface_waves import Settings
 from pylops_dl.synthetics.wavelets import ricker
-from pylops_dl.workflows.scattering.surface_waves import Settings
 
 _PROBE = 0.07  # 20 dB under the traces
 _FAST = 2.5  # reflections are this many times as fast as surface waves, or more

@@ -4,8 +4,8 @@ import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, namespace
 from pylops_dl.backend.spectral import matmul
-from pylops_dl.solvers.multiples.marine import Character
-from pylops_dl.solvers.multiples.waves import Frames, powers, predictor
+from pylops_dl.processing.multiples.marine import Character
+from pylops_dl.processing.multiples.waves import Frames, powers, predictor
 
 #: Curvatures in a midpoint gather, as shares of the water's at that time.
 _CURVATURES = np.linspace(-0.3, 1.2, 20)

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pylops_dl.backend.matrices import along, constant
 from pylops_dl.backend.tiling import cropped
-from pylops_dl.networks.matrices import along, constant
 
 TINY = 1e-12  # a negligible power, for data of about unit amplitude
 _CACHED = 16384  # coefficients whose hidden features fit a core's cache

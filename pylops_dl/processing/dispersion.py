@@ -11,7 +11,7 @@ from torch import Tensor
 from pylops_dl.backend import to_numpy
 from pylops_dl.backend.gain import nonzero
 from pylops_dl.backend.spectral import Spectrum
-from pylops_dl.operators.scattering.spread import spacing
+from pylops_dl.operators.scattering.stations import spacing
 from pylops_dl.solvers.results import Dispersion
 
 VELOCITIES = np.geomspace(50, 4000, 180)  # m/s

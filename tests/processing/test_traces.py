@@ -3,7 +3,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pylops_dl.workflows.scattering.extension import extended
+from pylops_dl.processing.traces import extended
 
 
 def test_waves_are_carried_on_and_fade():

@@ -9,10 +9,10 @@ from scipy.ndimage import maximum_filter1d
 
 from pylops_dl.backend import Array, asarray_like, device, namespace
 from pylops_dl.backend.spectral import matmul
-from pylops_dl.solvers.multiples.line_start import Relief
-from pylops_dl.solvers.multiples.marine import Character
-from pylops_dl.solvers.multiples.near_offsets import extrapolate
-from pylops_dl.solvers.multiples.waves import Frames, powers, predictor
+from pylops_dl.processing.multiples.line_start import Relief
+from pylops_dl.processing.multiples.marine import Character
+from pylops_dl.processing.multiples.near_offsets import extrapolate
+from pylops_dl.processing.multiples.waves import Frames, powers, predictor
 
 #: Offsets that are completed together, and recorded ones on each side that help.
 _ZONE, _HALO = 8, 2

@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 from pylops_dl.backend import Array, asarray_like
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.multiples.bounce import ramp
-from pylops_dl.solvers.multiples.marine import ONSET
+from pylops_dl.processing.multiples.marine import ONSET
 
 #: The wavelet is sought from this many periods before its arrival, to so many after: bubbles too.
 _BEFORE, _AFTER = 2, 14

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from pylops_dl.metrics import snr
-from pylops_dl.solvers.multiples.direct_wave import DirectWave
-from pylops_dl.solvers.multiples.hydrophones import Levels, surface_gains
-from pylops_dl.solvers.multiples.local_match import match_locally
+from pylops_dl.processing.multiples.direct_wave import DirectWave
+from pylops_dl.processing.multiples.hydrophones import Levels, surface_gains
+from pylops_dl.processing.multiples.local_match import match_locally
 from pylops_dl.synthetics import streamer_line
 from pylops_dl.synthetics.wavelets import ricker
 

@@ -11,8 +11,8 @@ from torch import Tensor
 from pylops_dl.backend import asarray_like, pad
 from pylops_dl.backend.gain import moving_average, nonzero
 from pylops_dl.backend.spectral import Spectrum
-from pylops_dl.operators.scattering.spread import spacing
-from pylops_dl.workflows.scattering.surface_waves import Line, phase_velocity
+from pylops_dl.operators.scattering.stations import spacing
+from pylops_dl.processing.scattering.surface_waves import Line, phase_velocity
 
 _TRACES, _PERIODS = 13, 2.0  # over which the waves are stacked, and their strength is measured
 _SIGNIFICANT = 1.8  # times the power that random traces stack to

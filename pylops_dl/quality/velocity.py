@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from pylops_dl.backend import Array, asarray_like, to_torch
-from pylops_dl.backend.doubts import doubt
 from pylops_dl.backend.gain import nonzero, peak
+from pylops_dl.backend.reporting import doubt
 
 _NEAR = 0.15  # of a boundary's slope, or of the width of a fan if that is less
 _UNRESOLVED = 0.7  # cycles across the gather

@@ -12,9 +12,9 @@ from pylops_dl.backend.checks import check_choice, check_positive, check_velocit
 from pylops_dl.backend.gain import rms
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.scattering.interferometry import SourceReceiverInterferometry
-from pylops_dl.operators.scattering.spread import spacing
+from pylops_dl.operators.scattering.stations import spacing
+from pylops_dl.processing.dispersion import dominant_frequency, dominant_velocity
 from pylops_dl.solvers.results import Dispersion
-from pylops_dl.workflows.scattering.dispersion import dominant_frequency, dominant_velocity
 
 _BLOCK = 64  # shots predicted at once, so that memory does not grow with the length of the line
 _SAMPLES_A_PERIOD = 12  # finer data are decimated towards this

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from pylops_dl.backend.arrays import Array, asarray_like, detached, has_values, namespace, to_numpy
-from pylops_dl.backend.doubts import checking, doubt
 from pylops_dl.backend.gain import nonzero, peak
+from pylops_dl.backend.reporting import checking, doubt
 
 _FEWEST, _LONGEST = 32, 512  # samples along an axis, that are needed and that are looked at
 _TRACES = 64  # whose spectra are averaged

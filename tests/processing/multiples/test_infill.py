@@ -1,8 +1,8 @@
 import numpy as np
 
 from pylops_dl.metrics import snr
-from pylops_dl.solvers.multiples.infill import Table, complete, fill_dead_traces
-from pylops_dl.solvers.multiples.marine import Character
+from pylops_dl.processing.multiples.infill import Table, complete, fill_dead_traces
+from pylops_dl.processing.multiples.marine import Character
 from pylops_dl.synthetics.wavelets import ricker
 from tests.multiples import small_line
 

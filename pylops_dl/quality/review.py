@@ -9,7 +9,7 @@ import numpy as np
 
 from pylops_dl.backend import Array
 from pylops_dl.backend.arrays import has_values
-from pylops_dl.backend.doubts import checking, doubt
+from pylops_dl.backend.reporting import checking, doubt
 from pylops_dl.backend.similarity import Products, dipping_share
 
 _IDLE = 1e-3  # a share of the energy that is next to nothing

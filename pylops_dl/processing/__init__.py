@@ -1,0 +1,1 @@
+"""Classical steps that depend on the data."""
