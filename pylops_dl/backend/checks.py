@@ -17,7 +17,7 @@ from pylops_dl.backend.arrays import (
     namespace,
 )
 from pylops_dl.backend.devices import on_host
-from pylops_dl.backend.reporting import doubt
+from pylops_dl.backend.reporting import warn
 
 T = TypeVar("T")
 
@@ -88,7 +88,7 @@ def check_dt(dt: Any) -> float:
     dt = check_positive("dt", dt)
     if dt >= _COARSEST:
         unit, seconds = ("milliseconds", dt / 1e3) if dt < 100 else ("microseconds", dt / 1e6)
-        doubt(f"dt is in seconds, got {dt:g}: if these are {unit}, give {seconds:g}", UserWarning)
+        warn(f"dt is in seconds, got {dt:g}: if these are {unit}, give {seconds:g}", UserWarning)
     return dt
 
 
@@ -97,7 +97,7 @@ def check_velocity(name: str, value: Any) -> float:
     speed = check_positive(name, value)
     if speed < _SLOWEST:
         message = f"{name} is in m/s, got {speed:g}: if these are km/s, give {1e3 * speed:g}"
-        doubt(message, UserWarning)
+        warn(message, UserWarning)
     return speed
 
 
@@ -118,9 +118,7 @@ def check_unused(function: Callable[..., Any], reason: str, given: Mapping[str, 
     parameters = inspect.signature(function).parameters
     if names := [n for n, value in given.items() if repr(value) != repr(parameters[n].default)]:
         verb = "have" if len(names) > 1 else "has"
-        doubt(
-            f"{', '.join(names)} {verb} no effect {reason}: leave out what is unused", UserWarning
-        )
+        warn(f"{', '.join(names)} {verb} no effect {reason}: leave out what is unused", UserWarning)
 
 
 def check_count(name: str, value: Any, *, minimum: int = 1) -> int:

@@ -101,7 +101,7 @@ def _steps(rows: np.ndarray) -> tuple[int, ...]:
     return tuple(stride // rows.itemsize for stride in rows.strides)
 
 
-class _Plan:
+class _Batch:
     """One batch of transforms, on one thread. Any number of threads may use it at once."""
 
     def __init__(
@@ -134,7 +134,7 @@ class _Plan:
         self._free(ctypes.pointer(self._handle))
 
 
-_plan = lru_cache(64)(_Plan)
+_plan = lru_cache(64)(_Batch)
 
 
 def _check(status: int) -> None:

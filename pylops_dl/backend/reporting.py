@@ -16,21 +16,21 @@ class Note(UserWarning):
     """Something that a method did by itself. It is never issued, but a job reports it."""
 
 
-class Doubt(NamedTuple):
+class Message(NamedTuple):
     """A warning that has not been issued yet."""
 
     message: str
     category: type[Warning] = QualityWarning
 
 
-_COLLECTED: ContextVar[list[Doubt] | None] = ContextVar("collected", default=None)
+_COLLECTED: ContextVar[list[Message] | None] = ContextVar("collected", default=None)
 _CHECKING = ContextVar("checking", default=True)
 
 
-def doubt(message: str, category: type[Warning] = QualityWarning) -> None:
+def warn(message: str, category: type[Warning] = QualityWarning) -> None:
     """Warn, at the caller's own line, unless a `collected` block takes the warning."""
     if (found := _COLLECTED.get()) is not None:
-        found.append(Doubt(message, category))
+        found.append(Message(message, category))
         return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pylops_dl."):
@@ -41,13 +41,13 @@ def doubt(message: str, category: type[Warning] = QualityWarning) -> None:
 def note(words: str) -> None:
     """Tell a `collected` block, if there is one, in a few words what was done."""
     if (found := _COLLECTED.get()) is not None:
-        found.append(Doubt(words, Note))
+        found.append(Message(words, Note))
 
 
 @contextmanager
-def collected() -> Iterator[list[Doubt]]:
+def collected() -> Iterator[list[Message]]:
     """Yield a list that takes this thread's doubts, in place of warnings."""
-    found: list[Doubt] = []
+    found: list[Message] = []
     token = _COLLECTED.set(found)
     try:
         yield found

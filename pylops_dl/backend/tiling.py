@@ -35,7 +35,7 @@ def even_size(length: int, most: int, overlap: int, multiple: int = 1) -> int:
     return min(most, size + -size % multiple)
 
 
-class _Axis:
+class _AxisWindows:
     """Evenly spread windows along one axis, with tapers that sum to one."""
 
     def __init__(self, length: int, size: int, overlap: int) -> None:
@@ -73,7 +73,7 @@ class Tiling:
         self.shape = tuple(shape)
         sizes = per_axis("tile", tile, len(shape), minimum=1)
         overlaps = per_axis("overlap", overlap, len(shape), minimum=0)
-        self._axes = [_Axis(*axis) for axis in zip(shape, sizes, overlaps, strict=True)]
+        self._axes = [_AxisWindows(*axis) for axis in zip(shape, sizes, overlaps, strict=True)]
         #: The size of every tile.
         self.tile = tuple(axis.size for axis in self._axes)
         #: The number of tiles along each axis.

@@ -12,7 +12,7 @@ import numpy as np
 from typer import Argument, Option
 
 from pylops_dl import io
-from pylops_dl.backend import reporting as doubts
+from pylops_dl.backend import reporting
 from pylops_dl.cli import figures, inputs, options, streams
 from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.geometry.panels import Panel, finite
@@ -127,7 +127,7 @@ def _run(
 def _draw(job: Job, result: io.TraceFile, picture: Path) -> None:
     from pylops_dl.metrics import leakage
 
-    with doubts.collected():  # The job has said what there is to say of the headers.
+    with reporting.collected():  # The job has said what there is to say of the headers.
         traces = job._example()
         traces = traces[figures.thinning(len(traces))]
         label, positions = coordinates.horizontal(job.file, traces)

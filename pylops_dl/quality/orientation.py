@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter
 
 from pylops_dl.backend.arrays import Array, asarray_like, detached, has_values, namespace, to_numpy
 from pylops_dl.backend.gain import nonzero, peak
-from pylops_dl.backend.reporting import checking, doubt
+from pylops_dl.backend.reporting import checking, warn
 
 _FEWEST, _LONGEST = 32, 512  # samples along an axis, that are needed and that are looked at
 _TRACES = 64  # whose spectra are averaged
@@ -26,7 +26,7 @@ def check_time_last(name: str, x: Array) -> bool:
         return True
     for axis, size in enumerate(x.shape[:-1]):
         if size >= _FEWEST and _zero_frequency(x, axis) < min(_NOTCH, along / _CONTRAST):
-            doubt(
+            warn(
                 f"{name} looks as if time were its axis {axis}, of {size} samples, and time must "
                 "be the last: transpose it"
             )

@@ -9,7 +9,7 @@ import numpy as np
 
 from pylops_dl.backend import Array
 from pylops_dl.backend.arrays import has_values
-from pylops_dl.backend.reporting import checking, doubt
+from pylops_dl.backend.reporting import checking, warn
 from pylops_dl.backend.similarity import Products, dipping_share
 
 _IDLE = 1e-3  # a share of the energy that is next to nothing
@@ -55,17 +55,17 @@ def review(
     kept, removed = (float(energy.sum()) / total for energy in (local.aa, local.bb))
     leakage = local.summary
     if standard.adds and kept > _GROWN:
-        doubt(f"the output has {kept - 1:.0%} more energy than the input: {standard.adds}")
+        warn(f"the output has {kept - 1:.0%} more energy than the input: {standard.adds}")
     elif standard.idle and removed < max(_IDLE, min(2 * chance, 0.9)):
         luck = f", and the fit could take {min(chance, 1):.1%} of any data" * (removed >= _IDLE)
-        doubt(f"only {removed:.2%} of the energy is removed{luck}: {standard.idle}")
+        warn(f"only {removed:.2%} of the energy is removed{luck}: {standard.idle}")
     elif removed >= _HARMLESS and _leaks(local, removed, standard):
-        doubt(
+        warn(
             f"what was removed resembles what was kept (leakage {leakage:.2f}), so signal is "
             f"probably lost: {standard.leaks}"
         )
     elif standard.incoherent and _has_events(data, signal, local, removed):
-        doubt(
+        warn(
             f"{removed:.0%} of the energy was removed, much of it as coherent events, so signal is "
             f"probably lost: {standard.leaks}"
         )

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from pylops_dl.backend import Array, asarray_like, to_torch
 from pylops_dl.backend.gain import nonzero, peak
-from pylops_dl.backend.reporting import doubt
+from pylops_dl.backend.reporting import warn
 
 _NEAR = 0.15  # of a boundary's slope, or of the width of a fan if that is less
 _UNRESOLVED = 0.7  # cycles across the gather
@@ -36,7 +36,7 @@ def check_crowding(data: Array, kept: Array, curves: np.ndarray) -> None:
     each = [_shares(spectra, f, *pair) for pair in zip(curves, _NEAR * slopes, strict=True)]
     share, by_chance = np.sum(each, axis=0)
     if share > max(_CROWDED, _EVENTS * by_chance):
-        doubt(
+        warn(
             f"{min(share, 1):.0%} of the energy has nearly the slope of a boundary, so events may "
             "be on the wrong side of it: look at the f-k spectrum, and move the boundary into a "
             "gap between the slopes"

@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 import pylops_dl
-from pylops_dl.backend import Array, devices, to_numpy
-from pylops_dl.backend import reporting as doubts
+from pylops_dl.backend import Array, devices, reporting, to_numpy
 from pylops_dl.backend.checks import check_count, check_dt
 from pylops_dl.io import reader
 from pylops_dl.io.formats import samples
 from pylops_dl.io.geometry import panels
-from pylops_dl.io.geometry.panels import Clock, Line, Panel
+from pylops_dl.io.geometry.panels import Clock, LineTraces, Panel
 from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.reader import PathLike
 from pylops_dl.io.tracefile import TraceFile, version
@@ -106,7 +105,7 @@ class Job:
     def _process(self, data: Array, index: int) -> tuple[Array, float | None]:
         """The output for a piece's panel, on its device, and the share of signal kept if known.
 
-        Its `doubts.doubt` and `doubts.note` reach the caller of `run`, also from a worker.
+        Its `reporting.warn` and `reporting.note` reach the caller of `run`, also from a worker.
         """
         raise NotImplementedError
 
@@ -206,7 +205,7 @@ class Job:
             memory.check(needed, memory.available(), "this job", advice)
         _check_samples(self.file, self._roles.dead)
         if self._roles.ignored:
-            doubts.doubt(f"{self._roles.ignored}, so all count as data", UserWarning)
+            reporting.warn(f"{self._roles.ignored}, so all count as data", UserWarning)
         self._load()
 
         with ExitStack() as stack:
@@ -227,7 +226,7 @@ class Job:
                 results, str(self), len(self), initial=resumed, leave=False, disable=not show
             )
             reporter, owned = Reporter(self._name), np.zeros(self.file.ntraces, bool)
-            with doubts.collected():  # The records hold these already.
+            with reporting.collected():  # The records hold these already.
                 for index in progress.done:
                     traces, own = self._piece(index)
                     owned[traces[own]] = True
@@ -241,7 +240,7 @@ class Job:
         return reporter.outcome(progress.done, resumed)
 
     def _compute(self, index: int, rank: int = 0, *, with_noise: bool, check: bool) -> _Done:
-        with doubts.collected() as found, doubts.checks(check):
+        with reporting.collected() as found, reporting.checks(check):
             (traces, own), panel = self._piece(index), self._panel(index)
             data = self.file.read(traces)
             before = panel.fill(data)
@@ -313,7 +312,7 @@ def _check_samples(file: TraceFile, dead: NDArray[np.bool_]) -> None:
 class ByLine(Job):
     """A job on a 2-D line, whose pieces hold live traces of one component on one time axis."""
 
-    def _lines(self, positions: Sequence[Any] | None = None) -> list[Line]:
+    def _lines(self, positions: Sequence[Any] | None = None) -> list[LineTraces]:
         """Each component's line. `positions`, sources and receivers, stand in for the headers'."""
         return panels.lines(self.file, self._roles, positions)
 

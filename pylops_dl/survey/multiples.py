@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pylops_dl.backend import Array, pad, to_numpy
 from pylops_dl.backend.checks import check_positive
 from pylops_dl.io.geometry import coordinates
-from pylops_dl.io.geometry.panels import Line
+from pylops_dl.io.geometry.panels import LineTraces
 from pylops_dl.survey.job import NETWORK_BYTES, ByLine, Piece, Source
 
 __all__ = ["DemultipleJob"]
@@ -55,7 +55,7 @@ class DemultipleJob(ByLine):
         self._length, self._options = piece, options
         self._show = False
         self._checkpoints: Path | None = None
-        self._components: list[Line] = []
+        self._components: list[LineTraces] = []
         if file.has_headers:
             self._components = self._lines()
         elif not coordinates.is_colocated(file):
@@ -81,7 +81,7 @@ class DemultipleJob(ByLine):
         return f"a line of {self.file.ntraces} traces in {len(self)} piece{'s' * (len(self) > 1)}"
 
     @cached_property
-    def _plan(self) -> list[tuple[Line, Any]]:
+    def _plan(self) -> list[tuple[LineTraces, Any]]:
         from pylops_dl.workflows.multiples.plan import plan_line
 
         return [

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pylops_dl.backend.reporting import Doubt, Note, QualityWarning, doubt
+from pylops_dl.backend.reporting import Message, Note, QualityWarning, warn
 
 __all__ = ["Outcome"]
 
@@ -53,7 +53,7 @@ class Record(NamedTuple):
         data: NDArray[Any],
         signal: NDArray[Any],
         kept: float | None,
-        found: Sequence[Doubt],
+        found: Sequence[Message],
         check: bool,
     ) -> "Record":
         """The report on keeping `signal` of `data`, (trace, time). Filled traces do not count."""
@@ -84,7 +84,7 @@ class Reporter:
         for message in record.slips:
             if _kind(message) not in self._said:
                 self._said.add(_kind(message))
-                doubt(message, UserWarning)
+                warn(message, UserWarning)
 
     def outcome(self, records: Mapping[int, Record], resumed: int) -> Outcome:
         """Warn of the doubtful pieces, and sum all up."""
@@ -97,7 +97,7 @@ class Reporter:
         for pieces in doubtful.values():
             index, message = next(iter(pieces.items()))
             where = f"{len(pieces)} of {len(records)} results are doubtful, the first at "
-            doubt(f"{where}{self._name(index)}: {message}" if len(records) > 1 else message)
+            warn(f"{where}{self._name(index)}: {message}" if len(records) > 1 else message)
 
         each = records.values()
         shares = [record.kept for record in each if record.kept is not None]

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pylops_dl.backend import Array, devices, to_numpy
-from pylops_dl.backend import reporting as doubts
+from pylops_dl.backend import Array, devices, reporting, to_numpy
 from pylops_dl.backend.grid import Grid
 from pylops_dl.io.geometry import coordinates
-from pylops_dl.io.geometry.panels import Line
+from pylops_dl.io.geometry.panels import LineTraces
 from pylops_dl.io.reader import PathLike
 from pylops_dl.survey.job import NETWORK_BYTES, ByLine, Piece, Source
 
@@ -32,7 +31,7 @@ class _Shots(NamedTuple):
     sources: NDArray[np.float64]
 
     @classmethod
-    def of(cls, line: Line) -> "_Shots":
+    def of(cls, line: LineTraces) -> "_Shots":
         order, starts = _shots(line.sx, line.rx)
         return cls(line.traces[order], line.rx[order], starts, line.sx[order[starts[:-1]]])
 
@@ -200,7 +199,10 @@ class DescatterJob(ByLine):
         index = pieces[len(pieces) // 2]
         panel = self._panel(index)
         data = devices.to_device(panel.fill(self.file.read(panel.traces)), device)
-        with doubts.collected(), doubts.checks(False):  # The piece will be checked in its turn.
+        with (
+            reporting.collected(),
+            reporting.checks(False),
+        ):  # The piece will be checked in its turn.
             result, _ = self._suppress(data, index, **self._options | options)
         if result.dispersion is None:
             raise ValueError(f"{self.file.path} holds only zeros where the network is fitted")

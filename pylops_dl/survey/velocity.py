@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_positive
-from pylops_dl.backend.reporting import doubt
+from pylops_dl.backend.reporting import warn
 from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.geometry.panels import Panel
 from pylops_dl.io.headers import Key
@@ -70,7 +70,7 @@ class SeparateJob(ByGather):
         for picks in picked:
             self._check_picks(picks)
         if dx is not None and not (self._velocities or picked):
-            doubt("dx (--dx) has no effect on slopes, which are in samples a trace", UserWarning)
+            warn("dx (--dx) has no effect on slopes, which are in samples a trace", UserWarning)
 
     def _check_picks(self, picks: Picks) -> None:
         """Refuse picks that are far outside the gathers, as they are in the wrong units."""
@@ -132,7 +132,7 @@ class SeparateJob(ByGather):
         plain = not self._parts and not self._velocities
         lopsided = plain or (slopes and (len(slopes) == 1 or slopes[0] != -slopes[-1]))
         if lopsided and self._gathers.sort is None and _is_reversed(panel):
-            doubt(
+            warn(
                 f"slopes count along rising {panel.by}, and the file's traces run the other way; "
                 "sort='none' (--sort none) counts them as the file does",
                 UserWarning,

@@ -28,7 +28,7 @@ def random_geology(
     """
     margins = [_MARGIN[0]] * (len(shape) - 1) + [_MARGIN[1]]
     padded = [fft.next_fast_len(n + 2 * m, real=True) for n, m in zip(shape, margins, strict=True)]
-    earth = _Earth(tuple(padded), rng, steepness, plain)
+    earth = _Geology(tuple(padded), rng, steepness, plain)
     image = earth.image()
     return _unit(image[tuple(slice(m, m + n) for n, m in zip(shape, margins, strict=True))])
 
@@ -65,7 +65,7 @@ def _unit(x: Floats) -> Floats:
     return (x / (np.sqrt(np.mean(np.square(x, dtype=float))) + 1e-30)).astype(np.float32)
 
 
-class _Earth:
+class _Geology:
     """One draw of structure, beds and wavelet."""
 
     def __init__(

@@ -40,7 +40,7 @@ def inherit(module: nn.Module, before: nn.Module) -> None:
         weights[name].zero_()[tuple(map(slice, old.shape))] = old
 
 
-class _Steps(Dataset):
+class _BatchesByStep(Dataset):
     def __init__(self, batches: Batches) -> None:
         self.batches = batches
 
@@ -66,7 +66,7 @@ class Training(NetworkFit):
         self._start_fit(module.to(device), **fit)
         self._loss, self._device = loss, device
         loader = DataLoader(
-            _Steps(batches),
+            _BatchesByStep(batches),
             batch_size=None,
             sampler=range(self.iiter, self.niter),
             num_workers=check_count("workers", workers, minimum=0),

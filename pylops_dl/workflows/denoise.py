@@ -8,7 +8,7 @@ from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.gain import rms
 from pylops_dl.backend.recorded import takes_masked
-from pylops_dl.backend.reporting import checking, doubt
+from pylops_dl.backend.reporting import checking, warn
 from pylops_dl.networks.weights import Model
 from pylops_dl.preconditioners.denoiser import Denoiser
 from pylops_dl.quality.review import Standard, review
@@ -70,7 +70,7 @@ def _check_level(data: Array, noise_level: float) -> None:
     live = int(namespace(data).count_nonzero(data)) / math.prod(data.shape)
     amplitude = to_numpy(rms(data)).item() / math.sqrt(live or 1)
     if noise_level > _IMPOSSIBLE * amplitude > 0:
-        doubt(
+        warn(
             f"noise_level is {noise_level:.3g}, above the data's RMS amplitude of {amplitude:.3g}, "
             "so signal is probably lost: give it in the units of the data, or leave it out"
         )

@@ -18,7 +18,7 @@ _USER_BLOCKS = (0, 512, 1024, 2048)  # bytes that may precede HDF5's signature
 _JITTER = 0.5  # of a sample, by which time stamps may stray from a regular axis
 
 
-class _Record(NamedTuple):
+class _Patch(NamedTuple):
     """What DASCore read."""
 
     data: NDArray[Any]
@@ -78,7 +78,7 @@ def _container(path: Path) -> str:
 
 
 @lru_cache(maxsize=1)
-def _load(path: Path, _version: object) -> _Record:
+def _load(path: Path, _version: object) -> _Patch:
     """The whole file. Samples lie by time in it, so that reading one channel reads them all."""
     container = _container(path)
     try:
@@ -116,7 +116,7 @@ def _load(path: Path, _version: object) -> _Record:
     facts = {"format": f"{name} {edition}", "start": patch.get_coord("time").min()}
     facts |= patch.attrs.model_dump(exclude={"coords", "dims", "history"})
     text = "\n".join(f"{key} {fact}" for key, fact in facts.items() if str(fact or ""))
-    return _Record(data, _interval(path, patch), _distance(patch, across), text)
+    return _Patch(data, _interval(path, patch), _distance(patch, across), text)
 
 
 class MissingExtraError(ValueError, ImportError):

@@ -20,7 +20,7 @@ from pylops_dl.io.tracefile import TITLES, TraceFile
 
 
 @dataclass(frozen=True)
-class Line(TraceFile):
+class FileSeries(TraceFile):
     """The traces of several files, one file after another."""
 
     _parts: tuple[TraceFile, ...] = field(default=(), repr=False)
@@ -41,7 +41,7 @@ class Line(TraceFile):
 
 def parts(file: TraceFile) -> tuple[TraceFile, ...]:
     """Return the files of a line, or the one file."""
-    return file._parts if isinstance(file, Line) else (file,)
+    return file._parts if isinstance(file, FileSeries) else (file,)
 
 
 def natural_order(paths: Iterable[Path]) -> list[Path]:
@@ -138,7 +138,7 @@ def join(files: Sequence[TraceFile]) -> TraceFile:
             assumed.append("each file is a shot, and is given a number of its own in fldr")
     wide = any(samples.float_dtype(file.sample) == np.float64 for file in files)
     alike = len({file.sample for file in files}) == 1
-    return Line(
+    return FileSeries(
         Path(os.path.commonpath([file.path.parent for file in files])),
         first.format,
         shape,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pylops_dl.backend.reporting import doubt
+from pylops_dl.backend.reporting import warn
 from pylops_dl.io.headers import FOOT, Headers
 from pylops_dl.io.tracefile import Axis, TraceFile
 
@@ -17,7 +17,7 @@ _WINDING = 1.5  # the length of a path through a line's stations, over the dista
 _UNITS = (1 / FOOT, 10, 100, 1e3, 1e4)  # to the metre, in which headers are met
 
 
-class Spread(NamedTuple):
+class Offsets(NamedTuple):
     """Where the receivers of a gather lie from their sources, in metres."""
 
     #: The distance, negative on one side of the source.
@@ -73,7 +73,7 @@ def offsets(file: TraceFile, traces: NDArray[np.int64]) -> Floats | None:
     return None if found is None else found.offsets
 
 
-def spread(headers: Headers, live: NDArray[np.bool_]) -> Spread | None:
+def spread(headers: Headers, live: NDArray[np.bool_]) -> Offsets | None:
     """Return the offsets of a gather, as its `live` traces show them; None if they do not vary.
 
     Coordinates are preferred where they bear the offsets out, as those are rounded to metres.
@@ -90,19 +90,19 @@ def spread(headers: Headers, live: NDArray[np.bool_]) -> Spread | None:
     elif placed and not geographic:
         unit = _coordinate_unit(distance[live], np.abs(stated[live]))
         if unit is None and (headers["sx"].any() or headers["sy"].any()):
-            doubt("the offsets disagree with the coordinates; the offsets are used", UserWarning)
+            warn("the offsets disagree with the coordinates; the offsets are used", UserWarning)
     stations = len(np.unique(east[live] + 1j * north[live]))
     if unit is None or stations < len(np.unique(stated[live])):
         if not varies:
             return None
         stated = _signed(stated, headers["tracf"], live)
         stated[live] = _unrounded(stated[live], headers["tracf"][live])
-        return Spread(stated, stated)
+        return Offsets(stated, stated)
     along = along_line(east, north, live)
     side = max(east, north, key=np.ptp) if along is None else along
     if varies and np.corrcoef(side[live], stated[live])[0, 1] < -0.9:
         side = -side  # The offsets count the other way.
-    return Spread(unit * np.copysign(distance, side), None if along is None else unit * side)
+    return Offsets(unit * np.copysign(distance, side), None if along is None else unit * side)
 
 
 def along_line(x: NDArray[Any], y: NDArray[Any], live: NDArray[np.bool_]) -> Floats | None:
@@ -124,13 +124,13 @@ def _coordinate_unit(distance: Floats, offset: Floats) -> float | None:
     for unit in _UNITS:
         if _agree(unit * distance, offset):
             words = f"{unit:.4g} times the distances between the coordinates, which are used"
-            doubt(f"the offsets are {words}", UserWarning)
+            warn(f"the offsets are {words}", UserWarning)
             return 1.0
         if _agree(distance / unit, offset):
             words = (
                 f"1/{unit:.4g} of the distances between the coordinates, which are scaled to fit"
             )
-            doubt(f"the offsets are {words}: check the coordinate scalar", UserWarning)
+            warn(f"the offsets are {words}: check the coordinate scalar", UserWarning)
             return 1 / unit
     return None
 
@@ -183,7 +183,7 @@ def line_positions(file: TraceFile, traces: Any = slice(None)) -> tuple[Floats, 
         return sources, sources + offset
     unit = _coordinate_unit(distance, np.abs(offset)) if np.ptp(offset) > 0 else 1.0
     if unit is None:
-        doubt("the offsets disagree with the coordinates; the coordinates are used", UserWarning)
+        warn("the offsets disagree with the coordinates; the coordinates are used", UserWarning)
     stations = (unit or 1.0) * _project(file, np.append(sx, gx), np.append(sy, gy))
     return stations[: len(sx)], stations[len(sx) :]
 

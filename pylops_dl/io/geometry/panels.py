@@ -190,7 +190,7 @@ class Panels:
         return Panel(traces[order], grid, clock, shifts, ~live[order], by)
 
 
-class Line(NamedTuple):
+class LineTraces(NamedTuple):
     """The live traces of one component of a 2-D line, in order of source and receiver."""
 
     traces: NDArray[np.int64]
@@ -198,7 +198,9 @@ class Line(NamedTuple):
     rx: NDArray[np.float64]
 
 
-def lines(file: TraceFile, parts: Roles, positions: Sequence[Any] | None = None) -> list[Line]:
+def lines(
+    file: TraceFile, parts: Roles, positions: Sequence[Any] | None = None
+) -> list[LineTraces]:
     """Return each component's line, at the headers' positions or at those given for all traces."""
     live = np.flatnonzero(parts.live)
     sx, rx = (
@@ -209,4 +211,4 @@ def lines(file: TraceFile, parts: Roles, positions: Sequence[Any] | None = None)
     record = file.columns("fldr")[0][live] if file.has_headers else live
     order = np.lexsort((record, rx, sx))
     each = (order[parts.component[live[order]] == code] for code in parts.components)
-    return [Line(live[which], sx[which], rx[which]) for which in each]
+    return [LineTraces(live[which], sx[which], rx[which]) for which in each]

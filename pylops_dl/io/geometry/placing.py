@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylops_dl.backend.grid import is_regular, usual_step
-from pylops_dl.backend.reporting import doubt
+from pylops_dl.backend.reporting import warn
 from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.headers import Headers
 
@@ -41,7 +41,7 @@ def place(headers: Headers, live: NDArray[np.bool_], su: bool) -> Placing | None
         return Placing("channel", np.argsort(np.argsort(channels, kind="stable")))
     offsets = headers["offset"][live]
     if 1 < len(np.unique(offsets)) <= len(offsets) / 2 and not _has_receivers(headers):
-        doubt(
+        warn(
             "traces of a shot share their offsets, so they are taken in the order of the file: "
             "give coordinates or signed offsets, and mark any components in trid",
             UserWarning,
@@ -91,7 +91,7 @@ def _candidates(headers: Headers, live: NDArray[np.bool_], su: bool) -> Iterator
             yield Placing(f"{x} and {y}", along)
 
 
-def _is_well(headers: Headers, spread: coordinates.Spread | None, live: NDArray[np.bool_]) -> bool:
+def _is_well(headers: Headers, spread: coordinates.Offsets | None, live: NDArray[np.bool_]) -> bool:
     """Whether the receivers' elevations are levels in a well, and not the lie of the land."""
     depth, cdp = headers["gelev"][live], headers["cdp"][live]
     on_map = np.hypot(*(np.ptp(headers[key][live]) for key in ("gx", "gy")))

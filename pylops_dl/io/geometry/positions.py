@@ -20,7 +20,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 
-class _Spread(NamedTuple):
+class _Recording(NamedTuple):
     """How the traces of a file fall into shots and channels."""
 
     #: Of each trace: its shot, from 0; its channel's number; and that less the shot's lowest.
@@ -81,7 +81,7 @@ def _headers(file: TraceFile) -> Headers:
     return records.new_headers(file.shape, np.arange(file.ntraces), file.t0, file.endian)
 
 
-def _spread(file: TraceFile, headers: Headers) -> _Spread:
+def _spread(file: TraceFile, headers: Headers) -> _Recording:
     parts = series.parts(file)
     owner = np.repeat(np.arange(len(parts)), [part.ntraces for part in parts])
     apart = owner * (len(parts) < file.ntraces)  # Files of one trace each are not shots.
@@ -96,7 +96,7 @@ def _spread(file: TraceFile, headers: Headers) -> _Spread:
     lowest = np.full(len(first), channel.max())
     np.minimum.at(lowest, shot, channel)
     files = [parts[index].path for index in owner[first]]
-    return _Spread(shot, channel, channel - lowest[shot], headers["fldr"][first].tolist(), files)
+    return _Recording(shot, channel, channel - lowest[shot], headers["fldr"][first].tolist(), files)
 
 
 def _finite(name: str, values: ArrayLike) -> Floats:
@@ -106,14 +106,14 @@ def _finite(name: str, values: ArrayLike) -> Floats:
     return array
 
 
-def _sources(sx: ArrayLike, spread: _Spread) -> Floats:
+def _sources(sx: ArrayLike, spread: _Recording) -> Floats:
     sources, shots = _finite("sx", sx), len(spread.numbers)
     if sources.shape != (shots,):
         raise ValueError(f"sx must have shape {(shots,)}, one for each shot, got {sources.shape}")
     return sources[spread.shot]
 
 
-def _receivers(rx: ArrayLike, spread: _Spread) -> Floats:
+def _receivers(rx: ArrayLike, spread: _Recording) -> Floats:
     receivers = _finite("rx", rx)
     shots, channels = len(spread.numbers), int(spread.place.max()) + 1
     if receivers.shape == spread.shot.shape:
@@ -126,7 +126,7 @@ def _receivers(rx: ArrayLike, spread: _Spread) -> Floats:
     return np.broadcast_to(receivers, (shots, channels))[spread.shot, spread.place]
 
 
-def _from_table(table: stations.Stations, spread: _Spread) -> dict[str, Floats]:
+def _from_table(table: stations.Stations, spread: _Recording) -> dict[str, Floats]:
     """The positions that a table gives, for every trace."""
     shots: list[Any] = [None] * len(spread.numbers)
     if table.shots is not None:
@@ -158,7 +158,7 @@ def _from_table(table: stations.Stations, spread: _Spread) -> dict[str, Floats]:
     return values
 
 
-def _names(table: stations.Stations, spread: _Spread) -> list[Any]:
+def _names(table: stations.Stations, spread: _Recording) -> list[Any]:
     """What the table calls each shot: the first of the usual ways that finds most of them."""
     known = set(table.shots or ())
     files = [[stations.label(getattr(p, part)) for p in spread.files] for part in ("name", "stem")]

@@ -61,10 +61,12 @@ class AttentionUNet(Architecture):
         stem: nn.Module = (
             _double(_INPUTS, first)
             if paper
-            else nn.Sequential(nn.Conv2d(_INPUTS, first, 4, 2, 1, bias=False), _Residual(first))
+            else nn.Sequential(
+                nn.Conv2d(_INPUTS, first, 4, 2, 1, bias=False), _GatedResidual(first)
+            )
         )
         self.encoder = nn.ModuleList([stem, *(_down(a, b, paper) for a, b in pairwise(widths))])
-        self.bottom = nn.Identity() if paper else _Residual(last)
+        self.bottom = nn.Identity() if paper else _GatedResidual(last)
         self.decoder = nn.ModuleList(_Up(b, a, paper) for a, b in reversed([*pairwise(widths)]))
         self.residual = nn.Conv2d(
             first, self.stride**2, 1 if paper else 3, padding="same", bias=False
@@ -126,7 +128,7 @@ class AttentionUNet(Architecture):
         return x
 
 
-class _Residual(nn.Module):
+class _GatedResidual(nn.Module):
     """A filter bank whose outputs are weighed by their relative strengths, as in a Wiener filter.
 
     With a ReLU in the place of these gates, the deep levels die early in training.
@@ -161,7 +163,7 @@ class _Up(nn.Module):
         else:
             self.up = nn.ConvTranspose2d(coarse, width, 2, 2, bias=False)
             self.score = nn.Conv2d(width // 2, width, 1)
-            self.merge = _Residual(width)
+            self.merge = _GatedResidual(width)
 
     def forward(self, x: Tensor, skip: Tensor) -> Tensor:
         x = self.up(x)
@@ -189,7 +191,7 @@ def _pointwise(inputs: int, width: int, paper: bool) -> nn.Module:
 def _down(inputs: int, width: int, paper: bool) -> nn.Module:
     if paper:
         return nn.Sequential(nn.MaxPool2d(2), _double(inputs, width))
-    return nn.Sequential(nn.Conv2d(inputs, width, 2, 2, bias=False), _Residual(width))
+    return nn.Sequential(nn.Conv2d(inputs, width, 2, 2, bias=False), _GatedResidual(width))
 
 
 def pixel_norm(features: Tensor, rms: float = 1.0) -> Tensor:

@@ -95,7 +95,9 @@ class ResNetFeatures(nn.Module):
             for number in count():
                 if f"layer{stage}.{number}.conv1.weight" not in tensors:
                     break
-                blocks.append(_Block(tensors, f"layer{stage}.{number}", 1 if number else stage))
+                blocks.append(
+                    _ResNetBlock(tensors, f"layer{stage}.{number}", 1 if number else stage)
+                )
             self.stages.append(blocks)
 
     def forward(self, x: Tensor) -> tuple[list[Tensor], Tensor]:
@@ -105,7 +107,7 @@ class ResNetFeatures(nn.Module):
         return [stem, first, second], second
 
 
-class _Block(nn.Module):
+class _ResNetBlock(nn.Module):
     """Two convolutions or, in a bottleneck, three. The first that is 3 × 3 takes the stride."""
 
     def __init__(self, tensors: dict[str, Tensor], name: str, stride: int) -> None:

@@ -116,7 +116,7 @@ def deepened(module: UpDownNet) -> UpDownNet:
     """A ``"deep"`` network that starts as a compact `module`'s U-Net: its new blocks add zero."""
     deep = UpDownNet("deep")
     for block in deep.modules():
-        if isinstance(block, _Residual):
+        if isinstance(block, _PlainResidual):
             nn.init.zeros_(block.second.weight)
     deep.load_state_dict(module.state_dict(), strict=False)
     deep.recipe = module.recipe
@@ -207,7 +207,7 @@ def _channels_last(x: Tensor) -> Tensor:
     return x.contiguous(memory_format=torch.channels_last)
 
 
-class _Residual(nn.Module):
+class _PlainResidual(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
         self.first, self.second = (nn.Conv2d(width, width, 3, padding=1, bias=False) for _ in "12")
@@ -217,4 +217,4 @@ class _Residual(nn.Module):
 
 
 def _stage(width: int, blocks: int) -> nn.Module:
-    return nn.Sequential(*(_Residual(width) for _ in range(blocks)))
+    return nn.Sequential(*(_PlainResidual(width) for _ in range(blocks)))

@@ -10,7 +10,7 @@ from pylops_dl.backend.checks import check_array, check_choice, check_dt, check_
 from pylops_dl.backend.gain import nonzero, peak, rms
 from pylops_dl.backend.spectral import Spectrum, matmul
 from pylops_dl.operators.base import Operator
-from pylops_dl.operators.scattering.stations import Spread
+from pylops_dl.operators.scattering.stations import ReceiverStations
 
 __all__ = ["InterferometricDeconvolution", "SourceReceiverInterferometry"]
 
@@ -29,7 +29,7 @@ class _Stack(NamedTuple):
     fold: np.ndarray
 
 
-class _Line:
+class _LineSpectra:
     """A line as spectra (frequency, point, station).
 
     The points are the sources or receivers between which virtual traces are made. The stations
@@ -47,7 +47,7 @@ class _Line:
         aperture: float | None,
     ) -> None:
         self._swap = check_choice("between", between, ("sources", "receivers")) == "receivers"
-        self._spread, self._nt = Spread(sx, rx, data.shape), data.shape[-1]
+        self._spread, self._nt = ReceiverStations(sx, rx, data.shape), data.shape[-1]
         self.spectrum = Spectrum.padded(2 * self._nt - 1, check_dt(dt), band)
         points, stations = (self._spread.sx, self._spread.stations)[:: -1 if self._swap else 1]
         self.offsets = stations - points[:, None]
@@ -165,7 +165,7 @@ class InterferometricDeconvolution(Operator):
         name: str = "I",
     ) -> None:
         data = check_array("data", data, ndim=3, axes="(shot, receiver, time)")
-        self._line = line = _Line(data, dt, sx, rx, between, band, aperture)
+        self._line = line = _LineSpectra(data, dt, sx, rx, between, band, aperture)
         stack = line.stack(data, _SIDES[check_choice("side", side, _SIDES)], method, water_level)
         nt = data.shape[-1]
         centre = asarray_like(line.spectrum.delay(nt - 1)[:, None, None], data)
@@ -230,7 +230,7 @@ class SourceReceiverInterferometry(Operator):
         name: str = "S",
     ) -> None:
         data = check_array("data", data, ndim=3, axes="(shot, receiver, time)")
-        self._line = line = _Line(data, dt, sx, rx, between, band, aperture)
+        self._line = line = _LineSpectra(data, dt, sx, rx, between, band, aperture)
         spectra = line.forward(data)
         self._sides, total = [], np.zeros(line.offsets.shape)
         for side in (-1, 1) if split else (0,):

@@ -36,7 +36,7 @@ def spacing(x: np.ndarray) -> float:
     return float(np.median(steps)) if steps.size else 0.0
 
 
-class Spread:
+class ReceiverStations:
     """Moves traces between (shot, channel, time) and the grid of (shot, station, time).
 
     Receivers within a quarter of their spacing are one station. The grid has zeros where a shot

@@ -12,7 +12,7 @@ from pylops_dl.backend import asarray_like, pad
 from pylops_dl.backend.gain import moving_average, nonzero
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.scattering.stations import spacing
-from pylops_dl.processing.scattering.surface_waves import Line, phase_velocity
+from pylops_dl.processing.scattering.surface_waves import PreparedLine, phase_velocity
 
 _TRACES, _PERIODS = 13, 2.0  # over which the waves are stacked, and their strength is measured
 _SIGNIFICANT = 1.8  # times the power that random traces stack to
@@ -20,7 +20,7 @@ _ALIASED = (0.35, 0.5)  # cycles a trace, between which this takes over from the
 _HIGHEST = 1.3  # times the dominant frequency: if only higher ones are aliased, nothing is done
 
 
-def aliased_coda(line: Line, rest: Tensor) -> Tensor:
+def aliased_coda(line: PreparedLine, rest: Tensor) -> Tensor:
     """The aliased surface waves, running either way, in what is left of a `line`."""
     settings, nt = line.settings, rest.shape[-1]
     spectrum = Spectrum.padded(2 * nt)

@@ -37,7 +37,7 @@ class Settings(NamedTuple):
         return 1 / (self.frequency * self.dt)
 
 
-class Line(NamedTuple):
+class PreparedLine(NamedTuple):
     """A line made ready: receivers in order, strong traces scaled down, fine sampling decimated."""
 
     traces: Tensor
@@ -53,7 +53,7 @@ class Line(NamedTuple):
     added: int = 0
 
 
-def phase_velocity(line: Line, frequencies: np.ndarray) -> np.ndarray:
+def phase_velocity(line: PreparedLine, frequencies: np.ndarray) -> np.ndarray:
     """That of the surface waves, in m/s. Beyond their band it stays as it is at the ends."""
     scan = line.dispersion
     if not (seen := np.isfinite(scan.curve)).any():

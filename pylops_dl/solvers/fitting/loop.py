@@ -17,7 +17,7 @@ from pylops_dl.networks import weights
 from pylops_dl.solvers.base import Iterative
 
 #: The factor on the learning rate, given the share of the run that is done.
-Schedule = Callable[[float], float]
+Annealing = Callable[[float], float]
 
 
 _SAME_DATA = 1e-4  # the most by which the signatures of equal data differ, through rounding
@@ -55,7 +55,7 @@ class NetworkFit(Iterative):
         *,
         lr: float,
         seed: int = 0,
-        schedule: Schedule = cosine,
+        schedule: Annealing = cosine,
         optimizer: Callable[..., torch.optim.Optimizer] = torch.optim.Adam,
         clip: float | None = 1.0,
         checkpoint: weights.PathLike | None = None,

@@ -41,7 +41,7 @@ _FAINT = 0.06
 _START_STEPS = 20
 
 
-class Plan(NamedTuple):
+class LevelPlan(NamedTuple):
     """How a run goes."""
 
     first: float
@@ -59,7 +59,7 @@ class Plan(NamedTuple):
 class Planning(Inversion):
     """The part of `PlugAndPlay` that looks at the problem before the first iteration."""
 
-    def _make_plan(self, x0: Array | None, prior: Any, noise_level: Any) -> tuple[Array, Plan]:
+    def _make_plan(self, x0: Array | None, prior: Any, noise_level: Any) -> tuple[Array, LevelPlan]:
         """Set `_norm` and `_denoise`, and return the first estimate and the plan."""
         is_function = callable(prior) and not hasattr(prior, "matvec")
         x0 = self._prefer_real(x0) if is_function or is_nonlinear(prior) else x0
@@ -92,12 +92,12 @@ class Planning(Inversion):
 
     def _plain_plan(
         self, x0: Array | None, prior: Any, seen: Array, noise_level: Any
-    ) -> tuple[Array, Plan]:
+    ) -> tuple[Array, LevelPlan]:
         """The first estimate, and levels that are given or that suit a prior with no pace."""
         x = self._backprojection() if x0 is None else x0
         if _is_pair(noise_level):
             first, last = (check_positive("noise_level", level) for level in noise_level)
-            return x, Plan(first, last, 1.0)
+            return x, LevelPlan(first, last, 1.0)
         crosstalk = self._has_crosstalk(seen)
         only_gaps = not (crosstalk or self.ncp.all(seen))
         unguided = x0 is None and noise_level is None
@@ -106,9 +106,9 @@ class Planning(Inversion):
         amplitude = self._amplitude(x) or self._amplitude(self._backprojection()) or 1.0
         if noise_level is not None:
             last = check_positive("noise_level", noise_level)
-            return x, Plan(max(_PLAIN.first * amplitude, last), last, 1.0)
+            return x, LevelPlan(max(_PLAIN.first * amplitude, last), last, 1.0)
         pace = _GAPS if only_gaps else _PLAIN
-        return x, Plan(pace.first * amplitude, pace.last * amplitude, _EXACT_STEP)
+        return x, LevelPlan(pace.first * amplitude, pace.last * amplitude, _EXACT_STEP)
 
     def _linear_start(self, prior: Network, otherwise: Array) -> Array:
         """A start with the coherent crosstalk taken out, which a denoiser does only slowly."""
@@ -120,7 +120,7 @@ class Planning(Inversion):
 
     def _paced_plan(
         self, x0: Array | None, prior: Any, seen: Array, pace: Pace, noise_level: Any
-    ) -> tuple[Array, Plan]:
+    ) -> tuple[Array, LevelPlan]:
         """The first estimate, and levels that fall from the size of its error to the noise."""
         x = self._backprojection()
         amplitude = self._amplitude(x) or 1.0
@@ -143,8 +143,8 @@ class Planning(Inversion):
             first = min(first, max(self._error(x, pace, first), last))
         weight = pace.trust * pace.margin**2
         if not noisy:
-            return x, Plan(first, last, weight * _EXACT_STEP, fall=fall)
-        return x, Plan(first, last, weight, noise * self._norm * math.sqrt(self.Op.shape[0]))
+            return x, LevelPlan(first, last, weight * _EXACT_STEP, fall=fall)
+        return x, LevelPlan(first, last, weight, noise * self._norm * math.sqrt(self.Op.shape[0]))
 
     def _filled(self, x: Array, prior: Any, seen: Array, level: float) -> Array | None:
         """`x` with its gaps filled, if the prior does that in one call."""

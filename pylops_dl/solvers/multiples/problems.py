@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, device, namespace
-from pylops_dl.backend.reporting import doubt
+from pylops_dl.backend.reporting import warn
 from pylops_dl.operators.multiples.banded import BandedBounce
 from pylops_dl.operators.multiples.bounce import (
     CubeBounce,
@@ -36,12 +36,12 @@ def as_problem(y: Any, dt: float, dx: float | None = None, **options: Any) -> Su
 def doubt_line(line: Character, direct_wave: str) -> None:
     """Warn of data that break the equation. `direct_wave` is the remedy for one."""
     if line.decay < _LEAST_DECAY:
-        doubt(
+        warn(
             "the amplitudes hardly fall with time, so the data seem to have a gain or AGC, under "
             "which multiples are no longer products of primaries: give the data before the gain"
         )
     if line.floor < line.period / 2 and line.power.any():
-        doubt(
+        warn(
             "the data begin at time zero, so primaries cannot be told from multiples: pad the "
             f"traces back to the time of the shot, or {direct_wave}"
         )

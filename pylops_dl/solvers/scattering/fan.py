@@ -14,9 +14,9 @@ from torch.nn import functional
 
 from pylops_dl.backend import asarray_like, to_numpy
 from pylops_dl.backend.windows import Windows, beside, power, smoothed
-from pylops_dl.operators.scattering.stations import Spread, spacing
+from pylops_dl.operators.scattering.stations import ReceiverStations, spacing
 from pylops_dl.processing.scattering.reflection_guard import without_harm
-from pylops_dl.processing.scattering.surface_waves import Line, phase_velocity
+from pylops_dl.processing.scattering.surface_waves import PreparedLine, phase_velocity
 
 SHOTS, _TRACES, _PERIODS = 8, 16, 2.6  # in a window
 _HIGHEST = 3.6  # times the dominant frequency: above this there are no surface waves to sift
@@ -29,13 +29,13 @@ _TINY = 1e-12
 class Slab:
     """A window's worth of a line's shots, from the `first` on. Past its ends, some are absent."""
 
-    def __init__(self, line: Line, first: int) -> None:
+    def __init__(self, line: PreparedLine, first: int) -> None:
         self.shots, settings = _shots(line, first), line.settings
         self._line, self._inside = line, slice(max(-first, 0), max(-first, 0) + len(self.shots))
         self._length = 2 * max(2, round(_PERIODS * settings.period / 2))
         self._count = min(self._length // 2, round(_HIGHEST * self._length / settings.period)) + 1
         traces = line.traces[self.shots]
-        self._spread = Spread(line.sx[self.shots], line.rx[self.shots], traces.shape)
+        self._spread = ReceiverStations(line.sx[self.shots], line.rx[self.shots], traces.shape)
         live = self._spread.to_grid((traces != 0).to(traces.dtype))[:, None]
         self._windows = Windows((_TRACES, self._length), live)
         weights = _TAPER[self._inside] ** 2 / (SHOTS / 2 * self._windows.area)
@@ -136,11 +136,11 @@ class Slab:
         return places
 
 
-def _shots(line: Line, first: int) -> np.ndarray:
+def _shots(line: PreparedLine, first: int) -> np.ndarray:
     return np.argsort(line.sx, kind="stable")[max(first, 0) : first + SHOTS]
 
 
-def slabs(line: Line, most: int | None = None) -> Iterator[Slab]:
+def slabs(line: PreparedLine, most: int | None = None) -> Iterator[Slab]:
     """Half-overlapping slabs that cover the live shots, or at `most` so many along the line."""
     live = to_numpy((line.traces != 0).any((1, 2)))
     starts = np.arange(-SHOTS // 2, len(live), SHOTS // 2)
@@ -150,7 +150,7 @@ def slabs(line: Line, most: int | None = None) -> Iterator[Slab]:
     return (Slab(line, int(first)) for first in starts)
 
 
-def signal_level(line: Line, noise: Tensor) -> Tensor:
+def signal_level(line: PreparedLine, noise: Tensor) -> Tensor:
     """The usual power of what is fast in a line less its `noise`, by time and frequency."""
     powers = []
     for slab in slabs(line, _SAMPLED):
@@ -159,7 +159,7 @@ def signal_level(line: Line, noise: Tensor) -> Tensor:
     return torch.cat(powers).nanmedian(0).values.nan_to_num()
 
 
-def sift(network: nn.Module, line: Line, estimates: Sequence[Tensor]) -> Tensor:
+def sift(network: nn.Module, line: PreparedLine, estimates: Sequence[Tensor]) -> Tensor:
     """The surface waves of a line, from `estimates` of them. The last is the best."""
     noise, level = estimates[-1].clone(), signal_level(line, estimates[-1])
     for slab in slabs(line):

@@ -26,7 +26,7 @@ _SHARES = (0.86, 0.08)
 _NEGLIGIBLE = 2e-5  # of a gather's energy: an error that is not worth lowering
 
 
-class _Gathers(FieldPatches):
+class _LongPatches(FieldPatches):
     """Patches so long that they stand for whole traces."""
 
     _shapes = (
@@ -54,7 +54,7 @@ def with_mixers(
         by_trace, by_window = module.mixer or TraceMixer(), module.windows or WindowMixer()
     module.mixer = module.windows = None
     module.settings = {"size": module.settings["size"]}
-    patches = _Gathers(pairs, batch_size=1, seed=seed, shares=_SHARES)
+    patches = _LongPatches(pairs, batch_size=1, seed=seed, shares=_SHARES)
     cases = [_case(module.eval(), *patches(index)) for index in range(len(pairs))]
     options |= {"seed": seed, "recipe": {"mixes": module.recipe}, "callbacks": callbacks}
     module.mixer = train(

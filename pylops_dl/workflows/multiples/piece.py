@@ -8,7 +8,7 @@ import numpy as np
 from pylops_dl.backend import Array, asarray_like, namespace, to_torch
 from pylops_dl.backend.gain import nonzero
 from pylops_dl.backend.recorded import recorded
-from pylops_dl.backend.reporting import checks, doubt, note
+from pylops_dl.backend.reporting import checks, note, warn
 from pylops_dl.operators.multiples.bounce import blocks
 from pylops_dl.processing.multiples.infill import complete, take
 from pylops_dl.processing.multiples.local_match import match_locally
@@ -139,7 +139,7 @@ def _doubt_depth(line: Character, gap: float, physics: Physics, steps: Steps) ->
     offset, depth = gap * physics.slope * metres, line.vertical(gap * physics.slope) * metres / 2
     if line.floor >= line.period / 2 and offset > _WIDEST_GAP * depth:
         unless = "" if steps.allow("direct") else ", unless that is the direct wave"
-        doubt(
+        warn(
             f"the nearest offset, {offset:.0f} m, is well over the depth of the water, at most "
             f"about {depth:.0f} m{unless}, so the traces that predict the sea floor's multiples "
             "cannot be rebuilt: expect multiples to remain, and add predictive deconvolution"

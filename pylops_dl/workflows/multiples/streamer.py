@@ -11,7 +11,7 @@ from pylops_dl.backend import Array, namespace
 from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.recorded import takes_masked
-from pylops_dl.backend.reporting import Doubt, Note, collected, doubt
+from pylops_dl.backend.reporting import Message, Note, collected, warn
 from pylops_dl.processing.multiples.infill import take
 from pylops_dl.solvers.results import Separation
 from pylops_dl.workflows.multiples.piece import Recipe, estimate_piece_primaries
@@ -123,9 +123,9 @@ def estimate_line_primaries(
     return Separation(data - noise, noise, settings={"steps": steps}, leakage=leakage)
 
 
-def _say_once(doubts: list[Doubt]) -> None:
+def _say_once(doubts: list[Message]) -> None:
     """Warn once of each kind of doubt: those of different pieces differ only in their figures."""
     kinds = {re.sub(r"[\d.]+", "", one.message): one for one in reversed(doubts)}
     for message, category in kinds.values():
         if category is not Note:
-            doubt(message, category)
+            warn(message, category)

@@ -41,7 +41,9 @@ class Probes(NamedTuple):
         return estimate, (estimate - _ERROR, most)
 
 
-def probe(line: waves.Line, predicted: Tensor, noise: Tensor, matcher: steps.Matcher) -> Probes:
+def probe(
+    line: waves.PreparedLine, predicted: Tensor, noise: Tensor, matcher: steps.Matcher
+) -> Probes:
     """Measure what removing `noise` leaves of two kinds of wave.
 
     One probe is of P reflections. The other, the line's own surface waves but later, stands for

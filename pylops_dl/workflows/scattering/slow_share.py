@@ -13,7 +13,7 @@ from torch import Tensor
 
 from pylops_dl.backend import asarray_like, to_numpy
 from pylops_dl.backend.windows import power
-from pylops_dl.processing.scattering.surface_waves import Line
+from pylops_dl.processing.scattering.surface_waves import PreparedLine
 from pylops_dl.solvers.scattering.fan import slabs
 
 #: The periods after the direct surface wave that part a record into early, middle and late.
@@ -53,7 +53,7 @@ class Signs(NamedTuple):
         return float(self.terms @ _WEIGHTS)
 
 
-def signs(line: Line, signal: Tensor) -> Signs:
+def signs(line: PreparedLine, signal: Tensor) -> Signs:
     """Measure the `signal` that is left of `line`."""
     settings = line.settings
     periods = np.arange(signal.shape[-1]) / settings.period

@@ -13,12 +13,12 @@ from pylops_dl.backend.gain import nonzero
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import CAE, RSCAE, Autoencoder
-from pylops_dl.operators.scattering.stations import Spread
+from pylops_dl.operators.scattering.stations import ReceiverStations
 from pylops_dl.processing.dispersion import dominant_frequency, find
 from pylops_dl.processing.scattering import surface_waves as waves
 from pylops_dl.processing.scattering.coda import aliased_coda
 from pylops_dl.processing.scattering.reflection_guard import probe_reflections, protect_reflections
-from pylops_dl.processing.scattering.surface_waves import Line
+from pylops_dl.processing.scattering.surface_waves import PreparedLine
 from pylops_dl.processing.traces import extended
 from pylops_dl.solvers.scattering.fan import sift
 from pylops_dl.solvers.scattering.fit import ScatteringFit, apply_network
@@ -54,9 +54,9 @@ class Matcher(NamedTuple):
 
 def prepare(
     data: Array, dt: float, sx: np.ndarray, rx: np.ndarray, known: dict[str, Any]
-) -> Line | None:
+) -> PreparedLine | None:
     """Order, level and decimate the line, and measure what is not `known`. None if it is silent."""
-    Spread(sx, rx, data.shape)  # Refuse a bad geometry before anything is measured on it.
+    ReceiverStations(sx, rx, data.shape)  # Refuse a bad geometry before anything is measured on it.
     shots, order = np.arange(len(sx))[:, None], np.argsort(rx, axis=1)
     rx = rx[shots, order]
     traces = to_torch(data)[shots, order]
@@ -73,16 +73,16 @@ def prepare(
     settings = waves.measure(traces, dt, sx, rx, known)
     factor = round(settings.dt / dt)
     traces = waves.resample(traces, down=factor) * live[..., ::factor]
-    return Line(traces, sx, rx, settings, order, factor, gain * live, found)
+    return PreparedLine(traces, sx, rx, settings, order, factor, gain * live, found)
 
 
-def lengthen(line: Line) -> Line:
+def lengthen(line: PreparedLine) -> PreparedLine:
     """Carry the traces on for three periods, or waves that the record cuts would partly stay."""
     period = max(2, round(line.settings.period))
     return line._replace(traces=extended(line.traces, 3 * period, 6 * period), added=3 * period)
 
 
-def predict(line: Line) -> Tensor:
+def predict(line: PreparedLine) -> Tensor:
     """Rebuild each gather from its neighbours."""
     rebuilt = waves.predict(line.traces, line.sx, line.rx, line.settings)
     if not rebuilt.any():
@@ -94,7 +94,7 @@ def predict(line: Line) -> Tensor:
 
 
 def fit(
-    line: Line, prediction: Tensor, options: FitOptions, **shared: Any
+    line: PreparedLine, prediction: Tensor, options: FitOptions, **shared: Any
 ) -> tuple[Autoencoder, np.ndarray]:
     """A new network fitted to the line, and its losses. `shared` is patch, min_kept and show."""
     keywords, show = options._asdict() | shared, shared["show"]
@@ -117,7 +117,7 @@ def fit(
     return module, np.array(solver.cost)
 
 
-def matched(line: Line, predicted: Tensor, matcher: Matcher) -> Tensor:
+def matched(line: PreparedLine, predicted: Tensor, matcher: Matcher) -> Tensor:
     """The surface waves as the line holds them."""
     traces = line.traces
     if matcher.module is None:  # filters of one period, in windows of several
@@ -130,7 +130,7 @@ def matched(line: Line, predicted: Tensor, matcher: Matcher) -> Tensor:
     return noise
 
 
-def remove(line: Line, predicted: Tensor, matcher: Matcher) -> Tensor:
+def remove(line: PreparedLine, predicted: Tensor, matcher: Matcher) -> Tensor:
     """The surface waves of the line: the prediction matched to it, and then sifted."""
     noise = matched(line, predicted, matcher)
     if matcher.fan is None:
@@ -139,7 +139,7 @@ def remove(line: Line, predicted: Tensor, matcher: Matcher) -> Tensor:
     return noise + aliased_coda(line, line.traces - noise)
 
 
-def restore(line: Line, x: Tensor, like: Array) -> Array:
+def restore(line: PreparedLine, x: Tensor, like: Array) -> Array:
     """A wavefield of the prepared line in the sampling, amplitudes, order and type of the data."""
     x = waves.resample(x, up=line.factor)[..., : like.shape[-1]]
     x = waves.band_pass(x, line.settings.dt / line.factor, line.settings.band) * line.gain

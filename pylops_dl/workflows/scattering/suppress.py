@@ -18,7 +18,7 @@ from pylops_dl.backend.checks import (
 )
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.recorded import takes_masked
-from pylops_dl.backend.reporting import checking, doubt
+from pylops_dl.backend.reporting import checking, warn
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import Autoencoder, LearnedFan
 from pylops_dl.operators.scattering.stations import positions, spacing
@@ -166,7 +166,7 @@ def suppress_scattering(
     data = check_array("data", data, ndim=3, axes="(shot, receiver, time)", detach=True)
     dt, (sx, rx) = check_dt(dt), positions(sx, rx, data.shape)
     if 0 < (step := spacing(rx)) < _CLOSEST:
-        doubt(f"sx and rx are in metres, got receivers {step:g} apart: if km, convert", UserWarning)
+        warn(f"sx and rx are in metres, got receivers {step:g} apart: if km, convert", UserWarning)
     check_choice("method", method, METHODS)
     check_choice("architecture", architecture, steps.ARCHITECTURES)
     check_choice("size", size, _PATCHES)
@@ -237,7 +237,7 @@ def _untouched(data: Array, module: nn.Module | None, scan: Dispersion | None) -
     if scan is not None:
         check_time_last("data", data)
         first = f", only arrivals at {scan.first_arrivals:.0f} m/s" if scan.first_arrivals else ""
-        doubt(
+        warn(
             f"no surface waves to speak of were found{first}, so nothing is removed: they may be "
             "weak or aliased, or sx and rx wrong; to go on anyway, give their velocity and band"
         )
@@ -250,12 +250,12 @@ def _reviewed(data: Array, result: Separation, min_kept: float) -> Separation:
     assert result.settings is not None and result.kept_range is not None
     velocity, aperture = result.settings["velocity"], result.settings["aperture"]
     if velocity > FASTEST:
-        doubt(
+        warn(
             f"velocity is {velocity:.0f} m/s, too fast for surface waves, so reflections are "
             "probably lost: give that of the ground roll, or leave it to be found"
         )
     if (most := result.kept_range[1]) < min_kept:
-        doubt(
+        warn(
             f"at most {most:.2f} of the reflections' amplitude is kept, which is under "
             f"min_kept={min_kept:g}: try a wider aperture than {aperture:.3g} m"
         )
