@@ -11,6 +11,7 @@ from pylops_dl.backend.checks import check_array, check_count, check_positive
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.recorded import unmasked
 from pylops_dl.backend.similarity import RADIUS, Products
+from pylops_dl.backend.smoothing import from_cells
 from pylops_dl.backend.tiling import per_axis
 
 __all__ = ["Leakage", "kept", "leakage", "psnr", "r2", "scale_free_snr", "snr", "ssim"]
@@ -188,14 +189,5 @@ def leakage(kept: Array, removed: Array, *, radius: int | tuple[int, int] = RADI
         raise ValueError(f"removed must have kept's shape {shape}, got {tuple(removed.shape)}")
     across, along = per_axis("radius", radius, 2, minimum=1)
     local = Products.of(kept, removed, (across, along))
-    similarity = local.similarity.astype(np.float32)
-    for axis, size in zip((-2, -1), local.cell, strict=True):
-        similarity = _refined(similarity, axis, size, shape[axis])
+    similarity = from_cells(local.similarity.astype(np.float32), local.cell, shape)
     return Leakage(asarray_like(similarity.reshape(shape), kept), local.summary)
-
-
-def _refined(cells: np.ndarray, axis: int, size: int, count: int) -> np.ndarray:
-    """`count` samples along `axis`, interpolated between the centres of cells of this `size`."""
-    place = np.clip((np.arange(count, dtype=np.float32) + 0.5) / size - 0.5, 0, None)
-    before, after = (cells.take(place.astype(int) + i, axis, mode="clip") for i in (0, 1))
-    return before + (place % 1).reshape(-1, *[1] * (-1 - axis)) * (after - before)

@@ -6,6 +6,8 @@ diff only adds.
 
 import dataclasses
 import inspect
+import re
+from collections import Counter
 from pathlib import Path
 
 import typer
@@ -62,6 +64,12 @@ def public_api():
 
 def test_public_names_and_signatures_are_pinned():
     assert public_api() == PINNED.read_text().splitlines()
+
+
+def test_no_two_classes_share_a_name():
+    sources = (path.read_text() for path in Path(pylops_dl.__file__).parent.rglob("*.py"))
+    names = Counter(re.findall(r"^class (\w+)", "".join(sources), re.MULTILINE))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 if __name__ == "__main__":

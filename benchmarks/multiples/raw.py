@@ -10,7 +10,7 @@ import pylops_dl as pdl
 from benchmarks.harness import Report
 from benchmarks.multiples.marine_model import CELL, DT, STEP, rough_gathers
 from pylops_dl.synthetics import StreamerLine, streamer_line
-from pylops_dl.workflows.multiples.steps import STEPS
+from pylops_dl.workflows.multiples.choices import STEPS
 
 snr = pdl.metrics.snr
 

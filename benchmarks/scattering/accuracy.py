@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Report
+from pylops_dl.backend.grid import spacing
 from pylops_dl.metrics import kept, scale_free_snr
 from pylops_dl.operators.fk import FKFilter
-from pylops_dl.operators.scattering.stations import spacing
 from pylops_dl.synthetics.scattering import LandLine, land_line
 from pylops_dl.workflows.scattering.suppress import suppress_scattering
 

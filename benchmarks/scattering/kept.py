@@ -9,7 +9,6 @@ from benchmarks.harness import Report
 from benchmarks.scattering.elastic_model import elastic_line
 from pylops_dl.metrics import kept
 from pylops_dl.networks.weights import load
-from pylops_dl.operators.scattering.stations import positions
 from pylops_dl.synthetics.scattering import LandLine
 from pylops_dl.workflows.scattering import steps
 from pylops_dl.workflows.scattering.kept import Probes, probe
@@ -26,7 +25,7 @@ def probed(seed: int) -> tuple[float, Probes]:
     """The truth, and what the workflow measures."""
     data, reflections, dt, sx, rx = modelled(seed)
     result = suppress_scattering(data, dt, sx, rx, check=False)
-    line = steps.lengthen(steps.prepare(data, dt, *positions(sx, rx, data.shape), {}))
+    line = steps.lengthen(steps.prepare(data, dt, sx, rx, result.dispersion, {}))
     module, fan = (network.requires_grad_(False) for network in (result.model, load("fan")))
     matcher = steps.Matcher(module, module.recipe["patch"], True, fan)
     predicted = steps.predict(line)

@@ -11,6 +11,7 @@ from pylops_dl.backend.arrays import (
     numpy_dtype,
     pad,
     real_dtype,
+    take,
     to_numpy,
     to_torch,
 )
@@ -26,6 +27,7 @@ __all__ = [
     "numpy_dtype",
     "pad",
     "real_dtype",
+    "take",
     "to_numpy",
     "to_torch",
 ]

@@ -25,8 +25,8 @@ def device(x: Array) -> Any:
 
 
 def is_array(x: object) -> bool:
-    """Whether `x` is an array, rather than a list or a number."""
-    return compat.is_array_api_obj(x) and not isinstance(x, np.generic)
+    """Whether `x` is an array, rather than a list, a number or a Dask array yet to be computed."""
+    return compat.is_array_api_obj(x) and not (isinstance(x, np.generic) or compat.is_dask_array(x))
 
 
 def is_numpy(x: Array) -> bool:
@@ -137,6 +137,11 @@ class Constant:
     """An array that an operator stores, and that follows its operand to any library or device.
 
     The last conversion is kept, so an iterative solver pays for one transfer.
+
+    Parameters
+    ----------
+    value
+        A NumPy, CuPy or torch array.
     """
 
     def __init__(self, value: Array) -> None:
@@ -160,6 +165,10 @@ class Constant:
 
 def pad(x: Array, widths: Sequence[tuple[int, int]]) -> Array:
     """`x` with zeros added ``(before, after)`` each of its last ``len(widths)`` axes."""
+    if is_torch(x) and any(map(any, widths)):  # in one pass
+        from torch.nn import functional
+
+        return functional.pad(x, [n for pair in reversed(widths) for n in pair])
     xp = namespace(x)
     for axis, (before, after) in enumerate(widths, start=x.ndim - len(widths)):
         if before or after:
@@ -171,6 +180,37 @@ def pad(x: Array, widths: Sequence[tuple[int, int]]) -> Array:
             )
             x = xp.concat([head, x, tail], axis=axis)
     return x
+
+
+def take(traces: Array, rows: np.ndarray, axis: int = 0) -> Array:
+    """The `traces` at `rows` of any shape, along `axis`, and zeros where that is -1."""
+    xp, axis = namespace(traces), axis % traces.ndim
+    found = xp.take(traces, asarray_like(np.maximum(rows, 0).ravel(), traces), axis=axis)
+    found = xp.reshape(found, (*traces.shape[:axis], *rows.shape, *traces.shape[axis + 1 :]))
+    if (rows >= 0).all():
+        return found
+    present = asarray_like(
+        (rows >= 0).reshape(rows.shape + (1,) * (traces.ndim - axis - 1)), traces
+    )
+    return xp.where(present, found, xp.zeros((), dtype=found.dtype, device=device(found)))
+
+
+def span(x: Array, axis: int, start: int, stop: int, step: int = 1) -> Array:
+    """A slice of one axis of `x`."""
+    return x[(*[slice(None)] * (axis % x.ndim), slice(start, stop, step), ...)]
+
+
+def sliding(x: Array, axis: int, hop: int, hops: int) -> Array:
+    """Windows of so many `hops`, one `hop` apart, with their samples on a new last axis.
+
+    `axis` must be a whole number of hops long. The result may be a view.
+    """
+    if is_torch(x):
+        return x.unfold(axis, hop * hops, hop)
+    xp, axis = namespace(x), axis % x.ndim
+    cut = xp.moveaxis(xp.reshape(x, (*x.shape[:axis], -1, hop, *x.shape[axis + 1 :])), axis + 1, -1)
+    count = cut.shape[axis] - hops + 1
+    return xp.concat([span(cut, axis, i, i + count) for i in range(hops)], axis=-1)
 
 
 def clip(x: Array, low: float, high: float) -> Array:

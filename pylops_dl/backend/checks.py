@@ -3,7 +3,7 @@
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,12 +11,16 @@ import numpy as np
 from pylops_dl.backend.arrays import (
     Array,
     as_float,
+    asarray_like,
     detached,
     has_values,
     is_complex,
     namespace,
+    to_numpy,
 )
 from pylops_dl.backend.devices import on_host
+from pylops_dl.backend.gain import nonzero
+from pylops_dl.backend.recorded import unmasked
 from pylops_dl.backend.reporting import warn
 
 T = TypeVar("T")
@@ -65,10 +69,39 @@ def check_array(
     if is_complex(x) and not allow_complex:
         raise ValueError(f"{name} must be real, got {x.dtype}")
     xp = namespace(x)
-    if (on_host(x) if operand else has_values(x)) and not bool(xp.all(xp.isfinite(x))):
+    if (on_host(x) if operand else has_values(x)) and not _is_finite(x):
         count = int(xp.count_nonzero(~xp.isfinite(x)))
         raise ValueError(f"{name} must be finite, got {count} NaN or infinite samples")
     return x
+
+
+def _is_finite(x: Array) -> bool:
+    """Whether all of `x` is. NaN and infinities show in its extremes, which take no memory."""
+    xp, x = namespace(x), detached(x)
+    ends = x if is_complex(x) else xp.stack([xp.min(x), xp.max(x)])
+    return bool(xp.all(xp.isfinite(ends)))
+
+
+def check_gathers(name: str, x: Any, min_ndim: int = 2) -> Array:
+    """The data of a processing step. Masked samples become mutes, and a GPU is not stalled."""
+    axes = "(..., trace, time)" if min_ndim > 1 else "(..., time)"
+    return check_array(name, unmasked(x), min_ndim=min_ndim, axes=axes, operand=True)
+
+
+def check_mask(name: str, mask: Any, shape: Sequence[int]) -> np.ndarray:
+    """`mask` as booleans on the host, broadcast to `shape`."""
+    mask = to_numpy(mask)
+    if mask.dtype != bool or not broadcasts(mask.shape, shape):
+        raise ValueError(
+            f"{name} must be booleans of shape {tuple(shape)}, got {mask.dtype} of shape "
+            f"{mask.shape}"
+        )
+    return np.broadcast_to(mask, shape).copy()
+
+
+def broadcasts(shape: Sequence[int], to: Sequence[int]) -> bool:
+    pairs = zip(reversed(shape), reversed(to), strict=False)
+    return len(shape) <= len(to) and all(n in (1, full) for n, full in pairs)
 
 
 def check_positive(name: str, value: Any, *, allow_zero: bool = False) -> float:
@@ -99,6 +132,13 @@ def check_velocity(name: str, value: Any) -> float:
         message = f"{name} is in m/s, got {speed:g}: if these are km/s, give {1e3 * speed:g}"
         warn(message, UserWarning)
     return speed
+
+
+def check_band(band: Any) -> tuple[float, float]:
+    """`band` as a pair of rising frequencies."""
+    if np.shape(band) != (2,) or not 0 <= band[0] < band[1]:
+        raise ValueError(f"band must be (fmin, fmax) in Hz, 0 <= fmin < fmax, got {band!r}")
+    return float(band[0]), float(band[1])
 
 
 def check_options(choice: str, given: Mapping[str, Any], own: Collection[str]) -> dict[str, Any]:
@@ -169,3 +209,16 @@ def check_vector(
     if math.prod(x.shape) != size or (min(len(given), len(expected)) > 1 and given != expected):
         raise ValueError(f"{name} must have shape {dims}, or be flat, got {tuple(x.shape)}")
     return namespace(x).reshape(x, (-1,))
+
+
+def check_weights(weights: Array, data: Array) -> Array:
+    """`weights` for the samples of `data`, scaled so that the largest is one."""
+    weights = asarray_like(check_array("weights", weights), data)
+    if not broadcasts(weights.shape, data.shape):
+        raise ValueError(
+            f"weights must broadcast to the shape of data, {tuple(data.shape)}, "
+            f"got {tuple(weights.shape)}"
+        )
+    if (least := float(namespace(data).min(weights))) < 0:
+        raise ValueError(f"weights must not be negative, got {least:g}")
+    return weights / nonzero(namespace(data).max(weights))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pylops_dl.backend.arrays import Array, asarray_like, namespace, pad
+from pylops_dl.backend.arrays import Array, take
 
 _ABSENT = 1.65  # steps between neighbours from which a trace is missing, not just out of place
 _WIDEST = 64  # steps: no method looks across a wider gap, so it is cut to this
@@ -32,14 +32,13 @@ class Grid(NamedTuple):
 
     def fill(self, traces: Array) -> Array:
         """The panel of `traces`, (..., trace, time)."""
-        source = np.full(self.size, len(self.rows))
+        source = np.full(self.size, -1)
         source[self.rows] = np.arange(len(self.rows))
-        padded = pad(traces, [(0, 1), (0, 0)])
-        return namespace(traces).take(padded, asarray_like(source, traces), axis=traces.ndim - 2)
+        return take(traces, source, axis=-2)
 
     def take(self, panel: Array) -> Array:
         """The traces of `panel`, in the order in which they came."""
-        return namespace(panel).take(panel, asarray_like(self.rows, panel), axis=panel.ndim - 2)
+        return take(panel, self.rows, axis=-2)
 
     def spread(self, values: NDArray[Any]) -> NDArray[np.float64]:
         """One value a trace as one a row, interpolated over the absent traces."""
@@ -69,3 +68,10 @@ def _are_multiples(gaps: NDArray[Any], step: float) -> bool:
     return bool(
         off_grid.sum() <= 0.1 * len(gaps) and np.minimum(steps, 2 * _SPARSEST).mean() <= _SPARSEST
     )
+
+
+def spacing(x: np.ndarray) -> float:
+    """The usual distance between neighbours along the last axis; zero if there are none."""
+    steps = np.diff(np.sort(x))
+    steps = steps[steps > 0]
+    return float(np.median(steps)) if steps.size else 0.0

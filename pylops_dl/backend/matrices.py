@@ -7,6 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from pylops_dl.backend.arrays import Array, asarray_like, is_torch, real_dtype
+
 
 def along(x: Tensor, matrix: Tensor, axis: int) -> Tensor:
     """`matrix` applied to one axis of `x`."""
@@ -21,8 +23,10 @@ def lags(n: int) -> np.ndarray:
     return np.arange(n)[:, None] - np.arange(n)
 
 
-def constant(make: Callable[..., np.ndarray], like: Tensor, *args: Hashable) -> Tensor:
+def constant(make: Callable[..., np.ndarray], like: Array, *args: Hashable) -> Array:
     """``make(*args)``, made once, in the type and on the device of `like`. Never change it."""
+    if not is_torch(like):
+        return asarray_like(_made(make, args, real_dtype(like) == np.float64), like)
     # A kept tensor would belong to the transform or the inference mode in which it was made.
     kept = _made(make, args, like.dtype == torch.float64)
     return torch.from_numpy(kept).to(like.device, like.dtype, non_blocking=True)

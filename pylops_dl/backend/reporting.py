@@ -1,11 +1,12 @@
 """How a method says that its input or its result is doubtful."""
 
 import inspect
+import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class QualityWarning(UserWarning):
@@ -14,6 +15,10 @@ class QualityWarning(UserWarning):
 
 class Note(UserWarning):
     """Something that a method did by itself. It is never issued, but a job reports it."""
+
+
+class Finding(UserWarning):
+    """A value that a method found, as JSON. It is never issued, but a job reports it."""
 
 
 class Message(NamedTuple):
@@ -42,6 +47,13 @@ def note(words: str) -> None:
     """Tell a `collected` block, if there is one, in a few words what was done."""
     if (found := _COLLECTED.get()) is not None:
         found.append(Message(words, Note))
+
+
+def report(settings: Mapping[str, Any], names: Iterable[str]) -> None:
+    """Tell a `collected` block, if there is one, those of a result's `settings` that it has."""
+    if (found := _COLLECTED.get()) is not None:
+        values = {name: settings[name] for name in names if settings.get(name) is not None}
+        found.append(Message(json.dumps(values, default=float), Finding))
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from scipy.fft import next_fast_len
 
 from pylops_dl.backend import cpu, pairs
 from pylops_dl.backend.arrays import Array, asarray_like, is_numpy, namespace, pad
-from pylops_dl.backend.checks import check_positive
+from pylops_dl.backend.checks import check_band, check_positive
 
 Side = Literal["left", "right"]
 _DENSE = 1 << 17  # entries of dense matrices that are unpacked at a time
@@ -42,8 +42,7 @@ class Spectrum:
         dt = check_positive("dt", dt)
         if band is None:
             return cls(nfft, 0, nfft // 2 + 1)
-        if np.shape(band) != (2,) or not 0 <= band[0] < band[1]:
-            raise ValueError(f"band must be (fmin, fmax) in Hz, 0 <= fmin < fmax, got {band!r}")
+        check_band(band)
         position = np.arange(nfft // 2 + 1)
         low, high = band[0] * nfft * dt - 1e-9, band[1] * nfft * dt + 1e-9
         bins = position[(position >= low) & (position <= high)]

@@ -35,6 +35,10 @@ def demultiple(
         ),
     ] = None,
     spreading: Annotated[str | None, Option(help="2-D or 3-D.")] = None,
+    water_depth: Annotated[
+        float | None, Option(help="Least depth of the water, in metres.")
+    ] = None,
+    frequency: options.Frequency = None,
 ) -> survey.Job:
     """Remove the free-surface multiples of a marine line.
 
@@ -53,5 +57,7 @@ def demultiple(
         seed=seed,
         skip=None if skip is None else tuple(word.strip() for word in skip.split(",")),
         spreading=spreading,
+        water_depth=water_depth,
+        frequency=frequency,
     )
     return survey.DemultipleJob(file, dx=dx, piece=piece, method=method, **given)

@@ -30,6 +30,7 @@ Sort = Annotated[
 Force = Annotated[bool, Option("--force", help="Replace existing files, but never the input.")]
 Model = Annotated[str | None, Option(metavar="FILE", help="Weights, in place of the shipped ones.")]
 Band = Annotated[str | None, Option(metavar="FMIN,FMAX", help="Frequencies to work in, in Hz.")]
+Frequency = Annotated[float | None, Option(help="Dominant frequency, in Hz.")]
 Niter = Annotated[int | None, Option(min=1, help="Iterations, or steps of the network's fit.")]
 Size = Annotated[str | None, Option(help="Size of the network: compact or paper.")]
 Seed = Annotated[int | None, Option(min=0, help="Seed of the network's fit.")]

@@ -1,7 +1,7 @@
 """What the commands that read a file share: streams, outputs, workers and the closing line."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, redirect_stdout
 from enum import StrEnum
 from functools import partial
@@ -152,6 +152,8 @@ def _live(file: io.TraceFile, traces: Any) -> Any:
 
 def _closing_line(job: Job, outcome: Outcome, output: str) -> str:
     parts = [f"Wrote {output}: {job}", *outcome.notes]
+    if outcome.settings:
+        parts.append(", ".join(f"{name} {_range(each)}" for name, each in outcome.settings.items()))
     if outcome.resumed:
         parts.append(f"{outcome.resumed} of {outcome.pieces} were done before an interruption")
     leakage = "" if outcome.leakage is None else f", leakage {outcome.leakage:.2f}"
@@ -159,3 +161,13 @@ def _closing_line(job: Job, outcome: Outcome, output: str) -> str:
     if outcome.kept is not None:
         parts.append(f"an estimated {outcome.kept:.0%} of the signal's amplitude is kept")
     return "; ".join(parts)
+
+
+def _range(values: Sequence[Any]) -> str:
+    """What was found in the pieces: one value, the least and the most, or the alternatives."""
+    if isinstance(values[0], str):
+        return " or ".join(dict.fromkeys(values))
+    ends = (np.atleast_1d(end(values, axis=0)) for end in (np.min, np.max))
+    return " to ".join(
+        dict.fromkeys(",".join(f"{float(f'{x:.3g}'):g}" for x in end) for end in ends)
+    )

@@ -26,9 +26,11 @@ def descatter(
         float | None, Option(help="Predict each shot from those within so many metres.")
     ] = None,
     velocity: Annotated[float | None, Option(help="Of the surface waves, in m/s.")] = None,
+    frequency: options.Frequency = None,
+    between: Annotated[str | None, Option(help="Predict between sources or receivers.")] = None,
     band: options.Band = None,
     fan: Annotated[
-        bool | None, Option("--fan/--no-fan", help="Sift the result with the learned f-k fan.")
+        bool | None, Option("--fan/--no-fan", help="Follow the match with the learned f-k fan.")
     ] = None,
     min_kept: Annotated[float | None, Option(help="Least share of the signal to keep.")] = None,
     loss: Annotated[str | None, Option(help="mse, or the paper's staged.")] = None,
@@ -45,6 +47,8 @@ def descatter(
     given = options.given(
         aperture=aperture,
         velocity=velocity,
+        frequency=frequency,
+        between=between,
         band=options.numbers("--band", band, 2),
         fan=fan,
         min_kept=min_kept,

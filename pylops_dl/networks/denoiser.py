@@ -1,16 +1,15 @@
 """A denoiser that is told the noise level: Wiener filters in f-k windows, and a U-Net on them."""
 
-import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
-from pylops_dl.backend.matrices import along, constant, lags
-from pylops_dl.backend.windows import TINY, WindowedWiener
+from pylops_dl.backend.windows import TINY
 from pylops_dl.networks.half_rate import doubled, halved
+from pylops_dl.networks.local import cell_mean
 from pylops_dl.networks.unet import ResidualUNet, asinh
 from pylops_dl.networks.weights import Architecture
+from pylops_dl.networks.wiener import WindowedWiener
 
 __all__ = ["DenoisingUNet"]
 
@@ -18,9 +17,7 @@ __all__ = ["DenoisingUNet"]
 _SIZES = {"compact": ((48, 72, 112), (1, 1, 3)), "paper": ((64, 128, 256, 512), (4, 4, 4, 4))}
 #: Traces and samples in the windows of the Wiener filters: for long events, and for short ones.
 _WINDOWS = ((32, 64), (16, 16))
-_CELL = 4  # traces and samples in a cell of the local amplitude
 _FAR = 0.03  # the weight of distant traces in the local amplitude, which counts in a wide gap
-_WIDE = 11  # cells across which those are taken
 _LEAK = 0.5  # of a first estimate's change: the least amplitude, as it leaks into mutes
 _QUIET = 0.02  # an error this far below the local amplitude is as good as none
 
@@ -142,18 +139,3 @@ class DenoisingUNet(Architecture):
             news = doubled(guide - halved(x + total), x.shape[3])
             total = total + news * (weights[-1] + 0.5) * trust
         return x + total * active
-
-
-def cell_mean(x: Tensor, cells: tuple[int, int], far: float = 0.0) -> Tensor:
-    """The mean over so many cells, of the samples that exist, plus `far` times a wider one."""
-    nx, nt = x.shape[2:]
-    padded = functional.pad(x, (0, -nt % _CELL, 0, -nx % _CELL), mode="replicate")
-    coarse = functional.avg_pool2d(padded, _CELL)
-    for axis, count, weight in (2, cells[0], far), (3, cells[1], 0.0):
-        coarse = along(coarse, constant(_boxes, x, coarse.shape[axis], count, weight), axis)
-    return functional.interpolate(coarse, scale_factor=_CELL, mode="bilinear")[..., :nx, :nt]
-
-
-def _boxes(n: int, count: int, far: float) -> np.ndarray:
-    near, wide = (np.abs(lags(n)) <= width // 2 for width in (count, _WIDE))
-    return near / near.sum(1, keepdims=True) + far * wide / wide.sum(1, keepdims=True)

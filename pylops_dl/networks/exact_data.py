@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from pylops_dl.backend.gain import nonzero, rms
-from pylops_dl.networks.denoiser import cell_mean
+from pylops_dl.networks.local import cell_mean
 from pylops_dl.processing.gaps import above_noise
 
 #: Such an inversion errs most where the waves are strong. The variance follows this power of their

@@ -14,10 +14,38 @@ from pylops_dl.backend.recorded import unmasked
 
 
 class Operator(LinearOperator):
-    """A real operator from arrays of shape `dims` to arrays of shape `dimsd`.
+    """The base of our operators, and of yours: a real operator on the arrays of any library.
 
-    Subclasses write `_forward` and its adjoint `_backward` to the array API. They take real, shaped
-    arrays and answer in the same library, device and precision.
+    A subclass writes ``_forward(x)`` and its adjoint ``_backward(y)``, and calls
+    ``super().__init__(dtype=..., dims=..., dimsd=...)``. Each method is given a real array of shape
+    `dims` or `dimsd`, and answers in the same library, device and precision.
+
+    Parameters
+    ----------
+    *args, **kwargs
+        Those of :class:`pylops.LinearOperator`.
+
+    Notes
+    -----
+    The base class flattens and shapes the operands, and takes a complex one part by part. It
+    keeps transposes, powers and products with matrices on the operand's device. If the two methods
+    use only the array API, the operator runs on NumPy, CuPy and torch, and autograd follows it.
+    Keep the arrays that it stores in a :class:`Constant`, and check the adjoint with
+    :func:`pylops.utils.dottest`.
+
+    Examples
+    --------
+    >>> import numpy as np, torch
+    >>> from pylops_dl.operators import Constant, Operator
+    >>> class Mute(Operator):
+    ...     def __init__(self, mask):
+    ...         self._mask = Constant(mask)
+    ...         super().__init__(dtype=mask.dtype, dims=mask.shape, dimsd=mask.shape)
+    ...     def _forward(self, x):
+    ...         return x * self._mask.like(x)
+    ...     _backward = _forward
+    >>> Mute(np.array([0.0, 1.0])) @ torch.tensor([3.0, 4.0])
+    tensor([0., 4.])
     """
 
     def __init_subclass__(cls) -> None:

@@ -82,6 +82,8 @@ class MDC(Convolution):
         usematmul: bool = False,
         prescaled: bool = False,
         name: str = "M",
+        *,
+        _spectrum: Spectrum | None = None,  # of `G`, if that is padded or starts above zero
         **kwargs_fft: Any,
     ) -> None:
         if unknown := sorted(kwargs_fft.keys() - _ENGINE_OPTIONS):
@@ -90,13 +92,13 @@ class MDC(Convolution):
         nt, nv = check_count("nt", nt), check_count("nv", nv)
         if twosided and nt % 2 == 0:
             raise ValueError(f"nt must be odd when twosided=True, got {nt}")
-        if G.shape[0] > nt // 2 + 1:
+        if G.shape[0] > nt // 2 + 1 and not _spectrum:
             raise ValueError(
                 f"G must hold at most nt // 2 + 1 = {nt // 2 + 1} frequencies on its first axis, "
                 f"got shape {tuple(G.shape)}"
             )
         scale = math.sqrt(nt) * check_positive("dt", dt) * check_positive("dr", dr)
-        spectrum = Spectrum(nt, 0, G.shape[0])
+        spectrum = _spectrum or Spectrum(nt, 0, G.shape[0])
         factor = spectrum.delay(-(nt // 2) if twosided else 0) * (1 if prescaled else scale)
         kernel = _scaled(G, factor, conj)
         super().__init__(kernel, spectrum, nv, nt, side="left", time_first=True, name=name)
@@ -144,13 +146,9 @@ class MDC(Convolution):
         _, nr, nt = cube.shape
         nv = nr if nv is None else check_count("nv", nv)
         spectrum = Spectrum.padded(2 * nt - 1, dt, band)
-        factor = np.full(spectrum.count, dt * check_positive("dr", dr), dtype=complex)
-        kernel = _scaled(spectrum.forward(cube), factor, conj)
-        operator = cls.__new__(cls)
-        Convolution.__init__(
-            operator, kernel, spectrum, nv, nt, side="left", time_first=True, name=name
-        )
-        return operator
+        dr = check_positive("dr", dr) / math.sqrt(nt)  # without PyLops' factor
+        G = spectrum.forward(cube)
+        return cls(G, nt, nv, dt, dr, twosided=False, conj=conj, name=name, _spectrum=spectrum)
 
 
 def _scaled(kernel: Array, factor: np.ndarray, conj: bool) -> Array:

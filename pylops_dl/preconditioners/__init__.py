@@ -1,10 +1,12 @@
-"""Networks as PyLops operators, and their Jacobians."""
+"""Networks as PyLops operators, their Jacobians, and the protocol of priors."""
 
+from pylops_dl.preconditioners.adapters import as_prior
 from pylops_dl.preconditioners.decoder import Decoder, ImagePrior
 from pylops_dl.preconditioners.denoiser import Denoiser
 from pylops_dl.preconditioners.jacobian import linearize
 from pylops_dl.preconditioners.network import Network
 from pylops_dl.preconditioners.poststack.enhancer import Enhancer
+from pylops_dl.preconditioners.prior import Prior, Schedule
 from pylops_dl.preconditioners.velocity.filter import VelocityFilter
 from pylops_dl.preconditioners.velocity.upgoing import Upgoing
 
@@ -14,7 +16,10 @@ __all__ = [
     "Enhancer",
     "ImagePrior",
     "Network",
+    "Prior",
+    "Schedule",
     "Upgoing",
     "VelocityFilter",
+    "as_prior",
     "linearize",
 ]

@@ -1,67 +1,27 @@
-"""The base of operators that run a torch module, and so are not linear."""
+"""The base of operators that are not linear."""
 
-import copy
 from typing import Any, NoReturn
 
-import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from pylops_dl.backend import Array, asarray_like, is_complex, to_torch
-from pylops_dl.backend.arrays import lasting
 from pylops_dl.backend.checks import check_array
-from pylops_dl.networks.weights import is_lent
 from pylops_dl.operators.algebra import walk
 from pylops_dl.operators.base import Operator
 
 
 class Nonlinear(Operator):
-    """A frozen copy of `module`, standing in PyLops' algebra with no adjoint.
+    """What stands in PyLops' algebra with no adjoint.
 
     Subclasses write `_apply`, on tensors and differentiably.
     """
 
-    def __init__(
-        self,
-        module: nn.Module,
-        dims: tuple[int, ...],
-        dimsd: tuple[int, ...],
-        dtype: Any,
-        name: str,
-    ) -> None:
-        if not isinstance(module, nn.Module):
-            raise ValueError(f"module must be a torch.nn.Module, got {type(module).__name__}")
-        # To copy a network takes as long as to run it on a small gather.
-        self._network = module if is_lent(module) else _frozen_copy(module)
-        self._placed: dict[tuple[int, torch.device, torch.dtype], nn.Module] = {}
-        super().__init__(dtype=dtype, dims=dims, dimsd=dimsd, name=name)
-
-    @property
-    def module(self) -> nn.Module:
-        """The operator's own copy of the network, in evaluation mode."""
-        if is_lent(self._network):
-            with torch.inference_mode(False):
-                self._network = _frozen_copy(self._network)
-        return self._network
-
-    @module.setter
-    def module(self, module: nn.Module) -> None:
-        self._network = module
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_placed": {}}
-
-    def _module_for(self, x: Tensor, module: nn.Module | None = None) -> nn.Module:
-        """The module, or another that the operator holds, on the device and in the type of `x`."""
-        module, place = self._network if module is None else module, (x.device, x.dtype)
-        if (key := (id(module), *place)) not in self._placed:
-            tensors = [*module.parameters(), *module.buffers()]
-            fits = all((t.device, t.dtype) == place for t in tensors if t.is_floating_point())
-            with lasting(x):
-                self._placed[key] = module if fits else copy.deepcopy(module).to(*place)
-        return self._placed[key]
-
     def _apply(self, x: Tensor) -> Tensor:
         raise NotImplementedError
+
+    def _snapshot(self, like: Tensor) -> "Nonlinear":
+        """The operator as it is now, for tensors `like` this, whatever the user changes later."""
+        return self
 
     def _checked(self, x: Array) -> Tensor:
         return to_torch(check_array(f"the input of {type(self).__name__}", x, operand=True))
@@ -94,10 +54,6 @@ class Nonlinear(Operator):
             "with pylops_dl.preconditioners.linearize(Op, x0), or pass it to a flexible solver: "
             "pylops_dl.solvers.fcgls(Op, y, M=network), fgmres, plug_and_play or latent_inversion."
         )
-
-
-def _frozen_copy(module: nn.Module) -> nn.Module:
-    return copy.deepcopy(module).eval().requires_grad_(False)
 
 
 def is_nonlinear(Op: Any) -> bool:

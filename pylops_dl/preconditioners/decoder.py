@@ -13,11 +13,12 @@ from pylops_dl.backend.tiling import Tiling
 from pylops_dl.networks import weights
 from pylops_dl.networks.image_prior import Hourglass
 from pylops_dl.preconditioners.base import Nonlinear
+from pylops_dl.preconditioners.modules import HoldsModule
 
 __all__ = ["Decoder", "ImagePrior"]
 
 
-class Decoder(Nonlinear):
+class Decoder(HoldsModule, Nonlinear):
     """A generator that builds a section patch by patch, from one latent vector a patch.
 
     The operator maps (patch, \\*latent) to `dimsd`, blending the overlaps.
@@ -58,7 +59,7 @@ class Decoder(Nonlinear):
         self._time_axis, self._panel = _section(dimsd, time_axis)
         module = weights.load(model, default="generator")
         shape = check_dims("latent", getattr(module, "latent", None) if latent is None else latent)
-        super().__init__(module, (1, *shape), tuple(dimsd), dtype, name)
+        self._hold(module)
         probe = torch.zeros(1, *shape)
         patch = self._module_for(probe)(probe).shape
         if len(patch) != 4 or patch[1] != 1:
@@ -66,14 +67,14 @@ class Decoder(Nonlinear):
         overlap = [n // 2 for n in patch[2:]] if overlap is None else overlap
         self._tiling = Tiling(self._panel, patch[2:], overlap)
         self._amplitude = check_positive("amplitude", amplitude)
-        del self.shape
-        self.dims = (len(self._tiling), *shape)
+        dims = (len(self._tiling), *shape)
+        super().__init__(dtype=dtype, dims=dims, dimsd=tuple(dimsd), name=name)
 
     def _start(self) -> np.ndarray:
-        module: Any = self.module
+        module: Any = self._network
         if hasattr(module, "_first_latents") and self.dims[1:] == (module.latent,):
             return np.asarray(module._first_latents(self.dims[0]))
-        return np.random.default_rng(0).standard_normal(self.dims)
+        return np.random.default_rng(0).standard_normal(tuple(self.dims))
 
     def _apply(self, x: Tensor) -> Tensor:
         traces, samples = self._tiling.tile
@@ -81,7 +82,7 @@ class Decoder(Nonlinear):
         return self._amplitude * self._tiling.merge(patches).movedim(-1, self._time_axis)
 
 
-class ImagePrior(Nonlinear):
+class ImagePrior(HoldsModule, Nonlinear):
     """The deep image prior (Ulyanov et al.): an untrained network whose weights are the unknowns.
 
     The operator maps the flat weights to the network's output for a fixed random input. Such a
@@ -108,6 +109,8 @@ class ImagePrior(Nonlinear):
     It is nonlinear and has no adjoint; see :func:`linearize`.
     """
 
+    _swaps_weights = True
+
     def __init__(
         self,
         dimsd: Sequence[int],
@@ -128,10 +131,11 @@ class ImagePrior(Nonlinear):
         self._shapes = {key: value.shape for key, value in module.named_parameters()}
         self._amplitude = check_positive("amplitude", amplitude)
         size = sum(map(math.prod, self._shapes.values()))
-        super().__init__(module, (size,), tuple(dimsd), dtype, name)
+        self._hold(module)
+        super().__init__(dtype=dtype, dims=(size,), dimsd=tuple(dimsd), name=name)
 
     def _start(self) -> Tensor:
-        return torch.cat([value.reshape(-1) for value in self.module.parameters()])
+        return torch.cat([value.reshape(-1) for value in self._network.parameters()])
 
     def _apply(self, x: Tensor) -> Tensor:
         parts = x.split([math.prod(shape) for shape in self._shapes.values()])

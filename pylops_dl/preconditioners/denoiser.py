@@ -17,17 +17,21 @@ from pylops_dl.backend.tiling import even_size, per_axis
 from pylops_dl.networks.denoiser import DenoisingUNet
 from pylops_dl.networks.exact_data import alternating, unevenness, with_thresholds
 from pylops_dl.networks.weights import Model, borrow
-from pylops_dl.preconditioners.network import Network, Pace, Prior
-from pylops_dl.processing.gaps import fill_gaps, live_neighbours
-from pylops_dl.processing.mutes import about_mutes
+from pylops_dl.preconditioners.network import Level, Network
+from pylops_dl.preconditioners.prior import Denoise, Schedule
+from pylops_dl.processing.bad_traces import dead_traces
+from pylops_dl.processing.gaps import fill_gaps
+from pylops_dl.processing.mutes import about_mutes, live_in_gathers
 from pylops_dl.processing.noise import estimate_level
 
 __all__ = ["Denoiser"]
 
 _OVERLAP = 32
-_WAVES = Pace(first=1.5, last=0.025, memory=0.7)
+_WAVES = Schedule(first=1.5, last=0.025, memory=0.7)
 #: Band-limited data show only a small part of an earth model's error.
-_EARTH = Pace(first=10.0, last=0.2, margin=3.0, trust=1.4, effort=4, memory=0.8, noisy_memory=0.8)
+_EARTH = Schedule(
+    first=10.0, last=0.2, margin=3.0, trust=1.4, effort=4, memory=0.8, noisy_memory=0.8
+)
 _FILL_PASSES = 32
 
 
@@ -35,7 +39,8 @@ class Denoiser(Network):
     """Remove random noise from gathers, sections or earth models: the prior of an inversion.
 
     ``Denoiser(dims)(x, noise_level)`` removes noise of that standard deviation, as plug-and-play
-    solvers ask, and at level zero returns `x`. ``Denoiser(dims) @ x`` estimates the level, locally
+    solvers ask, and at level zero returns `x`. The level may be one for each gather, or a map.
+    ``Denoiser(dims) @ x`` estimates the level, locally
     where it varies. Mutes stay zero, and dead traces are filled.
 
     Parameters
@@ -105,34 +110,38 @@ class Denoiser(Network):
         )
         self._panel = ([1, *(n for n in self._others if n > 1)][-1], self._panel[1])
         self._tile = tuple(map(even_size, self._panel, sizes, self._overlap))
+        traces = [axis for axis in range(-len(self.dims), 0) if self.dims[axis] > 1]
+        self._axes = (*[axis for axis in traces if axis != self._time_axis][-1:], self._time_axis)
+        self.schedule = _WAVES if self._of_waves else _EARTH
 
-    @property
-    def _pace(self) -> Pace:  # type: ignore[override]
-        return _WAVES if self._of_waves else _EARTH
-
-    def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
-        if noise_level == 0:
+    def _transform(self, x: Tensor, level: Level) -> Tensor:
+        if isinstance(level, float) and level == 0:
             return x.clone()
-        denoised = partial(self._denoised, noise_level=noise_level)
+        denoised = partial(self._denoised, level=level)
         return about_mutes(denoised, self._live, x) if self._of_waves else denoised(x)
 
-    def _denoised(self, x: Tensor, noise_level: float | None) -> Tensor:
-        if noise_level is None:
+    def _denoised(self, x: Tensor, level: Level) -> Tensor:
+        if level is None:
             return self._tiled(x)
-        level = x.new_full((), noise_level) * (recorded(x) if self._of_waves else 1)
+        level = x.new_ones(()) * level * (recorded(x) if self._of_waves else 1)
         return self._tiled(x, level.expand_as(x), self._missing(x))
 
     def _missing(self, x: Tensor) -> Tensor:
         """One on dead traces."""
-        return ((x == 0).all(-1, keepdim=True) & self._of_waves).to(x.dtype).expand_as(x)
+        return (dead_traces(x) & self._of_waves).to(x.dtype).expand_as(x)
 
-    def _first_guess(self, x: Array) -> Array | None:
+    def first_guess(self, x: Array) -> Array | None:
+        """`x` with its dead traces filled, however wide the gaps; ``None`` if it has none."""
         gathers = self._gathers(to_torch(x))
         if not (missing := self._missing(gathers)).any():
             return None
-        return self._flattened(self._tiled(gathers, 0 * gathers, missing), x)
+        return self._like(self._tiled(gathers, 0 * gathers, missing), x)
 
-    def _as_prior(self, seen: Array) -> Prior:
+    def for_inversion(self, seen: Array) -> Denoise:
+        """The denoiser without mutes, which mirrors every second pass.
+
+        Under a map of levels, thresholds in f-k windows make three tenths of its estimate.
+        """
         passes = (
             itertools.count() if isinstance(self._network, DenoisingUNet) else itertools.repeat(0)
         )
@@ -147,14 +156,15 @@ class Denoiser(Network):
             y = alternating(self._tiled, gathers, levels, number)
             if is_array(level):
                 y = with_thresholds(y, gathers, levels, number)
-            return self._flattened(y, x)
+            return self._like(y, x)
 
         return denoise
 
-    def _unevenness(self, x: Array) -> Array | None:
+    def level_factors(self, x: Array) -> Array | None:
+        """For wavefields, factors that are higher where the waves are strong."""
         if not (self._of_waves and isinstance(self._network, DenoisingUNet)):
             return None
-        return self._flattened(unevenness(self._gathers(to_torch(x))), x)
+        return self._like(unevenness(self._gathers(to_torch(x))), x)
 
     def _scale(self, tiles: Tensor) -> Tensor:
         if self._of_waves:
@@ -180,5 +190,4 @@ class Denoiser(Network):
 
     def _live(self, x: Tensor) -> Tensor:
         """False in mutes and in wide gaps."""
-        before, after = live_neighbours(dead := (x == 0).all(-1, keepdim=True))
-        return recorded(x) | (dead & (after - before - 1 <= self._max_gap))
+        return live_in_gathers(x, self._max_gap)

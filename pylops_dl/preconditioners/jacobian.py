@@ -1,26 +1,21 @@
 """The Jacobian of a network, or of any expression that holds networks."""
 
-import copy
 import threading
-from functools import reduce
-from itertools import accumulate, pairwise
-from operator import add
 from typing import Any
 
-import pylops
 import torch
 from pylops import LinearOperator
-from pylops import linearoperator as composites
-from pylops.basicoperators.block import _Block
 from torch import Tensor
 from torch.nn.attention import SDPBackend, sdpa_kernel
 
-from pylops_dl.backend import Array, asarray_like, namespace, numpy_dtype, to_torch
+from pylops_dl.backend import Array, asarray_like, numpy_dtype, to_torch
 from pylops_dl.backend.checks import check_vector
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.operators.algebra import apply
 from pylops_dl.operators.base import Operator
-from pylops_dl.preconditioners.base import Nonlinear, is_nonlinear
+from pylops_dl.preconditioners.base import Nonlinear
+from pylops_dl.preconditioners.composite import CompositePrior
+from pylops_dl.preconditioners.expressions import traverse
 
 __all__ = ["linearize"]
 
@@ -65,47 +60,24 @@ def linearize(Op: LinearOperator, x0: Array) -> LinearOperator:
 
 def expand(Op: Any, x: Array) -> tuple[LinearOperator, Array]:
     """The Jacobian of `Op` at flat `x`, and its value there."""
-    if isinstance(Op, Nonlinear):
-        jacobian = _Jacobian(Op, x)
-        return jacobian, jacobian.value(x)
-    if not is_nonlinear(Op):
-        return Op, apply(Op, x)
-    xp = namespace(x)
-    J = copy.copy(Op)  # the same expression and dims, with its parts replaced below
-    if isinstance(Op, composites._ProductLinearOperator):
-        inner, x = expand(Op.args[1], x)
-        outer, y = expand(Op.args[0], x)
-        J.args = (outer, inner)
-    elif isinstance(Op, composites._SumLinearOperator):
-        J.args, terms = zip(*(expand(term, x) for term in Op.args), strict=True)
-        y = reduce(add, terms)
-    elif isinstance(Op, composites._ScaledLinearOperator):
-        scaled, y = expand(Op.args[0], x)
-        J.args, y = (scaled, Op.args[1]), asarray_like(y * Op.args[1], x)
-    elif isinstance(Op, composites._PowerLinearOperator):
-        base, power = Op.args
-        return expand(reduce(LinearOperator.dot, [base] * power), x) if power else (Op, x)
-    elif isinstance(Op, pylops.VStack | pylops.HStack | pylops.BlockDiag):
-        edges = pairwise(accumulate((part.shape[1] for part in Op.ops), initial=0))
-        inputs = (x if isinstance(Op, pylops.VStack) else x[a:b] for a, b in edges)
-        J.ops, terms = zip(*map(expand, Op.ops, inputs), strict=True)
-        y = reduce(add, terms) if isinstance(Op, pylops.HStack) else xp.concat(terms)
-    elif type(Op) is LinearOperator or isinstance(Op, _Block):
-        J.Op, y = expand(Op.Op, x)
-    else:
-        raise ValueError(
-            "Op must hold its networks in products, sums, scalings, powers or stacks, "
-            f"got one inside {type(Op).__name__.lstrip('_')}"
-        )
-    return J, y
+    return traverse(Op, x, _linearized)
+
+
+def _linearized(part: Any, x: Array) -> tuple[LinearOperator, Array]:
+    if isinstance(part, CompositePrior):
+        return expand(part.expression, x)
+    if not isinstance(part, Nonlinear):
+        return part, apply(part, x)
+    jacobian = _Jacobian(part, x)
+    return jacobian, jacobian.value(x)
 
 
 class _Jacobian(Operator):
     """One network's Jacobian: forward-mode differentiation, and reverse mode for the adjoint."""
 
     def __init__(self, network: Nonlinear, x0: Array) -> None:
-        self._network = network
         self._x0 = network._checked(x0).detach().reshape(network.dims).clone()
+        self._network = network._snapshot(self._x0)
         self._graph: tuple[Tensor, Tensor] | None = None
         super().__init__(dtype=numpy_dtype(x0), dims=network.dims, dimsd=network.dimsd, name="J")
 
@@ -127,9 +99,9 @@ class _Jacobian(Operator):
 
     def _forward(self, x: Array) -> Array:
         tangent = to_torch(x)
-        self._network._module_for(tangent)  # a module cannot be moved inside a transform
+        network = self._network._snapshot(tangent)
         with _DIFFERENTIATING, sdpa_kernel(SDPBackend.MATH):  # fused attention has no forward mode
-            result = torch.func.jvp(self._network._apply, (self._x0.to(tangent),), (tangent,))
+            result = torch.func.jvp(network._apply, (self._x0.to(tangent),), (tangent,))
         return asarray_like(result[1], x)
 
     def _backward(self, y: Array) -> Array:

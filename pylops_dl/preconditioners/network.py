@@ -1,17 +1,19 @@
 """Any torch module as a PyLops operator."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 from torch.utils.checkpoint import checkpoint
 
-from pylops_dl.backend import Array, asarray_like, namespace, to_torch
+from pylops_dl.backend import Array, asarray_like, to_torch
+from pylops_dl.backend.arrays import is_torch
 from pylops_dl.backend.checks import (
     check_axis,
     check_choice,
@@ -21,40 +23,24 @@ from pylops_dl.backend.checks import (
     check_vector,
 )
 from pylops_dl.backend.devices import follows_device
-from pylops_dl.backend.gain import nonzero, rms
+from pylops_dl.backend.gain import nonzero, peak, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import MERGES, Tiling, cropped, per_axis
-from pylops_dl.preconditioners.base import Nonlinear
+from pylops_dl.preconditioners.modules import HoldsModule, level_argument
+from pylops_dl.preconditioners.prior import Denoise, Prior, Schedule, check_level
+from pylops_dl.processing.noise import estimate_level, typical_level
 
 __all__ = ["Network"]
 
-#: A denoiser of flat arrays, called with the noise level.
-Prior = Callable[[Array, Any], Array]
+#: None if it is not known, a number, or a map in the shape of the gathers.
+Level = Tensor | float | None
 
 _BYTES_PER_SAMPLE = 1024  # assumed for the activations of a module that does not state its own
 _MASK_SAMPLES = 2**19
+_LEAST_LEVEL = 0.05  # of a map's highest: to even out a lower one would amplify without bound
 
 
-class Pace(NamedTuple):
-    """The noise levels that suit a prior in plug-and-play."""
-
-    #: The first level and the last, as shares of the RMS amplitude of the back-projected data.
-    first: float
-    last: float
-    #: If the data are noisy, the last level is this many times their noise.
-    margin: float = 1.0
-    #: The weight of noisy data, over what their noise alone would give them.
-    trust: float = 1.0
-    #: How many times as hard as usual the data are fitted in each iteration.
-    effort: int = 1
-    #: The share of ADMM's dual variable that lasts to the next iteration, if the data are exact.
-    #: Below one, detail that the prior keeps taking out does not pile up in it.
-    memory: float = 1.0
-    #: The same, if they are noisy.
-    noisy_memory: float = 1.0
-
-
-class Network(Nonlinear):
+class Network(HoldsModule, Prior):
     """A torch module as an operator, for data of any size and amplitude.
 
     The data are cut into overlapping tiles. Each is divided by its RMS amplitude, padded to a size
@@ -65,7 +51,9 @@ class Network(Nonlinear):
     ----------
     module
         Maps (batch, 1, trace, time) to the same shape. The operator keeps a frozen copy, and runs
-        it on the device and in the precision of each input.
+        it on the device and in the precision of each input. A module that takes a second argument,
+        as in ``module(x, sigma)``, is given the noise level of each tile, (batch, 1, 1, 1), scaled
+        as the tile is. If it needs one and none is known, that is estimated.
     dims
         Shape of the data, (..., trace, time). Leading axes are a batch.
     tile
@@ -89,6 +77,9 @@ class Network(Nonlinear):
         Axes that the module sees: 1 for traces, 2 for gathers, 3 for cubes.
     time_axis
         The axis of `dims` that is time. Of the others, the last is the traces.
+    trainable
+        Run `module` itself, in its own mode, device and precision, so that the gradients of tensors
+        reach its weights.
     dtype
         The type that PyLops' solvers give their work arrays.
     name
@@ -102,8 +93,6 @@ class Network(Nonlinear):
 
     #: Traces on either side that `_live` looks at.
     _mute_reach = 0
-    #: For a network that follows the level that it is told, the levels that suit it.
-    _pace: Pace | None = None
 
     def __init__(
         self,
@@ -119,17 +108,23 @@ class Network(Nonlinear):
         max_memory: float = 2**28,
         ndim: int = 2,
         time_axis: int = -1,
+        trainable: bool = False,
         dtype: Any = "float32",
         name: str = "N",
     ) -> None:
         self._ndim = check_choice("ndim", ndim, (1, 2, 3))
         dims = check_dims("dims", dims, min_ndim=ndim)
-        super().__init__(module, dims, dims, dtype, name)
+        super().__init__(dims, dtype=dtype, name=name)
+        self._hold(module, trainable)
+        self._level_argument = level_argument(module)
+        self.schedule = None if self._level_argument is None else Schedule()
         self._time_axis = check_axis("time_axis", time_axis, len(dims))
         self._others = list(dims)
         nt = self._others.pop(self._time_axis)
         #: The axes that the module sees, with time last.
         self._panel = (*self._others, nt)[-ndim:]
+        others = [axis for axis in range(-len(dims), 0) if axis != self._time_axis]
+        self._axes = (*others, self._time_axis)[-ndim:]
         self._merge = check_choice("merge", merge, MERGES)
         self._normalize, self._keep_mutes = normalize, keep_mutes
         self._multiple = check_count(
@@ -145,40 +140,38 @@ class Network(Nonlinear):
         Tiling(self._panel, self._tile, self._overlap)  # refuse a bad overlap now
 
     @follows_device
-    def __call__(self, x: Array, noise_level: float | None = None) -> Array:
+    def __call__(self, x: Array, noise_level: Any = None) -> Array:
         """Apply the network to `x`, flat or shaped, as PyProximal calls a denoiser.
 
-        `noise_level` is the standard deviation of the noise, in the units of `x`. Networks that
-        take none ignore it. The result has the shape, type, device and precision of `x`.
+        `noise_level` is the standard deviation of the noise, in the units of `x`: a number, one for
+        each gather, or a map that broadcasts to `dims`. Networks that take none ignore it. The
+        result has the shape, type, device and precision of `x`.
         """
         flat = check_vector("x", x, self.dims, allow_complex=False, operand=True)
-        return namespace(flat).reshape(self._call(flat, noise_level), x.shape)
+        given = to_torch(flat)
+        level = check_level(noise_level, self.dims, self._axes, given)
+        with torch.set_grad_enabled(torch.is_grad_enabled() and is_torch(flat)):
+            return asarray_like(self._apply(given, level).reshape(x.shape), flat)
 
-    def _call(self, x: Array, noise_level: float | None = None) -> Array:
-        """`__call__` on an array that has been checked. The result has shape `dimsd`."""
-        if noise_level is not None:
-            noise_level = check_positive("noise_level", noise_level, allow_zero=True)
-        return asarray_like(self._apply(to_torch(x), noise_level), x)
+    def for_inversion(self, seen: Array) -> Denoise:
+        """The operator; without its mutes if it takes a level, so that it can fill gaps."""
+        if self._level_argument is None:
+            return self.__call__
+        filling = copy.copy(self)
+        filling._keep_mutes = False
+        return filling.__call__
 
-    def _as_prior(self, seen: Array) -> Prior:
-        """The denoiser for an inversion whose data constrain the flat samples `seen`."""
-        return self.__call__
+    def estimate_noise(self, x: Array) -> float:
+        """The typical noise level of `x`, with any noise that is in the signal's own band."""
+        return typical_level(self._gathers(to_torch(x)), band_limited=True)
 
-    def _first_guess(self, x: Array) -> Array | None:
-        """A better start for an inversion than flat `x`, if the network knows one."""
-        return None
+    def _forward(self, x: Array) -> Array:
+        with torch.set_grad_enabled(torch.is_grad_enabled() and is_torch(x)):
+            return asarray_like(self._apply(self._checked(x)), x)
 
-    def _unevenness(self, x: Array) -> Array | None:
-        """Factors on the level at each sample of the flat estimate `x`, if the prior takes them."""
-        return None
-
-    def _linear_prior(self) -> Callable[[Array], Array] | None:
-        """A symmetric filter that makes flat white noise look like a model, if there is one."""
-        return None
-
-    def _apply(self, x: Tensor, noise_level: float | None = None) -> Tensor:
+    def _apply(self, x: Tensor, level: Level = None) -> Tensor:
         x = self._gathers(x)
-        y = self._transform(x, noise_level)
+        y = self._transform(x, self._gathers(level) if isinstance(level, Tensor) else level)
         return self._ungathered(self._muted(y, x) if self._keep_mutes else y)
 
     def _gathers(self, x: Tensor) -> Tensor:
@@ -189,9 +182,9 @@ class Network(Nonlinear):
         """The inverse of `_gathers`, in the shape `dims`."""
         return y.reshape(*self._others, -1).movedim(-1, self._time_axis).contiguous()
 
-    def _flattened(self, gathers: Tensor, like: Array) -> Array:
-        """(batch, trace, time) as a flat array in the library of `like`."""
-        return asarray_like(self._ungathered(gathers).reshape(-1), like)
+    def _like(self, gathers: Tensor, like: Array) -> Array:
+        """(batch, trace, time) in the shape `dims` and the library of `like`."""
+        return asarray_like(self._ungathered(gathers), like)
 
     def _muted(self, y: Tensor, x: Tensor) -> Tensor:
         """Zero `y` in the mutes of `x`, some traces at a time so that the masks stay small."""
@@ -205,9 +198,18 @@ class Network(Nonlinear):
             y[g : g + gathers, start : start + traces] *= live[:, start - first :][:, :traces]
         return y
 
-    def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
+    def _transform(self, x: Tensor, level: Level) -> Tensor:
         """What the operator does to whole gathers, (batch, trace, time)."""
-        return self._tiled(x)
+        return self._at_level(x, None if self._level_argument is None else level)
+
+    def _at_level(self, x: Tensor, level: Level) -> Tensor:
+        """Run a module that takes one level a tile. Under a map, the noise is first made even."""
+        if not isinstance(level, Tensor):
+            return self._tiled(x, *([] if level is None else [x.new_full((), level).expand_as(x)]))
+        highest = peak(level, tuple(range(1, x.ndim)))
+        share = torch.where(x == 0, 1, level / nonzero(highest))
+        gain = share.clamp(min=_LEAST_LEVEL)
+        return x.lerp(self._tiled(x / gain, highest.expand_as(x)) * gain, share / gain)
 
     def _live(self, x: Tensor) -> Tensor:
         """False where the output is to be zero."""
@@ -222,8 +224,10 @@ class Network(Nonlinear):
         _spare_page_faults()
         tiling = self._tiling(fields[0].shape)
         batch = max(1, self._max_samples // math.prod(tiling.tile))
-        run: Callable[[Tensor], Tensor] = self._run
-        if batch < len(tiling) and fields[0].requires_grad:
+        module = self._network if self._trainable else self._module_for(fields[0])
+        run: Callable[[Tensor], Tensor] = partial(self._run, module)
+        learning = self._trainable and torch.is_grad_enabled()
+        if batch < len(tiling) and (fields[0].requires_grad or learning):
             run = partial(checkpoint, run, use_reentrant=False)  # the cap holds backwards too
 
         def tiles() -> Iterator[Tensor]:
@@ -233,13 +237,14 @@ class Network(Nonlinear):
 
         return tiling.merge(tiles(), self._merge)
 
-    def _run(self, tiles: Tensor) -> Tensor:
+    def _run(self, module: nn.Module, tiles: Tensor) -> Tensor:
         """Normalise, pad and predict a batch of tiles, (batch, channel, trace, time)."""
         sizes = tiles.shape[2:]
         scale = self._scale(tiles) if self._normalize else tiles.new_ones(())
         widths = [width for n in reversed(sizes) for width in (0, -n % self._multiple)]
         padded = functional.pad(tiles / nonzero(scale), widths)
-        out = self._predict(self._module_for(tiles), padded)
+        home = next(module.parameters(), padded) if self._trainable else padded
+        out = self._predict(module, padded.to(home.device, home.dtype)).to(padded)
         if out.shape != (expected := (len(tiles), 1, *padded.shape[2:])):
             raise ValueError(
                 f"module must return shape {expected}, got {tuple(out.shape)}; "
@@ -253,8 +258,18 @@ class Network(Nonlinear):
         return rms(data, axes) / nonzero((data != 0).to(data.dtype).mean(axes, keepdim=True)).sqrt()
 
     def _predict(self, module: nn.Module, tiles: Tensor) -> Tensor:
-        """Call the module on normalised, padded tiles."""
-        return module(tiles)
+        """Call the module on normalised, padded tiles. A second channel holds their level."""
+        x, argument = tiles[:, :1], self._level_argument
+        if argument is None or (tiles.shape[1] == 1 and argument.default is not argument.empty):
+            return module(x)
+        if tiles.shape[1] > 1:
+            levels = tiles[:, 1].flatten(1)[:, 0]
+        else:
+            gathers = x.reshape(-1, 1, *(1, *x.shape[2:])[-2:])
+            levels = estimate_level(gathers).reshape(len(x), -1).median(1).values
+        if argument.annotation in (float, "float"):
+            return torch.cat([*map(module, x.split(1), levels.tolist())])
+        return module(x, levels.reshape(-1, *(1,) * (x.ndim - 1)))
 
 
 @cache

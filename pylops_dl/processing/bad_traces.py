@@ -1,18 +1,31 @@
-"""Finding bad traces, and sharpening a first estimate of them by kriging."""
+"""Traces that hold no data: zeros, a constant, or a copy of another."""
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from pylops_dl.backend.devices import on_host, perhaps
-from pylops_dl.backend.tiling import Tiling
-from pylops_dl.processing.mutes import ROUNDING, is_constant
+from pylops_dl.backend import Array, namespace, to_numpy
 
-_WINDOW = (48, 32)  # traces and samples over which the spectrum is taken as stationary
-_NUGGET = 1e-3  # the share of the power that is assumed to be uncorrelated between traces
-_LAG = 24  # traces beyond which the measured correlation is distrusted
-_PASSES = 2
+ROUNDING = 1e-4  # of a trace's peak: samples closer than this count as equal
+
+
+def dead_traces(x: Array) -> Array:
+    """True, (..., trace, 1), for the traces that are all zeros."""
+    xp = namespace(x)
+    return (xp.max(x, axis=-1, keepdims=True) == 0) & (xp.min(x, axis=-1, keepdims=True) == 0)
+
+
+def live(x: Array) -> np.ndarray:
+    """Which of the traces, (..., trace), are not dead, on the host."""
+    return ~to_numpy(dead_traces(x))[..., 0]
+
+
+def is_constant(x: Tensor, rounding: float = ROUNDING) -> Tensor:
+    """True for each trace that holds one value, but for `rounding`."""
+    high, low = x.amax(-1), x.amin(-1)
+    return high - low <= rounding * torch.maximum(high, -low) if rounding else high == low
 
 
 def overwritten_traces(x: Tensor) -> Tensor:
@@ -43,52 +56,3 @@ def plateaus(x: Tensor, windows: Sequence[slice]) -> Iterator[tuple[slice, Tenso
     data = ~constant | constant.all(-1, keepdim=True)
     for window in windows:
         yield window, data & is_constant(x[..., window]) & (x[..., window.start] != 0)
-
-
-def krige(estimate: Tensor, bad: Tensor) -> Tensor:
-    r"""Re-estimate the `bad` traces of a section (trace, time) of about unit amplitude.
-
-    In each window and at each frequency, the f-k spectrum of `estimate` gives the covariance
-    :math:`C` between traces. The bad traces :math:`b` then follow from the good ones :math:`g`
-    as :math:`C_{bg} (C_{gg} + \epsilon I)^{-1} x_g`, which honours the local dips.
-    """
-    if not perhaps(bad):
-        return estimate
-    tiling = Tiling(estimate.shape, _WINDOW, [n // 2 for n in _WINDOW])
-    good = ~torch.stack([bad[traces] for traces, _ in tiling.slices])
-    mixed = good.any(1) & ~good.all(1)
-    # To choose the windows on a GPU would stall it.
-    chosen = mixed.nonzero()[:, 0] if on_host(bad) else torch.arange(len(good), device=bad.device)
-    for _ in range(_PASSES if len(chosen) else 0):
-        windows = tiling.split(estimate)
-        some = windows[chosen]
-        some = torch.where(mixed[chosen, None, None], _predict(some, good[chosen]), some)
-        windows = windows.index_copy(0, chosen, some)
-        estimate = torch.where(bad[:, None], tiling.merge(windows.unbind()), estimate)
-    return estimate
-
-
-def _predict(windows: Tensor, good: Tensor) -> Tensor:
-    mean = windows.mean((1, 2), keepdim=True)
-    windows = windows - mean
-    covariance = _covariance(windows)
-    weight = good[:, None].to(windows.dtype)
-    system = covariance * (weight[..., None] * weight[..., None, :])
-    system = system + torch.diag_embed(1 - (1 - _NUGGET) * weight)
-    known = torch.fft.rfft(windows).mT * weight
-    predicted = (covariance * torch.linalg.solve_ex(system, known).result[..., None, :]).sum(-1)
-    return torch.fft.irfft(predicted.mT, windows.shape[2]) + mean
-
-
-def _covariance(windows: Tensor) -> Tensor:
-    """The correlation between traces, (window, frequency, trace, trace)."""
-    nx, nt = windows.shape[1:]
-    x, t = (torch.arange(n, device=windows.device) for n in (nx, nt))
-    across, along = (torch.sin(torch.pi * (i.to(windows.dtype) + 0.5) / len(i)) for i in (x, t))
-    spectrum = torch.fft.rfft2(windows * across[:, None] * along, (2 * nx, nt)).mT
-    power = spectrum.real**2 + spectrum.imag**2 + 1e-10
-    beside = torch.cat([power[:, :1], power, power[:, -1:]], 1)
-    power = power + (beside[:, :-2] + beside[:, 2:]) / 2
-    lags = x[:, None] - x
-    correlation = torch.fft.ifft(power / power.mean(2, keepdim=True))[..., lags]
-    return correlation * torch.exp(-((lags.to(windows.dtype) / _LAG) ** 2) / 2)

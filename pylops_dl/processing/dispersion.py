@@ -2,17 +2,28 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from torch import Tensor
 
-from pylops_dl.backend import to_numpy
+from pylops_dl.backend import Array, asarray_like, to_numpy, to_torch
+from pylops_dl.backend.checks import (
+    broadcasts,
+    check_array,
+    check_dt,
+    check_positive,
+    check_velocity,
+)
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.gain import nonzero
+from pylops_dl.backend.grid import spacing
+from pylops_dl.backend.recorded import unmasked
 from pylops_dl.backend.spectral import Spectrum
-from pylops_dl.operators.scattering.stations import spacing
-from pylops_dl.solvers.results import Dispersion
+from pylops_dl.processing.gains import trace_levels
+
+__all__ = ["Dispersion", "scan_dispersion"]
 
 VELOCITIES = np.geomspace(50, 4000, 180)  # m/s
 #: Without these, flat events would be taken for their slow aliases.
@@ -27,6 +38,30 @@ _TO_SPEAK_OF = 0.02  # the least share of the energy in surface waves that are w
 _ONSET = 0.03  # of a trace's peak
 _FADED = 0.01  # of the waves' power at their dominant frequency, at the ends of their band
 _STRAY = 3  # velocities by which the curve may move from one frequency to the next
+
+
+class Dispersion(NamedTuple):
+    """A phase-shift scan of a land line, and the surface waves in it. What is not there is None."""
+
+    #: The scan's axes, in Hz and m/s.
+    frequencies: np.ndarray
+    velocities: np.ndarray
+    #: The share of a frequency's energy that moves out at a velocity, (velocity, frequency).
+    image: np.ndarray
+    #: The surface waves' phase velocity at each frequency, or NaN.
+    curve: np.ndarray
+    #: Their dominant frequency, their phase velocity there, and the ends of the curve in Hz.
+    frequency: float | None
+    velocity: float | None
+    band: tuple[float, float] | None
+    #: The apparent velocity of the first arrivals near the sources.
+    first_arrivals: float | None
+
+    def phase_velocity(self, frequencies: np.ndarray) -> np.ndarray:
+        """The curve at any `frequencies`. Beyond its band it stays as it is at the ends."""
+        if not (seen := np.isfinite(self.curve)).any():
+            return np.full(len(frequencies), self.velocity or np.nan)
+        return np.asarray(np.interp(frequencies, self.frequencies[seen], self.curve[seen]))
 
 
 class _Side(NamedTuple):
@@ -49,13 +84,13 @@ class _Scan(NamedTuple):
         return np.asarray(self.semblance > _COHERENT * self.chance)
 
 
-def some_shots(data: Tensor) -> np.ndarray:
+def _some_shots(data: Tensor) -> np.ndarray:
     """About eight live shots, spread along the line."""
     live = np.flatnonzero(to_numpy((data != 0).any((1, 2))))
     return live[len(live) // 16 :: max(1, len(live) // 8)]
 
 
-def dominant_frequency(data: Tensor, dt: float) -> float:
+def _dominant_frequency(data: Tensor, dt: float) -> float:
     """The frequency, in Hz, below which half of the power lies."""
     spectrum = Spectrum.padded(2 * data.shape[-1])
     power = sum(spectrum.forward(shot - shot.mean(-1, True)).abs().square().sum(1) for shot in data)
@@ -63,13 +98,13 @@ def dominant_frequency(data: Tensor, dt: float) -> float:
     return float(spectrum.frequencies(dt)[max(1, np.searchsorted(total, total[-1] / 2))])
 
 
-def dominant_velocity(data: Tensor, dt: float, offsets: np.ndarray, frequency: float) -> float:
+def _dominant_velocity(data: Tensor, dt: float, offsets: np.ndarray, frequency: float) -> float:
     """The phase velocity, in m/s, of the strongest slant stack round `frequency`."""
     spectrum = Spectrum.padded(2 * data.shape[-1], dt, (0.7 * frequency, 1.4 * frequency))
     stride = math.ceil(spectrum.count / 12)
     f, velocities = spectrum.frequencies(dt)[::stride], np.append(VELOCITIES, _FLAT)
     power = np.zeros(len(velocities))
-    for shot in some_shots(data):
+    for shot in _some_shots(data):
         distances = np.abs(offsets[shot])
         near = np.argsort(distances)[: min(32, np.isfinite(distances).sum())]
         spectra = to_numpy(spectrum.forward(data[shot, near])[::stride])
@@ -77,20 +112,76 @@ def dominant_velocity(data: Tensor, dt: float, offsets: np.ndarray, frequency: f
     return float(velocities[power.argmax()])
 
 
-def find(
-    data: Tensor, dt: float, offsets: np.ndarray, frequency: float, velocity: float | None = None
+@follows_device
+def scan_dispersion(
+    data: Array,
+    dt: float,
+    offsets: Any,
+    *,
+    velocity: float | None = None,
+    frequency: float | None = None,
 ) -> Dispersion:
-    """The dispersion of a line whose power centres on `frequency`.
+    """Find the surface waves of land shots in a phase-shift scan of the traces near the source.
 
     The strongest waves are taken for the surface waves, unless they are the first arrivals or the
-    guided waves behind those. Then slower ones are sought. A `velocity` that is given is believed.
+    guided waves behind those. Then slower ones are sought.
+
+    Parameters
+    ----------
+    data
+        One shot, (receiver, time), or several, (shot, receiver, time), as they were recorded.
+    dt
+        Sampling interval in seconds.
+    offsets
+        Signed offsets in metres, (receiver) or (shot, receiver). NaN marks a missing trace.
+    velocity
+        The surface waves' phase velocity in m/s, if it is known. It is believed.
+    frequency
+        Their dominant frequency in Hz; by default that of the data.
+
+    Returns
+    -------
+    Dispersion
+        The scan and the curve. Its ``velocity`` is ``None`` if there are no surface waves to speak
+        of. :func:`pylops_dl.plotting.dispersion` draws it.
+
+    Examples
+    --------
+    >>> import pylops_dl as pdl
+    >>> line = pdl.synthetics.land_line(8, 32, 128)
+    >>> waves = pdl.processing.scan_dispersion(line.data[0], line.dt, line.rx - line.sx[0])
+    >>> 500 < waves.velocity < 900
+    True
     """
-    strongest = velocity or dominant_velocity(data, dt, offsets, frequency)
+    data = check_array(
+        "data", unmasked(data), min_ndim=2, axes="(..., receiver, time)", detach=True
+    )
+    dt, offsets = check_dt(dt), to_numpy(offsets).astype(float)
+    if not (offsets.ndim and broadcasts(offsets.shape, shape := tuple(data.shape[:-1]))):
+        raise ValueError(
+            f"offsets must have one value a trace of {tuple(data.shape)}, got shape {offsets.shape}"
+        )
+    offsets = np.broadcast_to(offsets, shape).reshape(-1, shape[-1])
+    shots = to_torch(data).reshape(*offsets.shape, -1)
+    shots = shots * asarray_like(np.isfinite(offsets)[..., None], shots)
+    shots = shots / trace_levels(shots)
+    if frequency is None:
+        frequency = _dominant_frequency(shots, dt)
+    velocity = None if velocity is None else check_velocity("velocity", velocity)
+    return _found(shots, dt, offsets, check_positive("frequency", frequency), velocity)
+
+
+def _found(
+    data: Tensor, dt: float, offsets: np.ndarray, frequency: float, velocity: float | None
+) -> Dispersion:
+    strongest = velocity or _dominant_velocity(data, dt, offsets, frequency)
     sides = list(_sides(data, offsets))
     scan = _scan(sides, dt, data.shape[-1], frequency)
     first = _first_arrivals(sides, dt)
     found = _described(scan, frequency, strongest, first)
-    if velocity or not sides:  # Too few traces cannot prove the strongest waves wrong.
+    if velocity or (
+        not sides and data.any()
+    ):  # Too few traces cannot prove the strongest waves wrong.
         return found
     body_wave = strongest > FASTEST or strongest > max(_WATER, _SLOWER * first)
     if strongest > _SLOWER * first or body_wave:
@@ -106,7 +197,7 @@ def find(
 
 
 def _sides(data: Tensor, offsets: np.ndarray) -> Iterator[_Side]:
-    for shot in some_shots(data):
+    for shot in _some_shots(data):
         live = to_numpy((data[shot] != 0).any(-1))
         for distances in offsets[shot], -offsets[shot]:
             order = np.argsort(distances)

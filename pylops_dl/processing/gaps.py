@@ -1,20 +1,90 @@
-"""Thresholds in f-k windows: a first guess at missing traces, and a filter of crosstalk."""
+"""Missing traces, filled from their neighbours: linearly, or by thresholds in f-k windows."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from pylops_dl.backend import Array, asarray_like, to_torch
+from pylops_dl.backend.checks import check_choice, check_count, check_gathers, check_mask
+from pylops_dl.backend.devices import follows_device, perhaps
+from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.windows import TINY, Windows, power
+from pylops_dl.processing.bad_traces import dead_traces
+from pylops_dl.processing.kriging import krige
+
+__all__ = ["fill_traces"]
 
 _WINDOW = (32, 64)
 #: The first and last threshold, as shares of a window's peak power.
 _THRESHOLDS = (0.3, 5e-4)
+_METHODS = ("fk", "linear", "kriging")
 _MOMENTUM = 0.7
 _SHIFT = (5, 7)  # traces and samples by which the windows move at each pass, to hide their edges
+
+
+@follows_device
+def fill_traces(data: Array, missing: Any = None, *, method: str = "fk", niter: int = 12) -> Array:
+    """Fill the dead or missing traces of evenly spaced gathers.
+
+    Parameters
+    ----------
+    data
+        Gathers or sections, (..., trace, time).
+    missing
+        Booleans, (..., trace): the traces to replace, besides those that are all zeros.
+    method
+        ``"fk"`` keeps the strongest coefficients in f-k windows, and follows steep and aliased
+        events. ``"linear"`` blends the nearest live traces. ``"kriging"`` starts from that, and
+        refines it along the local dips, which suits a stack.
+    niter
+        Passes of ``"fk"``.
+
+    Returns
+    -------
+    array
+        `data` with those traces filled. The others are unchanged.
+
+    Examples
+    --------
+    >>> import pylops_dl as pdl
+    >>> gather = pdl.synthetics.vsp(48, 128).data
+    >>> holed = gather.copy()
+    >>> holed[[7, 20, 21]] = 0
+    >>> pdl.metrics.snr(gather[20], pdl.processing.fill_traces(holed)[20]) > 10
+    True
+    """
+    data = check_gathers("data", data)
+    method, niter = check_choice("method", method, _METHODS), check_count("niter", niter)
+    x = to_torch(data)
+    dead = dead_traces(x)
+    if missing is not None:
+        dead = dead | asarray_like(check_mask("missing", missing, x.shape[:-1]), x)[..., None]
+    if not perhaps(dead):
+        return 1 * data
+    x, dead = (a.reshape(-1, 1, *a.shape[-2:]) for a in (x.masked_fill(dead, 0), dead))
+    scale = nonzero(rms(x, (2, 3)))
+    guess = fill_gaps(x / scale, dead, niter) if method == "fk" else interpolate(x / scale, dead)
+    if method == "kriging":
+        guess = torch.stack([*map(krige, guess[:, 0], dead[:, 0, :, 0])])[:, None]
+    return asarray_like(torch.where(dead, scale * guess, x).reshape(data.shape), data)
+
+
+def interpolate(x: Tensor, dead: Tensor) -> Tensor:
+    """Replace dead traces by linear interpolation between the nearest live ones."""
+    if not perhaps(dead):
+        return x
+    n = x.shape[2]
+    index = torch.arange(n, device=x.device)[:, None]
+    before, after = live_neighbours(dead)
+    before, after = torch.where(before < 0, after, before), torch.where(after == n, before, after)
+    weight = (index - before).to(x.dtype) / (after - before).clamp(min=1) * (after > before)
+    left, right = (x.gather(2, i.clamp(0, n - 1).expand_as(x)) for i in (before, after))
+    return left + weight * (right - left)
 
 
 def live_neighbours(dead: Tensor) -> tuple[Tensor, Tensor]:

@@ -6,8 +6,14 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from pylops_dl.backend import Array, asarray_like, is_complex, to_torch
+from pylops_dl.backend.checks import check_gathers
+from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.windows import TINY, Windows, power, smoothed
+
+__all__ = ["estimate_noise"]
 
 _WINDOW = (16, 32)
 _AROUND = (3, 5)  # windows over which a local level is taken
@@ -19,6 +25,60 @@ _NOISY_TRACE = 2.0  # times the noise of its neighbours, in power
 #: Incoherent energy in the signal's band is left alone below the first share of a typical window's
 #: power, since scattering and statics make that much, and is all noise past the second.
 _ROUGHNESS = (0.12, 0.25)
+
+
+@follows_device
+def estimate_noise(data: Array, *, band_limited: bool = True) -> Array:
+    """The standard deviation of the random noise at each sample, without knowing the signal.
+
+    It is read from the quietest quarter of the coefficients in f-k windows. White noise is followed
+    from place to place and from trace to trace. :func:`~pylops_dl.denoise` makes this estimate if
+    it is given no level.
+
+    Parameters
+    ----------
+    data
+        Gathers or sections, (..., trace, time).
+    band_limited
+        Also count noise inside the signal's band, if it is strong and steady.
+
+    Returns
+    -------
+    array
+        The level, in the shape and units of `data`, and zero in mutes. It can be changed and given
+        as a ``noise_level``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pylops_dl as pdl
+    >>> clean = pdl.synthetics.vsp(48, 192).data
+    >>> noisy = clean / clean.std() + 0.5 * np.random.default_rng(0).standard_normal(clean.shape)
+    >>> round(float(np.median(pdl.processing.estimate_noise(noisy))), 1)
+    0.5
+    """
+    data = check_gathers("data", data)
+    x = to_torch(data).reshape(-1, 1, *data.shape[-2:])
+    scale = nonzero(rms(x, (2, 3)))
+    levels = [estimate_level(gather, band_limited=band_limited) for gather in (x / scale).split(1)]
+    return asarray_like((scale * torch.cat(levels) * recorded(x)).reshape(data.shape), data)
+
+
+def has_spectrum(gathers: Array) -> bool:
+    """Whether `gathers` are real, and large enough for their noise to be measured."""
+    sizes = [n for n in gathers.shape if n > 1]
+    return len(sizes) >= 2 and min(sizes[-2:]) >= _WINDOW[0] and not is_complex(gathers)
+
+
+def typical_level(gathers: Array, *, quantile: float = 0.5, band_limited: bool = False) -> float:
+    """A `quantile` of the noise level in a few of `gathers`; zero if they are too small."""
+    if not has_spectrum(gathers):
+        return 0.0
+    x = to_torch(gathers).detach().reshape(-1, 1, *[n for n in gathers.shape if n > 1][-2:])
+    x = x[:: math.ceil(len(x) / 4)]
+    scale = nonzero(rms(x))
+    levels = (scale * estimate_level(x / scale, band_limited=band_limited)).flatten()
+    return float(levels.kthvalue(1 + int(quantile * (len(levels) - 1))).values)
 
 
 def estimate_level(x: Tensor, *, band_limited: bool = True) -> Tensor:

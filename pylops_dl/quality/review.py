@@ -10,7 +10,8 @@ import numpy as np
 from pylops_dl.backend import Array
 from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.reporting import checking, warn
-from pylops_dl.backend.similarity import Products, dipping_share
+from pylops_dl.backend.similarity import Products
+from pylops_dl.quality.events import dipping_share
 
 _IDLE = 1e-3  # a share of the energy that is next to nothing
 _HARMLESS = 0.02  # a share of the energy that leaves 17 dB, even if it is all signal

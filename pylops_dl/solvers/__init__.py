@@ -7,6 +7,7 @@ from pylops_dl.solvers.mdd import MDD, mdd
 from pylops_dl.solvers.multiples.closed_loop import ClosedLoop
 from pylops_dl.solvers.multiples.primaries_fit import PrimariesFit
 from pylops_dl.solvers.results import Dispersion, Separation, Solution
+from pylops_dl.solvers.scattering.fan import fan_subtract
 from pylops_dl.solvers.scattering.fit import ScatteringFit
 from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 
@@ -23,6 +24,7 @@ __all__ = [
     "Separation",
     "Solution",
     "adaptive_subtract",
+    "fan_subtract",
     "fcgls",
     "fgmres",
     "latent_inversion",

@@ -6,26 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pylops_dl.backend import Array
+from pylops_dl.processing.dispersion import Dispersion
 
 __all__ = ["Dispersion", "Separation", "Solution"]
-
-
-class Dispersion(NamedTuple):
-    """A phase-shift scan of a land line, and the surface waves in it. What is not there is None."""
-
-    #: The scan's axes, in Hz and m/s.
-    frequencies: np.ndarray
-    velocities: np.ndarray
-    #: The share of a frequency's energy that moves out at a velocity, (velocity, frequency).
-    image: np.ndarray
-    #: The surface waves' phase velocity at each frequency, or NaN.
-    curve: np.ndarray
-    #: Their dominant frequency, their phase velocity there, and the ends of the curve in Hz.
-    frequency: float | None
-    velocity: float | None
-    band: tuple[float, float] | None
-    #: The apparent velocity of the first arrivals near the sources.
-    first_arrivals: float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,8 +25,10 @@ class Separation:
     filter: Array | None = field(default=None, kw_only=True)
     #: The cost at each iteration.
     history: np.ndarray | None = field(default=None, kw_only=True)
-    #: What the method derived from the data, such as the options that rebuild its operator.
+    #: What the method derived from the data, under the keywords that would give it instead.
     settings: dict[str, Any] | None = field(default=None, kw_only=True)
+    #: The operator that predicts the noise, with the fitted filter in it.
+    operator: Any = field(default=None, kw_only=True)
     #: The fitted network.
     model: Any = field(default=None, kw_only=True)
     #: An estimate, made without the truth, of the share of the signal's amplitude that is left.

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pylops_dl.backend import Array, pad, to_numpy
 from pylops_dl.backend.checks import check_positive
+from pylops_dl.backend.reporting import report
 from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.geometry.panels import LineTraces
 from pylops_dl.survey.job import NETWORK_BYTES, ByLine, Piece, Source
@@ -109,8 +110,9 @@ class DemultipleJob(ByLine):
         self._checkpoints = folder if fits else None
 
     def _process(self, data: Array, index: int) -> tuple[Any, None]:
-        from pylops_dl.workflows.multiples.piece import Recipe, estimate_piece_primaries
-        from pylops_dl.workflows.multiples.primaries import estimate_primaries
+        from pylops_dl.workflows.multiples.choices import Choices
+        from pylops_dl.workflows.multiples.primaries import FINDINGS, estimate_primaries
+        from pylops_dl.workflows.multiples.recipe import estimate_piece_primaries
 
         options = dict(self._options)
         show, check = options.pop("show", self._show), options.pop("check", True)
@@ -120,11 +122,12 @@ class DemultipleJob(ByLine):
         traces = pad(data[:, early:], [(late, 0)])
         if self._components:
             part = self._plan[index][1]
-            recipe, own = Recipe.of(self._dt, part.dx, **options), part.own
-            result = estimate_piece_primaries(part, traces, recipe, show=show, check=check)
+            choices, own = Choices.of(self._dt, part.dx, **options), part.own
+            result = estimate_piece_primaries(part, traces, choices, show=show, check=check)
         else:
             cube, own = traces.reshape(*self.file.shape[:2], -1), slice(None)
             result = estimate_primaries(cube, self._dt, self._dx, show=show, check=check, **options)
+            report(result.settings or {}, FINDINGS)
         signal = to_numpy(data).copy()
         signal[own, early:] = to_numpy(result.signal).reshape(-1, traces.shape[1])[:, late:]
         return signal, None

@@ -1,15 +1,17 @@
 """What each piece of a job has to report, and the sum of those reports."""
 
+import json
 import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pylops_dl.backend.reporting import Message, Note, QualityWarning, warn
+from pylops_dl.backend.reporting import Finding, Message, Note, QualityWarning, warn
 
 __all__ = ["Outcome"]
 
@@ -32,6 +34,8 @@ class Outcome(_Counts):
     leakage: float | None = None
     #: What the method did by itself, in a few words each.
     notes: tuple[str, ...] = ()
+    #: What it found, under the keyword that would give it instead: the value in each piece.
+    settings: Mapping[str, tuple[Any, ...]] = MappingProxyType({})
 
 
 class Record(NamedTuple):
@@ -46,6 +50,8 @@ class Record(NamedTuple):
     doubts: list[str]
     slips: list[str]
     notes: list[str]
+    #: Each a JSON object. The records of an earlier release have none.
+    findings: Sequence[str] = ()
 
     @classmethod
     def of(
@@ -66,7 +72,7 @@ class Record(NamedTuple):
             leakage = Products.of_result(data, signal).summary
         messages = (
             [message for message, category in found if category is kind]
-            for kind in (QualityWarning, UserWarning, Note)
+            for kind in (QualityWarning, UserWarning, Note, Finding)
         )
         kept = None if kept is None else float(kept)
         return cls(energy, removed, leakage, (left * removed) ** 0.5, kept, *messages)
@@ -107,6 +113,9 @@ class Reporter:
             leakages, weights = np.array(checked).T
             outcome.leakage = float(leakages @ weights / (weights.sum() or 1))
         outcome.notes = tuple(dict.fromkeys(note for record in each for note in record.notes))
+        found = [json.loads(text) for record in each for text in record.findings]
+        names = dict.fromkeys(name for one in found for name in one)
+        outcome.settings = {n: tuple(one[n] for one in found if n in one) for n in names}
         return outcome
 
 

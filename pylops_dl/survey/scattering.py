@@ -49,7 +49,7 @@ class DescatterJob(ByLine):
 
     A long line is cut into overlapping runs of shots. The network is fitted once, to the run in
     the middle, and then applied to all of them. The fan measures the reflections' level in each
-    run, so it sifts a little differently than on the whole line. Each component has a network of
+    run, so it filters a little differently than on the whole line. Each component has a network of
     its own.
 
     Parameters

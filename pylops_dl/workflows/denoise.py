@@ -1,8 +1,9 @@
 """Removal of random noise in one call."""
 
 import math
+from typing import Any
 
-from pylops_dl.backend import Array, namespace, to_numpy
+from pylops_dl.backend import Array, as_float, asarray_like, namespace, to_numpy
 from pylops_dl.backend.arrays import has_values
 from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.devices import follows_device
@@ -26,7 +27,7 @@ _IMPOSSIBLE = 1.2  # times the data's RMS amplitude: noise cannot be stronger th
 @takes_masked
 @follows_device
 def denoise(
-    data: Array, noise_level: float | None = None, model: Model = None, *, check: bool = True
+    data: Array, noise_level: Any = None, model: Model = None, *, check: bool = True
 ) -> Array:
     """Remove random noise from gathers or sections of any size and amplitude.
 
@@ -37,8 +38,9 @@ def denoise(
     data
         Gathers or sections, (..., trace, time). Leading axes are a batch.
     noise_level
-        The noise's standard deviation, in the units of `data`. By default it is estimated, locally
-        where it varies. At zero the result is `data`.
+        The noise's standard deviation, in the units of `data`: a number, one for each gather, or a
+        map. By default it is estimated at each sample, as by
+        :func:`~pylops_dl.processing.estimate_noise`. At zero the result is `data`.
     model
         The shipped network (``None``); ``"impedance"`` for blocky earth models; a weights file; or
         a module, as for `~pylops_dl.preconditioners.Denoiser`.
@@ -59,9 +61,9 @@ def denoise(
     True
     """
     data = check_array("data", data, min_ndim=2, axes="(..., trace, time)")
-    denoised = Denoiser(data.shape, model, max_gap=0)._call(data, noise_level)
-    if check and checking() and noise_level and has_values(data):
-        _check_level(data, noise_level)
+    denoised = Denoiser(data.shape, model, max_gap=0)(data, noise_level)
+    if check and checking() and noise_level is not None and has_values(data):
+        _check_level(data, to_numpy(rms(asarray_like(as_float(noise_level), data))).item())
     review(data, denoised, _STANDARD, check)
     return denoised
 

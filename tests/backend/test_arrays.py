@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 from pylops_dl.backend import asarray_like, to_numpy, to_torch
 from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.files import atomic_path
-from pylops_dl.backend.gain import agc_gain, moving_average, rms
+from pylops_dl.backend.gain import rms
+from pylops_dl.backend.smoothing import moving_average
+from pylops_dl.processing.gains import agc_gain
 from tests.arrays import CUPY, KINDS, assert_same_kind
 
 

@@ -148,6 +148,7 @@ def install():
     plans = {"Plan1d": _Plan1d, "PlanNd": type("PlanNd", (), {}), "get_current_plan": nothing}
     cupy.cuda.cufft = _module("cupy.cuda.cufft", **plans, **constants)
     cupy.fft._fft.get_plan_cache = dict
+    cupy.fft._fft.config._enable_nd_planning.set(False)  # one axis at a time, by `_Plan1d`
 
     import cupy.cublas
     import cupyx.lapack

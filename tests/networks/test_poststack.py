@@ -3,9 +3,10 @@ import pytest
 import torch
 from scipy.ndimage import median_filter
 
-from pylops_dl.networks.poststack.attention_unet import AttentionUNet, interpolate
-from pylops_dl.networks.poststack.local import lateral_median
+from pylops_dl.networks.local import lateral_median
+from pylops_dl.networks.poststack.attention_unet import AttentionUNet
 from pylops_dl.networks.weights import load
+from pylops_dl.processing.gaps import interpolate
 
 
 def test_paper_size_has_the_published_parameters():

@@ -2,7 +2,8 @@ import numpy as np
 import torch
 
 from pylops_dl.metrics import snr
-from pylops_dl.processing.bad_traces import krige, overwritten_traces
+from pylops_dl.processing.bad_traces import overwritten_traces
+from pylops_dl.processing.kriging import krige
 
 
 def test_constants_and_copies_of_one_trace_are_found(rng):

@@ -6,6 +6,7 @@ from pylops_dl.backend import to_numpy
 from pylops_dl.metrics import kept, scale_free_snr, snr
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import RSCAE
+from pylops_dl.processing import scan_dispersion
 from pylops_dl.processing.scattering import surface_waves
 from pylops_dl.processing.scattering.reflection_guard import protect_reflections
 from pylops_dl.synthetics.scattering import land_line
@@ -107,26 +108,36 @@ def test_blocks_of_shots_give_the_prediction_of_the_whole_line(monkeypatch):
 def test_settings_are_measured(step, between):
     sx, rx = step * np.arange(8.0), np.tile(5 * np.arange(60.0), (8, 1))
     data = ricker(np.arange(256) * 0.004 - 0.06 - np.abs(rx - sx[:, None])[..., None] / 600, 20)
-    settings = surface_waves.measure(torch.tensor(data), 0.004, sx, rx, {})
-    assert (settings.frequency, settings.velocity) == pytest.approx((21, 600), rel=0.04)
-    assert settings.aperture == pytest.approx(600 / 21, rel=0.06)
-    assert settings.between == between
+    waves = scan_dispersion(data, 0.004, rx - sx[:, None])
+    settings = steps.prepare(data, 0.004, sx, rx, waves, {}).settings
+    assert (settings["frequency"], settings["velocity"]) == pytest.approx((21, 600), rel=0.04)
+    assert settings["aperture"] == pytest.approx(600 / 21, rel=0.06)
+    assert settings["between"] == between
+
+
+def test_the_settings_can_be_given_back_or_overruled():
+    first = suppress(LINE, method="matched-filter")
+    given = {name: value for name, value in first.settings.items() if name != "dt"}
+    assert snr(first.noise, suppress(LINE, method="matched-filter", **given).noise) > 80
+    other = suppress(LINE, method="matched-filter", frequency=12, decimation=2).settings
+    assert (other["frequency"], other["decimation"], other["dt"]) == (12, 2, 2 * LINE.dt)
 
 
 def test_protection_takes_reflections_out_of_the_noise():
     data, reflections = (torch.tensor(x / 1.4) for x in LINE[:2])
-    settings = surface_waves.Settings(LINE.dt, 18, 700, "sources", 50, 0.01, None)
+    scan = scan_dispersion(data, LINE.dt, LINE.rx - LINE.sx[:, None], frequency=18, velocity=700)
     waves = data - reflections
-    noise = protect_reflections(data, waves, data, LINE.rx, settings)
+    noise = protect_reflections(data, waves, data, *LINE[2:], scan, level=0.7)
     assert kept(reflections, data - noise) > 0.6
     assert snr(waves, noise) > 15
-    assert not protect_reflections(data, waves, -data, LINE.rx, settings).std() > 0.05
+    assert not protect_reflections(data, waves, -data, *LINE[2:], scan, level=0.7).std() > 0.05
 
 
 def test_slow_waves_late_in_the_output_lower_the_estimate_and_random_noise_does_not(rng):
     line = land_line(16, 32, 192)
-    prepared = steps.prepare(line.data, line.dt, line.sx, np.tile(line.rx, (16, 1)), {})
-    t, velocity = np.arange(192) * line.dt, prepared.settings.velocity
+    waves = scan_dispersion(line.data, line.dt, line.rx - line.sx[:, None])
+    prepared = steps.prepare(line.data, *line[2:], waves, {})
+    t, velocity = np.arange(192) * line.dt, waves.velocity
     offsets = np.abs(line.rx - line.sx[:, None])[..., None]
     fast, slow = (ricker(t - 0.45 - offsets / v, 20) for v in (20 * velocity, velocity))
     noise = 0.1 * rng.standard_normal(fast.shape)
@@ -136,7 +147,7 @@ def test_slow_waves_late_in_the_output_lower_the_estimate_and_random_noise_does_
     ]
     assert shares[0] < 0.05 and shares[1] < 0.05 and shares[2] > 0.3
     assert shares[3] == pytest.approx(0.23, abs=0.01)
-    assert signs(prepared, 0.4 * prepared.traces).passed == pytest.approx(0.4)
+    assert signs(prepared, 0.4 * prepared.line.traces).passed == pytest.approx(0.4)
 
 
 @pytest.mark.parametrize(("slowness", "familiar"), [(1, True), (4, False), (np.nan, False)])

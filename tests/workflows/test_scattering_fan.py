@@ -9,7 +9,7 @@ from pylops.optimization.callback import Callbacks
 import pylops_dl as pdl
 from pylops_dl.cli import main
 from pylops_dl.metrics import kept, scale_free_snr, snr
-from pylops_dl.processing.scattering.coda import aliased_coda
+from pylops_dl.processing import find_aliased_coda, scan_dispersion
 from pylops_dl.solvers.scattering import fan
 from pylops_dl.synthetics.wavelets import ricker
 from pylops_dl.training.scattering.lines import random_line
@@ -28,7 +28,7 @@ def wave(velocity, frequency):
 
 
 def prepared(data, dt, sx, rx):
-    return steps.prepare(data, dt, sx, np.broadcast_to(rx, data.shape[:2]), {})
+    return steps.prepare(data, dt, sx, rx, scan_dispersion(data, dt, rx - sx[:, None]), {}).line
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +47,7 @@ def test_the_curve_is_that_of_the_modelled_waves(result):
 
 @pytest.mark.parametrize("first", [900, 1800, 1e9])
 def test_weak_surface_waves_are_found_behind_strong_first_arrivals(first):
-    scan = prepared(wave(first, 30) + 0.3 * wave(400, 12), 0.004, SX, RX).dispersion
+    scan = prepared(wave(first, 30) + 0.3 * wave(400, 12), 0.004, SX, RX).waves
     assert (scan.velocity, scan.frequency) == pytest.approx((400, 12), rel=0.2)
 
 
@@ -104,7 +104,7 @@ def test_a_fit_stops_when_it_no_longer_gains():
 def test_a_modelled_line_is_seeded_and_its_parts_are_in_it():
     line, again = (random_line(np.random.default_rng(3)) for _ in range(2))
     assert_array_equal(line.data, again.data)
-    assert prepared(line.data, 0.004, line.sx, line.rx).dispersion.velocity == pytest.approx(
+    assert prepared(line.data, 0.004, line.sx, line.rx).velocity == pytest.approx(
         line.velocity, rel=0.15
     )
     assert kept(line.reflections, line.signal) == pytest.approx(1, abs=0.1)
@@ -125,14 +125,14 @@ def test_training_lowers_the_loss_and_gives_a_fan_that_runs():
 @pytest.mark.parametrize("way", [1, -1])
 def test_late_aliased_waves_go_in_either_direction_and_a_reflection_stays(way):
     line = prepared(wave(400, 28), 0.004, SX, RX)  # 0.7 of a wavelength between receivers
-    assert line.factor == 1
+    assert line.dt == 0.004
     late = np.tile(ricker(T - 0.5 - way * (RX - RX.mean())[:, None] / 400, 32), (8, 1, 1))
     reflection = np.tile(ricker(T - np.hypot(0.5, RX / 2000)[:, None], 28), (8, 1, 1))
-    found = aliased_coda(line, torch.from_numpy(late + reflection)).numpy()
+    found = find_aliased_coda(late + reflection, 0.004, SX, RX, line.waves)
     assert kept(late, found) > 0.7
     assert abs(kept(reflection, found)) < 0.1
 
 
 def test_waves_that_are_not_aliased_are_left_to_the_fan():
     line = prepared(wave(900, 12), 0.004, SX, RX)
-    assert not aliased_coda(line, line.traces).any()
+    assert not find_aliased_coda(line.traces, 0.004, SX, RX, line.waves).any()

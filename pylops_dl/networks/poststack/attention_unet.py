@@ -7,12 +7,12 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
-from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.precision import perhaps_halved
-from pylops_dl.networks.poststack.local import SLOW, lateral_median, local_mean
+from pylops_dl.networks.local import SLOW, lateral_median, local_mean
 from pylops_dl.networks.unet import interleaved, sum_of_channels
 from pylops_dl.networks.weights import Architecture
-from pylops_dl.processing.gaps import live_neighbours
+from pylops_dl.processing.bad_traces import is_constant
+from pylops_dl.processing.gaps import interpolate
 
 __all__ = ["AttentionUNet"]
 
@@ -51,8 +51,11 @@ class AttentionUNet(Architecture):
     ndim = 2
 
     def __init__(self, size: str = "compact") -> None:
-        check_choice("size", size, tuple(_WIDTHS))
-        super().__init__(size=size)
+        super().__init__(size=check_choice("size", size, tuple(_WIDTHS)))
+        self._build(size)
+
+    def _build(self, size: str) -> None:
+        """Make the layers."""
         widths, paper = _WIDTHS[size], size == "paper"
         self.multiple = 16 if paper else 8
         self.bytes_per_sample = 4096 if paper else 1024
@@ -94,7 +97,7 @@ class AttentionUNet(Architecture):
         torch.Tensor
             The enhanced patches.
         """
-        dead = dead_traces(x)[..., None]
+        dead = is_constant(x, 0)[..., None]
         x = interpolate(x, dead)
         scale = (x.var(dim=(2, 3), keepdim=True, correction=0) + _TINY**2).sqrt()
         unit = x / scale
@@ -198,24 +201,6 @@ def pixel_norm(features: Tensor, rms: float = 1.0) -> Tensor:
     """Scale each sample's feature vector to this `rms`."""
     powers = sum_of_channels(features * features) / features.shape[1]
     return features * (rms * (powers + _TINY).rsqrt())
-
-
-def dead_traces(x: Tensor) -> Tensor:
-    """True where a trace is constant."""
-    return x.amax(-1) == x.amin(-1)
-
-
-def interpolate(x: Tensor, dead: Tensor) -> Tensor:
-    """Replace dead traces by linear interpolation between the nearest live ones."""
-    if not perhaps(dead):
-        return x
-    n = x.shape[2]
-    index = torch.arange(n, device=x.device)[:, None]
-    before, after = live_neighbours(dead)
-    before, after = torch.where(before < 0, after, before), torch.where(after == n, before, after)
-    weight = (index - before).to(x.dtype) / (after - before).clamp(min=1) * (after > before)
-    left, right = (x.gather(2, i.clamp(0, n - 1).expand_as(x)) for i in (before, after))
-    return left + weight * (right - left)
 
 
 def _offset(x: Tensor) -> Tensor:

@@ -9,15 +9,8 @@ import torch
 from torch import Tensor, nn
 
 from pylops_dl.backend.matrices import along
-from pylops_dl.backend.windows import (
-    Pointwise,
-    Windows,
-    beside,
-    log_ratio,
-    power,
-    smoothed,
-    soft_gain,
-)
+from pylops_dl.backend.windows import Windows, beside, power, smoothed
+from pylops_dl.networks.wiener import Pointwise, log_ratio, soft_gain
 
 _FLOOR = 1e-8  # a negligible power, for data of unit RMS
 #: The size of a region, over which the noise's spectrum is taken to be steady: in 2-D and 3-D.

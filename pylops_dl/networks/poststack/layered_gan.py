@@ -6,11 +6,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend import to_numpy
-from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.matrices import constant
 from pylops_dl.backend.windows import power
 from pylops_dl.networks.poststack.progressive_gan import Critic, Equalised, PatchGenerator, at_level
-from pylops_dl.networks.weights import Architecture
 
 __all__ = ["LayeredGenerator"]
 
@@ -37,9 +35,8 @@ class LayeredGenerator(PatchGenerator):
     noise for a *texture* that follows the beds; it also lets a `Decoder` fit fine detail.
     """
 
-    def __init__(self, size: str = "compact") -> None:
-        n = self.resolution = _RESOLUTIONS[check_choice("size", size, _RESOLUTIONS)]
-        Architecture.__init__(self, size=size)  # It has none of its parent's layers.
+    def _build(self, size: str) -> None:
+        n = self.resolution = _RESOLUTIONS[size]
         self._parts = [_STYLE, _MAPS * (n // _CELL) ** 2, _SERIES * 2 * n, n * n // 2]
         self.latent = sum(self._parts)
         #: Dips and folds, faults, the wavelet, the texture, two strengths, and the maps' gains.

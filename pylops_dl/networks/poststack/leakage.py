@@ -13,7 +13,7 @@ from torch import Tensor
 
 from pylops_dl.backend.tiling import cropped
 from pylops_dl.backend.windows import power
-from pylops_dl.networks.poststack.local import local_mean
+from pylops_dl.networks.local import local_mean
 
 _MARGIN = 8  # zeros after each axis, so that little wraps round
 _SMOOTH = 4.0  # traces and samples: the lags over which the spectrum is resolved

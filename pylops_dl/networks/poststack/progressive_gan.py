@@ -35,8 +35,11 @@ class PatchGenerator(Architecture):
     """
 
     def __init__(self, size: str = "compact") -> None:
-        check_choice("size", size, tuple(_WIDTHS))
-        super().__init__(size=size)
+        super().__init__(size=check_choice("size", size, tuple(_WIDTHS)))
+        self._build(size)
+
+    def _build(self, size: str) -> None:
+        """Make the layers."""
         widths = _WIDTHS[size]
         self.latent, self.resolution = widths[0], 2 ** (len(widths) + 1)
         layers = [Equalised(self.latent, widths[0], 4, transposed=True)]

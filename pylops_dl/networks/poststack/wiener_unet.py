@@ -5,12 +5,13 @@ from torch import Tensor, nn
 
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.devices import perhaps
-from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces, interpolate
+from pylops_dl.networks.local import SLOW, lateral_median, local_mean, neighbours
+from pylops_dl.networks.poststack.attention_unet import AttentionUNet
 from pylops_dl.networks.poststack.blind_wiener import BlindWiener
 from pylops_dl.networks.poststack.leakage import leaked
-from pylops_dl.networks.poststack.local import SLOW, lateral_median, local_mean, neighbours
 from pylops_dl.networks.unet import CONVOLUTIONS, ResidualUNet, asinh
-from pylops_dl.networks.weights import Architecture
+from pylops_dl.processing.bad_traces import is_constant
+from pylops_dl.processing.gaps import interpolate
 
 __all__ = ["WienerUNet"]
 
@@ -72,12 +73,15 @@ class WienerUNet(AttentionUNet):
     def __init__(
         self, size: str = "compact", ndim: int = 2, shrinks: bool = False, restores: bool = False
     ) -> None:
-        size, self.ndim = check_choice("size", size, _LEVELS), check_choice("ndim", ndim, (2, 3))
+        self.ndim = check_choice("ndim", ndim, (2, 3))
         self.shrinks, self.restores = bool(shrinks), bool(restores)
         # Older checkpoints have no such settings.
         later = {name: True for name in ("shrinks", "restores") if getattr(self, name)}
-        # It has none of its parent's layers.
-        Architecture.__init__(self, size=size, ndim=ndim, **later)
+        super().__init__(size)
+        self.settings |= {"ndim": ndim, **later}
+
+    def _build(self, size: str) -> None:
+        ndim, shrinks = self.ndim, self.shrinks
         self.balance = _Balance(ndim)
         self.wiener = BlindWiener(_WINDOWS[ndim])
         inputs, outputs = (12 + _NOTES, 6) if shrinks else (9 + _NOTES, 5)
@@ -102,7 +106,7 @@ class WienerUNet(AttentionUNet):
         axes = tuple(range(2, x.ndim))
         level = torch.as_tensor(-1 if noise_level is None else noise_level).to(x)
         level = level.reshape(-1, *(1,) * (x.ndim - 1))
-        blind, dead = level < 0, dead_traces(x)[..., None]
+        blind, dead = level < 0, is_constant(x, 0)[..., None]
         live = ((x != 0) & ~dead).to(x.dtype)
         lost = dead | (blind & _saturated(x))
         x = _filled(x, dead, lost)

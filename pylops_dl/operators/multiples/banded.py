@@ -1,6 +1,6 @@
 """Prediction of multiples from one side of the offsets: the band, not the square."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,14 @@ from pylops_dl.backend import (
     namespace,
     pad,
     real_dtype,
+    take,
     to_numpy,
 )
 from pylops_dl.backend.checks import check_array, check_count
 from pylops_dl.backend.cpu import Packing
 from pylops_dl.backend.spectral import packed_product
-from pylops_dl.operators.base import Operator
-from pylops_dl.operators.multiples.bounce import Bounce, Shots, check_surface, ramp
+from pylops_dl.operators.multiples.base import Prediction
+from pylops_dl.operators.multiples.bounce import Bounce, Shots, ramp
 
 __all__ = ["BandedPrediction"]
 
@@ -30,14 +31,12 @@ _MARGIN = 16
 class BandedBounce(Bounce):
     """A symmetric, banded kernel, for the gathers of `shots`.
 
-    `zones` yields the data a few offsets at a time: the first of them, and (station, offset, time).
-    `shape` is that of the whole. A gather's offsets run from ``-behind`` to the longest.
+    `data` is (station, offset, time). A gather's offsets run from ``-behind`` to the longest.
     """
 
     def __init__(
         self,
-        zones: Iterable[tuple[int, Array]],
-        shape: tuple[int, int, int],
+        data: Array,
         length: int,
         *,
         shots: np.ndarray,
@@ -45,33 +44,43 @@ class BandedBounce(Bounce):
         taper: int = 0,
         **options: Any,
     ) -> None:
-        stations, offsets, nt = shape
+        stations, offsets, nt = data.shape
         super().__init__(nt, length, **options)
         self.shots, self.offsets = shots, np.arange(-behind, offsets)
         taper = check_count("taper", taper, minimum=0)
+        self.settings |= {"behind": behind, "taper": taper}
         self._taper = ramp((self.offsets + behind + 1) / (taper + 1))
         self._taper *= ramp((offsets - self.offsets) / (min(taper, offsets // 2) // 3 + 1))
         station, offset = np.indices((stations, offsets))
         needed = (station + offset < shots.max() + offsets) & (station >= shots.min() - behind)
         #: Where each (station, offset) is stored. Column zero of the kernel holds zeros.
         self._columns = np.cumsum(needed.T).reshape(offsets, stations).T * needed
-        self._kernel = Constant(self._transform(zones))
+        self._kernel = Constant(self._transform(data))
 
-    def _transform(self, zones: Iterable[tuple[int, Array]]) -> Array:
+    def _sections(self) -> Iterator[tuple[int, slice, slice]]:
+        """Each offset, the stations at which the shots need it, and their columns."""
+        for offset, columns in enumerate(self._columns.T):
+            stations = np.flatnonzero(columns)
+            first, column = int(stations[0]), int(columns[stations[0]])
+            yield offset, slice(first, first + len(stations)), slice(column, column + len(stations))
+
+    def _transform(self, data: Array) -> Array:
         """The (frequency, column) spectra of the traces that the shots need."""
-        kernel = None
-        for first, zone in zones:
-            for offset in range(first, first + zone.shape[1]):
-                stations = np.flatnonzero(self._columns[:, offset])
-                section = zone[int(stations[0]) : int(stations[-1]) + 1, offset - first, :]
-                spectra = self.spectrum.forward(section)
-                if kernel is None:
-                    shape = (self.spectrum.count, int(self._columns.max()) + 1)
-                    kernel = namespace(zone).zeros(shape, dtype=spectra.dtype, device=device(zone))
-                column = int(self._columns[stations[0], offset])
-                weight = float(self._within_aperture(np.array(offset)))
-                kernel[:, column : column + len(stations)] = spectra * weight
+        xp, shape = namespace(data), (self.spectrum.count, int(self._columns.max()) + 1)
+        dtype = getattr(xp, np.result_type(real_dtype(data), np.complex64).name)
+        kernel = xp.zeros(shape, dtype=dtype, device=device(data))
+        for offset, stations, columns in self._sections():
+            kernel[:, columns] = self.spectrum.forward(data[stations, offset, :])
         return kernel
+
+    def wavefield(self) -> Array:
+        """The kernel as (station, offset, time)."""
+        xp, kernel = namespace(self._kernel.value), self._kernel.value
+        dtype = getattr(xp, real_dtype(kernel).name)
+        data = xp.zeros((*self._columns.shape, self.nt), dtype=dtype, device=device(kernel))
+        for offset, stations, columns in self._sections():
+            data[stations, offset, :] = self.spectrum.inverse(kernel[:, columns], self.nt)
+        return data
 
     def correct(self, response: Array, profile: np.ndarray) -> None:
         """Add to the kernel itself times a (frequency, 1) `response` and a `profile` by offset."""
@@ -136,6 +145,8 @@ class BandedBounce(Bounce):
         )
         distance = np.abs(surface[:, None] - surface)
         weights = None if profile is None else np.interp(distance, self.offsets, profile)
+        if self._aperture is not None:
+            weights = self._within_aperture(distance) * (1 if weights is None else weights)
 
         if not adjoint:
             spectra = self._oblique(spectra * taper, obliquity, margin=_MARGIN)
@@ -145,7 +156,7 @@ class BandedBounce(Bounce):
         return self._oblique(found, obliquity, margin=_MARGIN) * taper if adjoint else found
 
 
-class BandedPrediction(Operator):
+class BandedPrediction(Prediction):
     r"""Free-surface multiples from primaries, on a line much longer than its spread.
 
     It is :class:`MultiplePrediction` for reciprocal data whose offsets are limited. Memory and
@@ -156,6 +167,7 @@ class BandedPrediction(Operator):
     data
         One side of the recorded wavefield, ``(station, offset, time)``: ``data[x, k]`` is the
         trace between stations ``x`` and ``x + k``, from zero offset on.
+        :class:`~pylops_dl.processing.StationGrid` makes it of a streamer line.
     surface
         The surface operator, as in :class:`MultiplePrediction`.
     shots
@@ -169,8 +181,9 @@ class BandedPrediction(Operator):
     name
         Name of the operator in :func:`pylops.utils.describe.describe`.
     **settings
-        ``dt``, ``dx``, ``band``, ``obliquity``, ``velocity`` and ``aperture``, as in
-        :class:`MultiplePrediction`.
+        ``dt``, ``dx``, ``band``, ``obliquity``, ``velocity``, ``aperture`` and ``length``, as in
+        :class:`MultiplePrediction`. The ``settings`` of
+        :func:`~pylops_dl.estimate_line_primaries` can be given whole.
 
     Notes
     -----
@@ -197,6 +210,8 @@ class BandedPrediction(Operator):
     (50, 11, 50)
     """
 
+    _bounce: BandedBounce
+
     def __init__(
         self,
         data: Array,
@@ -210,14 +225,12 @@ class BandedPrediction(Operator):
     ) -> None:
         data = check_array("data", data, ndim=3, axes="(station, offset, time)")
         stations, offsets, nt = data.shape
-        surface = check_surface(surface, data)
+        length, settings = self._prepared(data, surface, settings)
         behind = offsets - 1 if behind is None else check_count("behind", behind, minimum=0)
         shots = _check_shots(shots, stations)
-        self._surface = Constant(surface)
         self._bounce = BandedBounce(
-            [(0, data)],
-            (stations, offsets, nt),
-            surface.shape[0],
+            data,
+            length,
             shots=shots,
             behind=behind,
             taper=taper,
@@ -226,11 +239,24 @@ class BandedPrediction(Operator):
         shape = (len(shots), behind + offsets, nt)
         super().__init__(dtype=real_dtype(data), dims=shape, dimsd=shape, name=name)
 
-    def _forward(self, x: Array) -> Array:
-        return self._bounce.forward(x, self._surface.like(x))
+    @property
+    def shots(self) -> np.ndarray:
+        """The station of each gather."""
+        return self._bounce.shots.copy()
 
-    def _backward(self, y: Array) -> Array:
-        return self._bounce.adjoint(y, self._surface.like(y))
+    @property
+    def data(self) -> Array:
+        """The wavefield, made anew from its spectra: in `band`, and where the shots need it."""
+        return self._bounce.wavefield()
+
+
+def shot_gathers(wavefield: Array, shots: np.ndarray, behind: int) -> Array:
+    """The (shot, behind + offset, time) gathers in a (station, offset, time) `wavefield`."""
+    _, count, nt = wavefield.shape
+    offsets = np.arange(-behind, count)
+    stations = shots[:, None] + np.minimum(offsets, 0)
+    rows = np.where((stations >= 0) & (-offsets < count), stations * count + np.abs(offsets), -1)
+    return take(namespace(wavefield).reshape(wavefield, (-1, nt)), rows)
 
 
 def _check_shots(shots: Array | None, stations: int) -> np.ndarray:

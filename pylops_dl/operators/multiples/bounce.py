@@ -32,10 +32,10 @@ def check_cube(name: str, cube: Array, detach: bool = False) -> Array:
     return cube
 
 
-def check_surface(surface: Array | None, data: Array) -> Array:
+def check_surface(surface: Array | None, dtype: Any) -> Array:
     """`surface` as a filter with a centre; by default one that changes nothing."""
-    surface = np.ones(1, real_dtype(data)) if surface is None else surface
-    surface = check_array("surface", surface, ndim=1, axes="(lag)")
+    surface = np.ones(1, dtype) if surface is None else surface
+    surface = check_array("surface", surface, ndim=1, axes="(lag)", operand=True)
     if surface.shape[0] % 2 == 0:
         raise ValueError(f"surface must have an odd number of lags, got {surface.shape[0]}")
     return surface
@@ -80,6 +80,15 @@ class Bounce:
     ) -> None:
         #: The power of the cosine that `spectra` applies.
         self.obliquity = check_obliquity(obliquity)
+        #: The keywords that give an operator this prediction.
+        self.settings: dict[str, Any] = {
+            "dt": dt,
+            "dx": dx,
+            "velocity": velocity,
+            "aperture": aperture,
+            "band": band,
+            "obliquity": self.obliquity,
+        }
         if dt is None and (band is not None or obliquity):
             raise ValueError("dt must be given with band or obliquity, got None")
         if dx is None and (aperture is not None or obliquity):
@@ -116,6 +125,7 @@ class Bounce:
     def tilt(self, obliquity: float) -> None:
         """From now on, weight the bounces by this further power of the cosine."""
         self.obliquity += obliquity
+        self.settings = self.settings | {"obliquity": self.settings["obliquity"] + obliquity}
 
     def wings(self, gathers: Array) -> Array:
         """What each shot needs from the others, to be `extended`."""
@@ -152,12 +162,12 @@ class Bounce:
 
     def forward(self, primaries: Array, surface: Array) -> Array:
         """The multiples of all the `primaries`."""
-        wings, response = self.wings(primaries), self.response(surface)
-        parts = [
-            self.multiples(primaries[block, ...], wings[block, ...], response, block)
-            for block in blocks(primaries, SHOTS_A_PRODUCT)
-        ]
-        return namespace(primaries).concat(parts)
+        xp, wings, response = namespace(primaries), self.wings(primaries), self.response(surface)
+        out = xp.empty(primaries.shape, dtype=primaries.dtype, device=device(primaries))
+        for block in blocks(primaries, SHOTS_A_PRODUCT):
+            gathers = primaries[block, ...], wings[block, ...]
+            out[block, ...] = self.multiples(*gathers, response, block)
+        return out
 
     def adjoint(self, multiples: Array, surface: Array) -> Array:
         """The adjoint of `forward` in the primaries."""
@@ -186,8 +196,9 @@ class CubeBounce(Bounce):
         if taper > self.n // 2:
             raise ValueError(f"taper must be at most half the {self.n} stations, got {taper}")
         self.wing = taper if extend else 0
+        self.settings |= {"taper": taper, "extend": extend}
         self._kernel = Constant(self._transform(data, self._weights(taper)))
-        obliquity, self.obliquity = self.obliquity, 0.0
+        obliquity, self.obliquity, self.settings["obliquity"] = self.obliquity, 0.0, 0.0
         self.tilt(obliquity)
 
     def _weights(self, taper: int) -> np.ndarray:
@@ -218,6 +229,7 @@ class CubeBounce(Bounce):
             for bins in blocks(kernel):
                 kernel[bins, ...] = self._oblique(kernel[bins, ...].mT, obliquity, bins).mT
             self._kernel = Constant(kernel)
+            self.settings = self.settings | {"obliquity": self.settings["obliquity"] + obliquity}
 
     def wings(self, gathers: Array) -> Array:
         """Each shot's traces beyond both ends: the nearest of equal offset, as in a flat earth."""

@@ -1,18 +1,19 @@
 """Prediction of free-surface multiples from primaries."""
 
-from pylops_dl.backend import Array, Constant, real_dtype
-from pylops_dl.operators.base import Operator
+from typing import Any
+
+from pylops_dl.backend import Array, real_dtype
+from pylops_dl.operators.multiples.base import Prediction
 from pylops_dl.operators.multiples.bounce import (
     WATER_VELOCITY,
     CubeBounce,
     check_cube,
-    check_surface,
 )
 
 __all__ = ["MultiplePrediction"]
 
 
-class MultiplePrediction(Operator):
+class MultiplePrediction(Prediction):
     r"""Free-surface multiples from primaries: :math:`P_0 \mapsto P_0 A P`.
 
     Parameters
@@ -43,6 +44,10 @@ class MultiplePrediction(Operator):
         the end shots keep their bounce points.
     name
         Name of the operator in :func:`pylops.utils.describe.describe`.
+    **settings
+        ``length``, the lags of the longest surface operator that :meth:`with_surface` is to take
+        without wrapping round. The rest of a workflow's ``settings`` is passed over, so that they
+        can be given whole.
 
     Notes
     -----
@@ -85,13 +90,13 @@ class MultiplePrediction(Operator):
         taper: int = 0,
         extend: bool = False,
         name: str = "M",
+        **settings: Any,
     ) -> None:
         data = check_cube("data", data)
-        surface = check_surface(surface, data)
-        self._surface = Constant(surface)
+        length, settings = self._prepared(data, surface, settings)
         self._bounce = CubeBounce(
             data,
-            surface.shape[0],
+            length,
             dt=dt,
             dx=dx,
             band=band,
@@ -100,12 +105,7 @@ class MultiplePrediction(Operator):
             aperture=aperture,
             taper=taper,
             extend=extend,
+            **settings,
         )
         shape = tuple(data.shape)
         super().__init__(dtype=real_dtype(data), dims=shape, dimsd=shape, name=name)
-
-    def _forward(self, x: Array) -> Array:
-        return self._bounce.forward(x, self._surface.like(x))
-
-    def _backward(self, y: Array) -> Array:
-        return self._bounce.adjoint(y, self._surface.like(y))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pylops_dl.backend import Array, Constant, namespace, pad, to_numpy
+from pylops_dl.backend.grid import spacing
 
 
 def positions(sx: Any, rx: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -27,13 +28,6 @@ def _numbers(name: str, value: Any) -> np.ndarray:
         return to_numpy(value).astype(float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold positions in metres, got {value!r}") from error
-
-
-def spacing(x: np.ndarray) -> float:
-    """The usual distance between neighbours along the last axis; zero if there are none."""
-    steps = np.diff(np.sort(x))
-    steps = steps[steps > 0]
-    return float(np.median(steps)) if steps.size else 0.0
 
 
 class ReceiverStations:

@@ -1,9 +1,8 @@
 """The post-stack enhancer as a PyLops operator."""
 
-import copy
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
@@ -13,14 +12,16 @@ from pylops_dl.backend import Array, asarray_like, to_torch
 from pylops_dl.backend.checks import check_choice, check_count, check_dims, check_positive
 from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.tiling import Tiling, cropped, even_size, per_axis
-from pylops_dl.networks.poststack.attention_unet import AttentionUNet, dead_traces
+from pylops_dl.networks.poststack.attention_unet import AttentionUNet
 from pylops_dl.networks.poststack.blur import BlurEstimator
 from pylops_dl.networks.weights import Model, borrow, load
-from pylops_dl.preconditioners.network import Network, Prior
+from pylops_dl.preconditioners.modules import frozen_copy
+from pylops_dl.preconditioners.network import Level, Network
 from pylops_dl.preconditioners.poststack import blur as blurring
-from pylops_dl.processing.bad_traces import krige, overwritten_traces, plateaus
-from pylops_dl.processing.mutes import about_mutes
-from pylops_dl.processing.poststack import live_in_cubes, live_in_sections
+from pylops_dl.preconditioners.prior import Denoise
+from pylops_dl.processing.bad_traces import dead_traces, is_constant, overwritten_traces, plateaus
+from pylops_dl.processing.kriging import krige
+from pylops_dl.processing.mutes import about_mutes, live_in_cubes, live_in_sections
 
 __all__ = ["Enhancer"]
 
@@ -134,39 +135,43 @@ class Enhancer(Network):
         self._pad_to, self._multiple = self._multiple, 1
         axes = zip(self._panel, self._tile, self._overlap, strict=True)
         self._tile = tuple(even_size(*axis, math.lcm(self._pad_to, _PERIOD)) for axis in axes)
-        self._blur = None
+        self._blur, self.schedule = None, None
         if blur:
             estimator = load(None if blur is True else blur, expect=BlurEstimator, default="blur")
-            self._blur = copy.deepcopy(estimator).requires_grad_(False)
+            self._blur = frozen_copy(estimator)
             if min(self._tile[-2:]) < blurring.SMALLEST:
                 raise ValueError(
                     f"blur needs tiles of at least {blurring.SMALLEST} traces and samples, to tell "
                     f"its width, got {self._tile[-2:]}"
                 )
 
-    def _as_prior(self, seen: Array) -> Prior:
-        # It fills a trace of zeros much better than it mends a guess at one. In a gap that is too
-        # wide to fill, the guess is all there is.
+    def for_inversion(self, seen: Array) -> Denoise:
+        """The enhancer, handed zeros for the traces that the data do not see and that it can fill.
+
+        It fills a trace of zeros much better than it mends a guess at one. In a gap that is too
+        wide to fill, the guess is all there is.
+        """
         known = self._gathers(to_torch(seen))
         fillable = ~known.any(-1) & self._live(known.float()).any(-1)
-        kept = self._ungathered(~fillable[..., None].expand_as(known)).reshape(-1)
+        kept = self._ungathered(~fillable[..., None].expand_as(known))
         return lambda x, level: self(x * asarray_like(kept.float(), x), level)
 
-    def _linear_prior(self) -> Callable[[Array], Array]:
-        def continuous(x: Array) -> Array:
-            stack = self._gathers(to_torch(x))
-            for axis in range(1, self._ndim):
-                stack = _laterally_smooth(stack.movedim(axis, -1)).movedim(-1, axis)
-            return self._flattened(stack, x)
+    def smooth(self, x: Array) -> Array:
+        """`x` with the lateral continuity of a typical stack."""
+        stack = self._gathers(to_torch(x))
+        for axis in range(1, self._ndim):
+            stack = _laterally_smooth(stack.movedim(axis, -1)).movedim(-1, axis)
+        return self._like(stack, x)
 
-        return continuous
+    def _snapshot(self, like: Tensor) -> Self:
+        twin = super()._snapshot(like)
+        twin._module_for(like, twin._blur)
+        return twin
 
-    def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
+    def _transform(self, x: Tensor, level: Level) -> Tensor:
         if self._strength == 0:
             return x.clone()
-        levels = [] if noise_level is None else [x.new_full((), noise_level).expand_as(x)]
-        # The level is scaled with each tile.
-        y = about_mutes(lambda x: self._tiled(x, *levels), self._live, x)
+        y = about_mutes(lambda x: self._at_level(x, level), self._live, x)
         times = Tiling(x.shape[-1:], self._tile[-1], self._overlap[-1]).slices
         for window, flat in plateaus(x, [window for (window,) in times]):
             if perhaps(flat):
@@ -174,7 +179,7 @@ class Enhancer(Network):
                 y[..., window] = torch.where(flat[..., None], x[..., window], y[..., window])
         if self._strength == 1:
             return y
-        return torch.where((x == 0).all(-1, keepdim=True), y, x.lerp(y, self._strength))
+        return torch.where(dead_traces(x), y, x.lerp(y, self._strength))
 
     def _predict(self, module: nn.Module, tiles: Tensor) -> Tensor:
         x, levels = tiles[:, :1], [tiles[:, 1].flatten(1)[:, 0]] if tiles.shape[1] > 1 else []
@@ -189,7 +194,7 @@ class Enhancer(Network):
     def _sharpened(self, x: Tensor) -> Tensor:
         estimator = self._module_for(x, self._blur)
         lines = [blurring.deblur(tile.flatten(0, -3), estimator) for tile in x]
-        return torch.stack(lines).reshape(x.shape) * ~dead_traces(x)[..., None]
+        return torch.stack(lines).reshape(x.shape) * ~is_constant(x, 0)[..., None]
 
     def _both_ways(self, module: nn.Module, x: Tensor, levels: list[Tensor]) -> Tensor:
         """A network for sections on the lines of cubes and across them, where there is room."""
@@ -213,7 +218,7 @@ class Enhancer(Network):
         y = cropped(torch.stack(each).mean(0), x.shape[2:])
         if x.ndim > 4 or not isinstance(module, AttentionUNet):
             return y
-        return torch.stack([*map(krige, y[:, 0], dead_traces(x[:, 0]))])[:, None]
+        return torch.stack([*map(krige, y[:, 0], is_constant(x[:, 0], 0))])[:, None]
 
     def _live(self, x: Tensor) -> Tensor:
         return (live_in_sections if x.ndim == 3 else live_in_cubes)(x, self._max_gap)

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from pylops_dl.backend import to_numpy
 from pylops_dl.backend.checks import check_choice, check_count
-from pylops_dl.backend.devices import perhaps
-from pylops_dl.backend.gain import agc_gain, nonzero, rms
 from pylops_dl.backend.tiling import Tiling, even_size
 from pylops_dl.networks.weights import Model
 from pylops_dl.operators.velocity import LMO, boundary_times
+from pylops_dl.preconditioners.network import Level
 from pylops_dl.preconditioners.velocity.upgoing import Upgoing
-from pylops_dl.processing.gaps import fill_gaps
+from pylops_dl.processing.bad_traces import dead_traces
+from pylops_dl.processing.gains import agc_gain
+from pylops_dl.processing.gaps import fill_traces
 from pylops_dl.processing.spikes import despike as remove_spikes
 
 __all__ = ["VelocityFilter"]
@@ -87,17 +87,18 @@ class VelocityFilter(Upgoing):
             raise ValueError(f"sampling_x must be at most the {nx} traces, got {sampling_x}")
         self._passes = check_count("iter", iter)
         self._method = check_choice("method", method, METHODS)
-        self._curves = fan(boundary, method, (nx, nt), self._interp * self._subsets)
+        #: The boundaries of what is kept, (curve, trace) in samples. The upper comes first.
+        self.curves = fan(boundary, method, (nx, nt), self._interp * self._subsets)
         self._agc = _AGC_WINDOW if agc is True else agc and check_count("agc", agc, minimum=3)
         self._despike = despike
 
         # Under a steep boundary a long segment would be mostly padding.
-        slope = self._subsets * np.abs(np.diff(self._curves)).sum(axis=1).max() / nx
+        slope = self._subsets * np.abs(np.diff(self.curves)).sum(axis=1).max() / nx
         useful = max(_SHORTEST_SEGMENT, 4 * segment_overlap, int(nt / max(slope, 1e-9)))
         most, overlap = self._subsets * min(segment_x, useful), self._subsets * segment_overlap
         self._segments = (1, even_size(nx, most, overlap), nt), (0, overlap, 0)
 
-    def _transform(self, x: Tensor, noise_level: float | None) -> Tensor:
+    def _transform(self, x: Tensor, level: Level) -> Tensor:
         tiling = Tiling(x.shape, *self._segments)
         return tiling.merge(self._filter(x[where], where[1]) for where in tiling.slices)
 
@@ -105,13 +106,13 @@ class VelocityFilter(Upgoing):
         """Filter one segment, (1, trace, time), which lies at these `traces` of its gather."""
         if self._despike:
             x = remove_spikes(x)
-        whole = _without_gaps(x)
+        whole = fill_traces(x)  # The edges of dead traces would scatter into every slope.
         gain = agc_gain(whole, self._agc) if self._agc else 1
-        live, curves = self._live(whole), self._curves[:, traces]
+        live, curves = self._live(whole), self.curves[:, traces]
         kept = self._below(whole * gain, curves[0]) * live
         if len(curves) == 2:
             kept = kept - self._below(kept, curves[1]) * live
-        kept = kept / gain * (x != 0).any(-1, keepdim=True)
+        kept = kept / gain * ~dead_traces(x)
         return x - kept if self._method in ("down", "outside") else kept
 
     def _below(self, x: Tensor, curve: np.ndarray) -> Tensor:
@@ -129,15 +130,6 @@ class VelocityFilter(Upgoing):
             for _ in range(self._passes - 1):
                 y = self._tiled(y * live)
         return shear.rmatvec(y.reshape(-1)).reshape(x.shape)
-
-
-def _without_gaps(x: Tensor) -> Tensor:
-    """A segment with a guess in its dead traces, whose edges would scatter into every slope."""
-    dead = (x == 0).all(-1, keepdim=True)
-    if not perhaps(dead):
-        return x
-    scale = nonzero(rms(x))
-    return torch.where(dead, scale * fill_gaps(x[None] / scale, dead[None])[0], x)
 
 
 def fan(boundary: Any, method: str, shape: Sequence[int], resampling: int) -> np.ndarray:

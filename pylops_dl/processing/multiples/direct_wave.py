@@ -1,16 +1,27 @@
 """The direct wave of a marine line: one wavelet, on a straight path, that fades with offset."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
-from scipy.ndimage import uniform_filter1d
 
-from pylops_dl.backend import Array, asarray_like
+from pylops_dl.backend import Array, asarray_like, namespace, take, to_numpy
+from pylops_dl.backend.checks import check_dt, check_velocity
+from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.gain import unit_of
+from pylops_dl.backend.recorded import recorded
+from pylops_dl.backend.smoothing import local_power
 from pylops_dl.backend.spectral import Spectrum
-from pylops_dl.operators.multiples.bounce import ramp
-from pylops_dl.processing.multiples.marine import ONSET
+from pylops_dl.operators.multiples.bounce import WATER_VELOCITY, ramp
+from pylops_dl.processing.bad_traces import live
+from pylops_dl.processing.multiples.acquisition import Acquisition, by_runs, check_traces, spread
+from pylops_dl.processing.multiples.marine import ONSET, period_and_band
 
+__all__ = ["DirectWave", "find_direct_wave", "remove_direct_wave"]
+
+#: It is fitted on this many shots, and on so many of the nearest traces of each.
+_SHOTS, _NEAREST = 12, 32
 #: The wavelet is sought from this many periods before its arrival, to so many after: bubbles too.
 _BEFORE, _AFTER = 2, 14
 #: Slownesses to try, as shares of the one given; and powers of the offset at which it may fade.
@@ -25,8 +36,113 @@ _FLOOR = 0.25
 _BUBBLE, _DAMP = 0.03, 3e-4
 
 
+class DirectWave(NamedTuple):
+    """The direct wave of a marine line, as :func:`find_direct_wave` fits it."""
+
+    #: As recorded at the nearest offset, at the data's sampling.
+    wavelet: np.ndarray
+    #: The seconds by which the wavelet starts before its arrival.
+    lead: float
+    #: The nearest offset, in metres.
+    offset: float
+    #: Its velocity along the cable, in m/s.
+    velocity: float
+    #: The power of the offset at which it fades: about 2 for a point source, and 1.5 for a line.
+    decay: float
+    #: The two-way time in seconds before which there is no reflection.
+    floor: float
+    #: The dominant frequency, in Hz.
+    frequency: float
+
+
+@follows_device
+def find_direct_wave(
+    data: Array, dt: float, sx: Array, rx: Array, *, velocity: float = WATER_VELOCITY
+) -> DirectWave | None:
+    """Fit one wavelet on a straight path to the near traces of a few marine shots.
+
+    The fit goes on under the sea-floor reflection, so that it holds the gun's bubble too.
+
+    Parameters
+    ----------
+    data, dt, sx, rx, velocity
+        As in :func:`find_swell`. Uneven gains should have been taken out.
+
+    Returns
+    -------
+    DirectWave or None
+        For :func:`remove_direct_wave`; ``None`` if the traces have none.
+
+    Examples
+    --------
+    >>> import pylops_dl as pdl
+    >>> data, _, *line = pdl.synthetics.streamer_line(2, 32, 128, scatter=0, noise=0)
+    >>> reflected = pdl.synthetics.streamer_line(2, 32, 128, scatter=0, noise=0, direct=False).data
+    >>> wave = pdl.processing.find_direct_wave(data, *line)
+    >>> pdl.metrics.snr(reflected, pdl.processing.remove_direct_wave(data, *line, wave)) > 25
+    True
+    """
+    data, dt = check_traces(data), check_dt(dt)
+    line = Acquisition.of(sx, rx, data.shape[0])
+    distances, reach = np.abs(line.offsets), check_velocity("velocity", velocity) * dt
+    # At the source itself it follows no law.
+    if not (gathers := line.gathers(live(data) & (distances > 1.5 * line.interval))):
+        return None
+    chosen = [gathers[i] for i in spread(np.arange(len(gathers)), _SHOTS)]
+    rows = np.concatenate([g[np.argsort(distances[g], kind="stable")[:_NEAREST]] for g in chosen])
+    sample = take(data, rows) / (scale := unit_of(data))
+    if not (
+        fit := _Fit.find(to_numpy(sample), distances[rows] / reach, period_and_band(sample)[0])
+    ):
+        return None
+    return DirectWave(
+        scale * fit.wavelet,
+        fit.lead * dt,
+        fit.nearest * reach,
+        velocity / fit.slowness,
+        fit.decay,
+        float(fit.floor * dt),
+        1 / (fit.period * dt),
+    )
+
+
+@follows_device
+def remove_direct_wave(
+    data: Array, dt: float, sx: Array, rx: Array, wave: DirectWave | None
+) -> Array:
+    """Subtract the direct wave, and mute what precedes the sea floor at short offsets.
+
+    Parameters
+    ----------
+    data, dt, sx, rx
+        As in :func:`find_swell`.
+    wave
+        What :func:`find_direct_wave` returns. With ``None``, nothing is removed.
+
+    Returns
+    -------
+    array
+        The reflected and refracted waves. Mutes and dead traces stay zero.
+    """
+    data, dt = check_traces(data), check_dt(dt)
+    xp, line = namespace(data), Acquisition.of(sx, rx, data.shape[0])
+    if wave is None:
+        return 1 * data
+    if not isinstance(wave, DirectWave):
+        raise ValueError(f"wave must be what find_direct_wave returns, got {type(wave).__name__}")
+    reach = wave.velocity * dt
+    times = round(wave.lead / dt), wave.offset / reach, 1.0, wave.decay, wave.floor / dt
+    fit, offsets = (
+        _Fit(wave.wavelet, *times, 1 / (wave.frequency * dt)),
+        np.abs(line.offsets) / reach,
+    )
+    return by_runs(
+        lambda x, run: fit.remove(x, offsets[run]) * xp.astype(recorded(x), x.dtype), data
+    )
+
+
 @dataclass(frozen=True)
-class DirectWave:
+class _Fit:
     """Times are in samples, and so are offsets: the time that they take at the given velocity."""
 
     #: As recorded at the `nearest` offset, from `lead` samples before its arrival.
@@ -40,7 +156,7 @@ class DirectWave:
     period: float
 
     @classmethod
-    def find(cls, traces: np.ndarray, offsets: np.ndarray, period: float) -> "DirectWave | None":
+    def find(cls, traces: np.ndarray, offsets: np.ndarray, period: float) -> "_Fit | None":
         """Fit a sample of (trace, time) `traces`; None if they have no direct wave.
 
         The wavelet is a stack along the straight path in which each sample counts by one over the
@@ -69,7 +185,7 @@ class DirectWave:
                 total = np.sum(weights * fading**2, axis=0)
                 wavelet = np.sum(weights * fading * flat, axis=0) / total
                 misfit = flat - fading * wavelet
-                weights = 1 / (_power(misfit, period) + faint)
+                weights = 1 / (local_power(misfit, period) + faint)
             return (
                 float(-np.log(weights[offsets <= np.quantile(offsets, 0.4), early]).sum()),
                 wavelet,
@@ -87,7 +203,7 @@ class DirectWave:
         first = offsets <= np.quantile(offsets, 0.02)
         rest = np.mean(misfit[first] ** 2, axis=0)
         loudest = np.max(np.mean(traces[first] ** 2, axis=0))
-        other = _power(rest**0.5, period / 2) > _power(wavelet, period / 2) / 4
+        other = local_power(rest**0.5, period / 2) > local_power(wavelet, period / 2) / 4
         other &= rest > max(_FLOOR**2 * rest.max(), ONSET**2 * loudest / 4)
         other[: lead + round(period / 4)] = False
         end = int(np.argmax(other)) - int(period / 5) if other.any() else size
@@ -149,7 +265,3 @@ class DirectWave:
             arrival < self.floor, ramp((np.arange(nt) - reflected) / (self.period / 2) + 1), 1
         )
         return (traces - self._modelled(traces, offsets)) * asarray_like(keep, traces)
-
-
-def _power(x: np.ndarray, window: float) -> np.ndarray:
-    return np.maximum(uniform_filter1d(x**2, max(1, round(window)), axis=-1), 0)

@@ -1,12 +1,21 @@
-"""What differs from trace to trace of a marine line: swell noise, bad traces and gains."""
+"""What differs from trace to trace of a marine line: swell noise and bad traces."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from pylops_dl.backend import Array, asarray_like, namespace, to_numpy
+from pylops_dl.backend import Array, asarray_like, namespace, take, to_numpy
+from pylops_dl.backend.checks import check_array, check_dt, check_velocity
+from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.gain import unit_of
+from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.spectral import Spectrum
+from pylops_dl.operators.multiples.bounce import WATER_VELOCITY
+from pylops_dl.processing.bad_traces import live
+from pylops_dl.processing.multiples.acquisition import Acquisition, by_runs, check_traces
+
+__all__ = ["find_bad_traces", "find_swell", "remove_swell"]
 
 #: The centres in Hz of the overlapping bands in which traces are compared.
 _BANDS = np.r_[0, 1.5, 3, 4.5, 6, 8, 10, 12.5 * 1.3 ** np.arange(12)]
@@ -22,13 +31,101 @@ _OUTLIER = 6.0
 _ALIKE = 0.7
 #: Sound shifts by less than this phase between traces in the bands that must be coherent.
 _PHASE = 1.0
-#: Gains that scatter by less than this are left alone: geology does as much.
-_EVEN = 0.015
-#: Penalties on the bending of a trend.
-_PENALTIES = np.logspace(-2, 5, 29)
-#: The least for guns and for channels. A wavy error in the channels' gains would be amplified
-#: when the near offsets are rebuilt.
-_GUN_STIFFNESS, _CHANNEL_STIFFNESS = 10, 1000
+
+
+@follows_device
+def find_swell(
+    data: Array, dt: float, sx: Array, rx: Array, *, velocity: float = WATER_VELOCITY
+) -> np.ndarray:
+    """Find swell noise: bands below 13 Hz that neighbouring traces do not share.
+
+    Parameters
+    ----------
+    data
+        The traces of one or more marine shots, (trace, time), in any order.
+    dt
+        Sampling interval in seconds.
+    sx, rx
+        The position of each trace's source and receiver along the line, in metres.
+    velocity
+        Velocity of the water in m/s.
+
+    Returns
+    -------
+    numpy.ndarray
+        (trace, 8): the gains at 0, 1.5, 3, 4.5, 6, 8, 10 and 12.5 Hz that take it out, for
+        :func:`remove_swell`. They are one where there is none.
+    """
+    data = check_traces(data)
+    line, alive = Acquisition.of(sx, rx, data.shape[0]), live(data)
+    gains = np.ones((len(alive), len(_BANDS)))
+    if alive.any():
+        gains[alive] = Levels.of(data, dt, line, velocity).swell(line.channels)[alive]
+    return gains[:, _BANDS < _SWELL]
+
+
+@follows_device
+def remove_swell(data: Array, dt: float, swell: Array) -> Array:
+    """Filter swell noise out of the traces that have it.
+
+    Parameters
+    ----------
+    data, dt
+        As in :func:`find_swell`.
+    swell
+        The gains that it returns.
+
+    Returns
+    -------
+    array
+        The filtered traces. Mutes stay zero.
+    """
+    data = check_traces(data)
+    xp, (count, nt) = namespace(data), data.shape
+    gains, spectrum = _in_all_bands(swell, count), Spectrum.padded(nt)
+    shares = _shares(spectrum, dt)
+
+    def filtered(traces: Array, run: slice) -> Array:
+        if (gains[run] == 1).all():
+            return traces
+        spectra = spectrum.forward(traces) * asarray_like(shares @ gains[run].T, traces)
+        return spectrum.inverse(spectra, nt) * xp.astype(recorded(traces), traces.dtype)
+
+    return by_runs(filtered, data)
+
+
+@follows_device
+def find_bad_traces(
+    data: Array,
+    dt: float,
+    sx: Array,
+    rx: Array,
+    *,
+    swell: Array | None = None,
+    velocity: float = WATER_VELOCITY,
+) -> np.ndarray:
+    """Find the traces that are far too loud or weak, reversed, or unlike their neighbours.
+
+    Parameters
+    ----------
+    data, dt, sx, rx, velocity
+        As in :func:`find_swell`.
+    swell
+        What that found in `data`, so that swell alone does not condemn a trace.
+
+    Returns
+    -------
+    numpy.ndarray
+        Booleans, (trace,). Dead traces are not marked, and none is if half would be.
+    """
+    data = check_traces(data)
+    line, alive = Acquisition.of(sx, rx, data.shape[0]), live(data)
+    if not alive.any():
+        return alive
+    levels = Levels.of(data, dt, line, velocity)
+    gains = np.ones_like(levels.power) if swell is None else _in_all_bands(swell, len(alive))
+    bad = levels.bad(gains) & alive
+    return bad & (bad.sum() < alive.sum() / 2)
 
 
 @dataclass(frozen=True)
@@ -42,24 +139,21 @@ class Levels:
     cross: np.ndarray
     #: The bands in which sound is nearly the same on neighbouring traces.
     smooth: np.ndarray
-    spectrum: Spectrum
-    #: (frequency, band): weights that sum to one at each frequency.
-    bands: np.ndarray
 
     @classmethod
-    def of(cls, traces: Array, gathers: list[np.ndarray], dt: float, step: float) -> "Levels":
-        """Measure `traces`, scaled to about one. Sound takes `step` seconds between neighbours."""
+    def of(cls, traces: Array, dt: float, line: Acquisition, velocity: float) -> "Levels":
+        """Measure `traces`, of which some must be live."""
         xp, spectrum = namespace(traces), Spectrum.padded(traces.shape[-1])
-        f = spectrum.frequencies(dt)
-        bands = np.stack([np.interp(f, _BANDS, one) for one in np.eye(len(_BANDS))], axis=1)
-        weights, sums = asarray_like(bands, traces), []
+        gathers, scale = line.gathers(live(traces)), unit_of(traces)
+        weights, sums = asarray_like(_shares(spectrum, dt), traces), []
         for rows in gathers:
-            own = spectrum.forward(xp.take(traces, asarray_like(rows, traces), axis=0)).mT
+            own = spectrum.forward(take(traces, rows) / scale).mT
             pairs = own, xp.concat([own[1:, :], 0 * own[:1, :]])
             sums.append(xp.stack([xp.real(own * xp.conj(other)) @ weights for other in pairs]))
         table = np.zeros((2, traces.shape[0], len(_BANDS)))
         table[:, np.concatenate(gathers)] = to_numpy(xp.concat(sums, axis=1))
-        return cls(gathers, table[0], table[1], 2 * np.pi * _BANDS * step < _PHASE, spectrum, bands)
+        step = line.interval / check_velocity("velocity", velocity)
+        return cls(gathers, table[0], table[1], 2 * np.pi * _BANDS * step < _PHASE)
 
     def _among_neighbours(self, values: np.ndarray) -> np.ndarray:
         """The running median of `values` along each shot. A monotonic trend is its own median."""
@@ -81,16 +175,16 @@ class Levels:
             rows = np.flatnonzero(channels == channel)
             usual[rows] = np.minimum(usual[rows], 3 * np.median(power[rows], axis=0))
         typical = self._among_neighbours(signal)
-        usual *= np.maximum(_ratio(signal, typical), 1)  # a loud trace is no swell
+        usual *= np.maximum(ratio(signal, typical), 1)  # a loud trace is no swell
         loud = (power > _EXCESS * usual) & (power > _AUDIBLE / 16 * np.maximum(signal, typical))
         loud &= np.sum(power * loud, axis=1, keepdims=True) > _AUDIBLE * (
             signal + usual.sum(axis=1, keepdims=True)
         )
-        gains[:, low] = np.where(loud, _ratio(usual, power), 1)
+        gains[:, low] = np.where(loud, ratio(usual, power), 1)
 
         first, second = self._pairs()
         if first.size:  # noise on most traces shows as bands that neighbours do not share
-            coherence = _ratio(self.cross[first], np.sqrt(self.power[first] * self.power[second]))
+            coherence = ratio(self.cross[first], np.sqrt(self.power[first] * self.power[second]))
             coherence, level = np.median(coherence, axis=0), np.median(self.power[first], axis=0)
             noisy = (
                 low & self.smooth & (coherence < 0.5) & (level > _AUDIBLE / 5 * level[~low].sum())
@@ -101,11 +195,11 @@ class Levels:
     def bad(self, gains: np.ndarray) -> np.ndarray:
         """Which traces, after these band `gains`, are far too loud or weak, or unlike the rest."""
         power = self.power * gains**2
-        level = _ratio(power.sum(axis=1), self._among_neighbours(power.sum(axis=1)))
+        level = ratio(power.sum(axis=1), self._among_neighbours(power.sum(axis=1)))
         first, second = self._pairs()
         shared = np.sum((self.cross[first] * gains[first] * gains[second])[:, self.smooth], axis=1)
         smooth = power[:, self.smooth].sum(axis=1)
-        coherence = _ratio(shared, np.sqrt(smooth[first] * smooth[second]))
+        coherence = ratio(shared, np.sqrt(smooth[first] * smooth[second]))
         best = np.full(len(power), -1.0)
         best[first] = coherence
         best[second] = np.maximum(best[second], coherence)
@@ -117,53 +211,20 @@ class Levels:
         unlike = (usual > _ALIKE) & (best < least * usual)
         return unlike | (level > _OUTLIER) | (level < 1 / _OUTLIER)
 
-    def filtered(self, traces: Array, gains: np.ndarray) -> Array:
-        """`traces` with these (trace, band) `gains`."""
-        response = asarray_like(self.bands @ gains.T, traces)
-        return self.spectrum.inverse(self.spectrum.forward(traces) * response, traces.shape[-1])
+
+def _shares(spectrum: Spectrum, dt: float) -> np.ndarray:
+    """(frequency, band): weights that sum to one at each frequency."""
+    f = spectrum.frequencies(check_dt(dt))
+    return np.stack([np.interp(f, _BANDS, one) for one in np.eye(len(_BANDS))], axis=1)
 
 
-def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def _in_all_bands(swell: Array, count: int) -> np.ndarray:
+    """The gains of `find_swell`, with ones in the higher bands."""
+    swell = check_array("swell", to_numpy(swell))
+    if swell.shape != (shape := (count, int(np.sum(_BANDS < _SWELL)))):
+        raise ValueError(f"swell must have shape {shape}, as from find_swell, got {swell.shape}")
+    return np.pad(swell, [(0, 0), (0, len(_BANDS) - shape[1])], constant_values=1)
+
+
+def ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.divide(a, b, out=np.zeros(np.broadcast_shapes(a.shape, b.shape)), where=b > 0)
-
-
-def surface_gains(
-    energy: np.ndarray, shots: np.ndarray, channels: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The gain of each trace's gun and of its channel, from its `energy`: zero if unknown.
-
-    The logarithms of the amplitudes are split into a term for each shot and one for each channel.
-    What changes smoothly along either is geology and spreading, and the rest is gain.
-    """
-    shots, channels = (np.unique(x, return_inverse=True)[1] for x in (shots, channels))
-    table = np.full((shots.max() + 1, channels.max() + 1), np.nan)
-    known = energy > 0
-    table[shots[known], channels[known]] = np.log(energy[known]) / 2
-    count = np.isfinite(table)
-    by_shot, by_channel = np.zeros(len(table)), np.zeros(table.shape[1])
-    for _ in range(5):
-        by_channel = _ratio(np.nansum(table - by_shot[:, None], axis=0), count.sum(axis=0))
-        by_shot = _ratio(np.nansum(table - by_channel, axis=1), count.sum(axis=1))
-    guns, hydrophones = (
-        _rough(by_shot, count.sum(axis=1) > 0, _GUN_STIFFNESS),
-        _rough(by_channel, count.sum(axis=0) > 0, _CHANNEL_STIFFNESS),
-    )
-    return np.exp(guns)[shots], np.exp(hydrophones)[channels]
-
-
-def _rough(values: np.ndarray, known: np.ndarray, stiff: float) -> np.ndarray:
-    """The `known` `values` less their trend, which is at least so `stiff`; zeros if that fits."""
-    out, n = np.zeros(len(values)), int(known.sum())
-    if n < 8:
-        return out
-    bending = np.diff(np.eye(n), 2, axis=0)
-    stiffness, modes = np.linalg.eigh(bending.T @ bending)
-    amplitudes = modes.T @ values[known]
-    penalties = _PENALTIES[:, None] * np.maximum(stiffness, 0)
-    left = penalties / (1 + penalties)
-    # Generalised cross-validation (Craven and Wahba, 1979).
-    score = np.sum((left * amplitudes) ** 2, axis=1) / left.sum(axis=1) ** 2
-    best = int(score.argmin())
-    if np.sqrt(np.mean((left[best] * amplitudes) ** 2)) > _EVEN:
-        out[known] = modes @ (left[max(best, np.searchsorted(_PENALTIES, stiff))] * amplitudes)
-    return out

@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from pylops_dl.backend import Array, asarray_like, device, namespace
+from pylops_dl.backend import Array, asarray_like, device, namespace, take
+from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.spectral import matmul
+from pylops_dl.processing.bad_traces import live
 from pylops_dl.processing.multiples.line_start import Relief
 from pylops_dl.processing.multiples.marine import Character
-from pylops_dl.processing.multiples.near_offsets import extrapolate
-from pylops_dl.processing.multiples.waves import Frames, powers, predictor
+from pylops_dl.processing.multiples.near_offsets import fill_near_offsets
+from pylops_dl.processing.multiples.stations import prepare_wavefield, reciprocal_rows
+from pylops_dl.processing.multiples.waves import DAMP, Frames, powers, predictor
+
+__all__ = ["interpolate_shots"]
 
 #: Offsets that are completed together, and recorded ones on each side that help.
 _ZONE, _HALO = 8, 2
@@ -20,99 +25,77 @@ _ZONE, _HALO = 8, 2
 _EPOCHS = 3
 #: Across more stations than this, dips say nothing and shots are blended linearly.
 _WIDEST = 8
-#: The share of the power that is no wave; and the same where conditioning has left small errors
-#: in whole channels, which an extrapolation would amplify.
-_DAMP, _RAW_DAMP = 1e-3, 1e-2
 #: Slopes at the source and at the receiver, as shares of that of a horizontal wave.
 _SLOPES = np.linspace(-1.05, 1.05, 15)
-#: Recorded offsets from which the near ones are rebuilt.
-_KNOWN = 8
 
 
-class Table(NamedTuple):
-    """Traces by station and offset. By reciprocity, either end of a trace may be its source."""
+@follows_device
+def interpolate_shots(
+    wavefield: Array,
+    dt: float,
+    dx: float,
+    *,
+    dips: bool = True,
+    overwrite: bool = False,
+    **known: Any,
+) -> Array:
+    """Fill the missing shots and channels of a marine line, as sums of the local plane waves.
 
-    #: (trace, time).
-    traces: Array
-    #: Which of them lies between stations ``x`` and ``x + k``, at ``[x, k]``; -1 if none does.
-    rows: np.ndarray
+    The powers of the waves are learnt from the recorded traces, and the low frequencies settle what
+    is aliased at the high ones. Beyond the ends of the line go copies of its end shots. Where the
+    cable trailed, they follow the dip of the sea floor.
 
-    @classmethod
-    def of(
-        cls,
-        traces: Array,
-        ends: tuple[np.ndarray, np.ndarray],
-        alive: np.ndarray,
-        stations: int,
-        offsets: int,
-    ) -> "Table":
-        """Index the `alive` traces whose `ends`, source and receiver, are among the `stations`."""
-        low, high = np.minimum(*ends), np.maximum(*ends)
-        inside = alive & (low >= 0) & (high < stations)
-        rows = np.full((stations, offsets), -1)
-        for side in ends[0] > ends[1], ends[0] <= ends[1]:  # of two, the one shot from x counts
-            which = np.flatnonzero(inside & side)
-            rows[low[which], (high - low)[which]] = which
-        return cls(traces, rows)
+    Parameters
+    ----------
+    wavefield
+        (station, offset, time), from :meth:`StationGrid.wavefield`. Missing traces are zeros.
+    dt, dx
+        Sampling in seconds and metres.
+    dips
+        If false, shots are blended linearly.
+    overwrite
+        `wavefield` may be changed, which saves its copy.
+    **known
+        ``velocity``, and the keywords from :func:`measure_line`. The rest is measured.
 
-    def shots(self) -> np.ndarray:
-        """The stations that hold a gather. Reciprocals alone fill half the offsets at most."""
-        count = np.count_nonzero(self.rows >= 0, axis=1)
-        return np.flatnonzero(count > 0.6 * maximum_filter1d(count, _WIDEST + 1))
-
-    def has_gaps(self) -> bool:
-        """Whether there are stations between its shots."""
-        return bool(np.any(np.diff(self.shots()) > 1))
-
-
-def take(traces: Array, rows: np.ndarray) -> Array:
-    """The `traces` at `rows` of any shape, and zeros where that is -1."""
-    xp = namespace(traces)
-    found = xp.take(traces, asarray_like(np.maximum(rows, 0).ravel(), traces), axis=0)
-    found = xp.reshape(found, (*rows.shape, *traces.shape[1:]))
-    absent = np.expand_dims(rows < 0, tuple(range(rows.ndim, found.ndim)))
-    return found * asarray_like(1.0 - absent, traces) if absent.any() else found
-
-
-def complete(
-    table: Table, line: Character, slope: float, *, dips: bool = True, raw: bool = False
-) -> Iterator[tuple[int, Array]]:
-    """Yield every offset of `table` in zones: the first offset, and (station, offset, time).
-
-    Missing shots and channels are interpolated along the `dips`, or else linearly. Offsets nearer
-    than any that was recorded come last. Beyond the ends of the line are copies of its end shots,
-    which follow the dips too where the cable trailed.
-    A zone stops where its traces would leave the stations. `slope`, in samples a station, is that
-    of a horizontal wave in the water. `raw` says that the traces have needed conditioning.
+    Returns
+    -------
+    array
+        The wavefield with every trace from the nearest recorded offset on.
     """
-    xp, (stations, offsets) = namespace(table.traces), table.rows.shape
-    recorded = np.flatnonzero((table.rows >= 0).any(axis=0))
-    if not recorded.size:
-        yield 0, take(table.traces, table.rows)
+    wavefield, line, physics = prepare_wavefield(wavefield, dt, dx, overwrite, known)
+    fill_shots(wavefield, line, physics.slope, dips)
+    return wavefield
+
+
+def fill_shots(wavefield: Array, line: Character, slope: float, dips: bool = True) -> None:
+    """`interpolate_shots` in place. `slope`, in samples a station, is a horizontal wave's."""
+    xp, alive, (stations, offsets, nt) = namespace(wavefield), live(wavefield), wavefield.shape
+    if not (recorded := np.flatnonzero(alive.any(axis=0))).size:
         return
-    gap, shots = int(recorded[0]), _Shots(table, recorded, line, slope)
-    nearest: Array = None
-    for first in range(gap, offsets, _ZONE):
+    rows = np.where(alive, np.arange(stations * offsets).reshape(stations, offsets), -1)
+    shots = _Interpolation(xp.reshape(wavefield, (-1, nt)), rows, recorded, line, slope)
+    # A zone stops where its traces would leave the stations.
+    for first in range(int(recorded[0]), min(offsets, stations), _ZONE):
         zone = shots.zone(np.arange(first, min(first + _ZONE, offsets)), dips)
-        nearest = zone[:, : min(_KNOWN, zone.shape[1]), :] if nearest is None else nearest
-        yield first, zone
-    if gap:
-        near = (
-            extrapolate(nearest / line.scale, gap, line, slope, _RAW_DAMP if raw else _DAMP)
-            * line.scale
-        )
-        midpoints = np.arange(stations)[:, None] + np.arange(gap) // 2 - gap // 2
-        rows = np.clip(midpoints, 0, near.shape[1] - 1) + np.arange(gap) * near.shape[1]
-        yield 0, take(xp.reshape(near, (-1, near.shape[-1])), rows)
+        wavefield[: zone.shape[0], first : first + zone.shape[1], :] = zone
 
 
-class _Shots:
-    """The interpolation of a table between its shots."""
+def shot_stations(alive: np.ndarray) -> np.ndarray:
+    """Which (station, offset) hold a gather. Reciprocals alone fill half the offsets at most."""
+    count = np.count_nonzero(alive, axis=1)
+    return np.flatnonzero(count > 0.6 * maximum_filter1d(count, _WIDEST + 1))
 
-    def __init__(self, table: Table, recorded: np.ndarray, line: Character, slope: float) -> None:
-        self._table, self._recorded, self._scale = table, recorded, line.scale
-        count = np.count_nonzero(table.rows >= 0, axis=1)
-        self._shots = table.shots()
+
+class _Interpolation:
+    """That of (trace, time) `traces`, whose `rows` by (station, offset) are -1 where missing."""
+
+    def __init__(
+        self, traces: Array, rows: np.ndarray, recorded: np.ndarray, line: Character, slope: float
+    ) -> None:
+        self._traces, self._rows, self._recorded, self._scale = traces, rows, recorded, line.scale
+        count = np.count_nonzero(rows >= 0, axis=1)
+        self._shots = shot_stations(rows >= 0)
         self._frames = Frames.of(3 * line.period, line.band[1])
         source, receiver = (p.ravel() for p in np.meshgrid(_SLOPES, _SLOPES))
         self._along_line, self._along_cable = slope * (source + receiver), slope * receiver
@@ -124,33 +107,31 @@ class _Shots:
         towed = count[ends].min() > 0.8 * len(recorded) and ends[-1] + _WIDEST * 2 < len(count)
         if towed and len(ends) > 1:
             gathers = self._linear(ends, recorded) / line.scale
-            self._relief = Relief(
-                gathers, ends, recorded, line.vertical(recorded[0] * slope), slope
-            )
+            self._relief = Relief(gathers, ends, recorded, line.vertical, slope)
 
     def _linear(self, stations: np.ndarray, offsets: np.ndarray) -> Array:
         """Blends of the nearest traces on each side, at the nearest recorded offsets."""
         nearest = self._recorded[np.abs(self._recorded - offsets[:, None]).argmin(axis=1)]
         shape = (len(stations), len(offsets))
         left, right, share = np.zeros(shape, int), np.zeros(shape, int), np.zeros(shape)
-        for i, rows in enumerate(self._table.rows.T[nearest]):
+        for i, rows in enumerate(self._rows.T[nearest]):
             alive = np.flatnonzero(rows >= 0)
             place = np.interp(stations, alive, np.arange(len(alive)))
             left[:, i], right[:, i] = (
                 rows[alive[f(place).astype(int)]] for f in (np.floor, np.ceil)
             )
             share[:, i] = place % 1
-        traces = take(self._table.traces, left)
+        traces = take(self._traces, left)
         if not share.any():
             return traces
-        change = take(self._table.traces, right) - traces
+        change = take(self._traces, right) - traces
         return traces + change * asarray_like(share[..., None], traces)
 
     def zone(self, offsets: np.ndarray, dips: bool) -> Array:
         """The (station, offset, time) sections of these `offsets`."""
-        xp, traces = namespace(self._table.traces), self._table.traces
-        stations = np.arange(len(self._table.rows) - offsets[0])
-        rows = self._table.rows[stations][:, offsets]
+        xp, traces = namespace(self._traces), self._traces
+        stations = np.arange(len(self._rows) - offsets[0])
+        rows = self._rows[stations][:, offsets]
         shots = self._shots[self._shots < len(stations)]
         lacking = not np.isin(offsets, self._recorded).all()
         parts = []
@@ -213,8 +194,8 @@ class _Shots:
                 near = xp.take(spectra[:, start:stop, ...], around, axis=2)
                 near = xp.reshape(near, (count, -1, seen.shape[1])).mT
                 if start not in learnt:
-                    learnt[start] = powers(seen, near, prior, _DAMP, passes=3)
-                weights = asarray_like(predictor(seen, unseen, learnt[start], _DAMP), gathers)
+                    learnt[start] = powers(seen, near, prior, DAMP, passes=3)
+                weights = asarray_like(predictor(seen, unseen, learnt[start], DAMP), gathers)
                 found = matmul(near.mT, weights.mT)
                 parts.append(xp.reshape(found, (count, stop - start, -1, len(offsets))))
             traces = self._frames.inverse(xp.concat(parts, axis=1), gathers.shape[-1])
@@ -225,17 +206,16 @@ def fill_dead_traces(data: Array, alive: np.ndarray, line: Character, slope: flo
     """Fill a (shot, receiver, time) cube where `alive` is false, up to its longest live offset."""
     xp, (n, _, nt) = namespace(data), data.shape
     shot, receiver = np.indices((n, n))
-    ends = shot.ravel(), receiver.ravel()
     offset = np.abs(shot - receiver)
     offsets = int(offset[alive].max()) + 1
-    table = Table.of(xp.reshape(data, (n * n, nt)), ends, alive.ravel(), n, offsets)
-    sections = xp.zeros((n, offsets, nt), dtype=data.dtype, device=device(data))
-    for first, zone in complete(table, line, slope):
-        sections[: zone.shape[0], first : first + zone.shape[1], :] = zone
-    sections = xp.reshape(sections, (-1, nt))
+    rows = reciprocal_rows(shot.ravel(), receiver.ravel(), alive.ravel(), (n, offsets))
+    wavefield = take(xp.reshape(data, (n * n, nt)), rows)
+    fill_shots(wavefield, line, slope)
+    fill_near_offsets(wavefield, line, slope)
+    traces = xp.reshape(wavefield, (-1, nt))
     rows = np.where(offset < offsets, np.minimum(shot, receiver) * offsets + offset, -1)
     filled = xp.empty(data.shape, dtype=data.dtype, device=device(data))
     for s in range(n):
         recorded = asarray_like(alive[s, :, None], data)
-        filled[s, ...] = xp.where(recorded, data[s, ...], take(sections, rows[s]))
+        filled[s, ...] = xp.where(recorded, data[s, ...], take(traces, rows[s]))
     return filled

@@ -3,9 +3,16 @@
 import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, namespace
-from pylops_dl.backend.gain import moving_average, nonzero
+from pylops_dl.backend.checks import check_dt, check_gathers, check_positive, check_weights
+from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.gain import nonzero, unit_of
+from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.similarity import Products
+from pylops_dl.backend.smoothing import from_cells, moving_average
 from pylops_dl.backend.spectral import Spectrum
+from pylops_dl.processing.multiples.marine import period_and_band
+
+__all__ = ["match_locally"]
 
 #: The radius of the window, in traces and in periods.
 _TRACES, _PERIODS = 10, 3.5
@@ -20,7 +27,50 @@ _UNUSUAL = 1.4
 _QUIET = 0.3
 
 
-def match_locally(data: Array, multiples: Array, recorded: Array, period: float) -> Array:
+@follows_device
+def match_locally(
+    data: Array,
+    multiples: Array,
+    dt: float,
+    *,
+    frequency: float | None = None,
+    weights: Array | None = None,
+) -> Array:
+    """Change the amplitude and phase of nearly right multiples, where they leak into the primaries.
+
+    A change far larger than at other times of the same traces is taken for a primary that runs
+    along a multiple, and is not made.
+
+    Parameters
+    ----------
+    data, multiples
+        Gathers and their estimated multiples, (..., trace, time).
+    dt, frequency
+        Sampling interval in seconds, and dominant frequency in Hz; by default that of `data`.
+    weights
+        How much each sample counts, from zero to one, broadcast to `data`. Mutes never do.
+
+    Returns
+    -------
+    array
+        The matched multiples.
+    """
+    data = check_gathers("data", data)
+    multiples = asarray_like(check_gathers("multiples", multiples), data)
+    if (shape := tuple(data.shape)) != tuple(multiples.shape):
+        raise ValueError(f"multiples must have data's shape {shape}, got {tuple(multiples.shape)}")
+    xp, scale, dt = namespace(data), unit_of(data), check_dt(dt)
+    counts = xp.astype(recorded(data), data.dtype)
+    counts = counts if weights is None else counts * check_weights(weights, data)
+    gathers = [xp.reshape(x, (-1, *shape[-2:])) for x in (data / scale, multiples / scale, counts)]
+    if frequency is None:
+        period = period_and_band(gathers[0])[0]
+    else:
+        period = 1 / (check_positive("frequency", frequency) * dt)
+    return xp.reshape(_matched(gathers[0], gathers[1], gathers[2], period) * scale, shape)
+
+
+def _matched(data: Array, multiples: Array, recorded: Array, period: float) -> Array:
     """`multiples`, (shot, trace, time), changed where they still resemble what is left of `data`.
 
     Each sample is weighted by one over the local power of what is left, so that strong primaries
@@ -36,16 +86,14 @@ def match_locally(data: Array, multiples: Array, recorded: Array, period: float)
     local = [Products.of(root * left, root * part, radius) for part in parts]
     similarity = np.hypot(*(one.similarity for one in local))
     leaking = 1 - (_CHANCE / np.maximum(similarity, _CHANCE)) ** 2
-    across, along = (
-        asarray_like(_spreader(n, cell), data)
-        for n, cell in zip(data.shape[1:], local[0].cell, strict=True)
-    )
     changes = np.stack([one.ab / nonzero(one.bb + _DAMP * one.aa) for one in local])
     changes *= leaking * _plausible(
         np.hypot(*changes), local[0].bb / nonzero(local[0].bb + local[0].aa)
     )
     for change, part in zip(changes, parts, strict=True):
-        multiples = multiples + part * (across @ asarray_like(change, data) @ along.mT)
+        multiples = multiples + part * from_cells(
+            asarray_like(change, data), local[0].cell, data.shape
+        )
     return multiples
 
 
@@ -60,10 +108,3 @@ def _plausible(sizes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     middle = np.argmax(below >= below[..., -1:] / 2, axis=-1, keepdims=True)
     usual = np.take_along_axis(sizes, np.take_along_axis(order, middle, axis=-1), axis=-1)
     return 1 / (1 + (sizes / (_UNUSUAL * usual + 1e-6)) ** 4)
-
-
-def _spreader(count: int, cell: int) -> np.ndarray:
-    """The matrix that interpolates `count` samples from the centres of cells of this size."""
-    cells = np.arange(-(-count // cell))
-    place = np.clip((np.arange(count) + 0.5) / cell - 0.5, 0, cells[-1])
-    return np.maximum(1 - np.abs(place[:, None] - cells), 0)

@@ -11,8 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, namespace, pad, to_numpy
+from pylops_dl.backend.arrays import sliding
 from pylops_dl.backend.spectral import Spectrum, matmul
+from pylops_dl.backend.windows import overlap_added, sine_taper
 
+#: The share of the power that is no wave, in clean data.
+DAMP = 1e-3
 #: The powers are learnt from this many frequencies, where the energy is.
 _LEARNT = 6
 
@@ -38,9 +42,7 @@ class Frames:
         """(..., time) to (frequency, frame, ...)."""
         xp, hop, half = namespace(traces), self.hop, 1 + self.slack
         padded = pad(traces, [(half * hop, half * hop + -traces.shape[-1] % hop)])
-        hops = xp.moveaxis(xp.reshape(padded, (*traces.shape[:-1], -1, hop)), -2, 0)
-        count = hops.shape[0] - 2 * half + 1
-        frames = xp.concat([hops[i : i + count, ...] for i in range(2 * half)], axis=-1)
+        frames = xp.moveaxis(sliding(padded, -1, hop, 2 * half), -2, 0)
         return self.spectrum.forward(frames * asarray_like(self._taper(), traces))
 
     def inverse(self, spectra: Array, nt: int) -> Array:
@@ -48,16 +50,11 @@ class Frames:
         xp, hop = namespace(spectra), self.hop
         middle = slice(self.slack * hop, (2 + self.slack) * hop)
         frames = self.spectrum.inverse(spectra, middle.stop)[..., middle]
-        frames = frames * asarray_like(_arch(2 * hop) ** 2 / self._taper()[middle], frames)
-        hops = xp.moveaxis(frames[:-1, ..., hop:] + frames[1:, ..., :hop], 0, -2)
-        return xp.reshape(hops, (*hops.shape[:-2], -1))[..., :nt]
+        frames = frames * asarray_like(sine_taper((2 * hop,), 2) / self._taper()[middle], frames)
+        return overlap_added(xp.moveaxis(frames, 0, -2), 1)[..., :nt]
 
     def _taper(self) -> np.ndarray:
-        return _arch(self.spectrum.nfft) ** (2 if self.slack else 1)
-
-
-def _arch(size: int) -> np.ndarray:
-    return np.sin(np.pi * (np.arange(size) + 0.5) / size)
+        return sine_taper((self.spectrum.nfft,), 2 if self.slack else 1)
 
 
 def powers(

@@ -4,15 +4,22 @@ Scattering, or a hammer's bounce, leaves waves far weaker than the direct ones. 
 among the reflections at each frequency, but over their whole band they still line up.
 """
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from pylops_dl.backend import asarray_like, pad
-from pylops_dl.backend.gain import moving_average, nonzero
+from pylops_dl.backend import Array, asarray_like, pad
+from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.gain import nonzero
+from pylops_dl.backend.grid import spacing
+from pylops_dl.backend.smoothing import local_power
 from pylops_dl.backend.spectral import Spectrum
-from pylops_dl.operators.scattering.stations import spacing
-from pylops_dl.processing.scattering.surface_waves import PreparedLine, phase_velocity
+from pylops_dl.processing.dispersion import Dispersion
+from pylops_dl.processing.scattering.line import OrderedLine
+
+__all__ = ["find_aliased_coda"]
 
 _TRACES, _PERIODS = 13, 2.0  # over which the waves are stacked, and their strength is measured
 _SIGNIFICANT = 1.8  # times the power that random traces stack to
@@ -20,19 +27,32 @@ _ALIASED = (0.35, 0.5)  # cycles a trace, between which this takes over from the
 _HIGHEST = 1.3  # times the dominant frequency: if only higher ones are aliased, nothing is done
 
 
-def aliased_coda(line: PreparedLine, rest: Tensor) -> Tensor:
-    """The aliased surface waves, running either way, in what is left of a `line`."""
-    settings, nt = line.settings, rest.shape[-1]
-    spectrum = Spectrum.padded(2 * nt)
-    f = spectrum.frequencies(settings.dt)
-    wavenumbers = f / phase_velocity(line, f)
-    aliased = np.interp(wavenumbers * spacing(line.rx), _ALIASED, (0, 1))
-    if np.interp(_HIGHEST * settings.frequency, f, aliased) == 0:
-        return torch.zeros_like(rest)
-    band, window = asarray_like(aliased[:, None], rest), max(1, round(_PERIODS * settings.period))
+@follows_device
+def find_aliased_coda(data: Array, dt: float, sx: Any, rx: Any, waves: Dispersion) -> Array:
+    """Find weak surface waves that the receivers alias, by stacking along their dispersion curve.
 
-    def power(x: Tensor) -> Tensor:
-        return moving_average(moving_average(x**2, window), 3, axis=0)
+    Parameters
+    ----------
+    data
+        Shot gathers, (shot, receiver, time), from which the strong surface waves have been removed.
+    dt, sx, rx, waves
+        As in :func:`predict_surface_waves`.
+
+    Returns
+    -------
+    array
+        What lines up better than chance over 13 traces, running either way, in the shape of `data`.
+        It is zero if the waves are not aliased.
+    """
+    line = OrderedLine.of(data, dt, sx, rx, waves)
+    rest, nt = line.traces, line.traces.shape[-1]
+    spectrum = Spectrum.padded(2 * nt)
+    f = spectrum.frequencies(line.dt)
+    wavenumbers = f / waves.phase_velocity(f)
+    aliased = np.interp(wavenumbers * spacing(line.rx), _ALIASED, (0, 1))
+    if np.interp(_HIGHEST * line.frequency, f, aliased) == 0:
+        return line.restored(0 * rest, data)
+    band, window = asarray_like(aliased[:, None], rest), _PERIODS * line.period
 
     def one_shot(traces: Tensor, rx: np.ndarray) -> Tensor:
         live = (traces != 0).to(traces.dtype)
@@ -41,15 +61,17 @@ def aliased_coda(line: PreparedLine, rest: Tensor) -> Tensor:
         left = traces
         for shift in shifts, shifts.conj():
             # Levelled, each trace has unit power, so that the power of the stack is its semblance.
-            size = power(left).sqrt()
+            size = local_power(left, window, 3).sqrt()
             flattened = spectrum.forward(left / nonzero(size)) * shift
             stack = _sum_across(flattened) * shift.conj() / fold
-            chance = _SIGNIFICANT / nonzero(fold[:, None] * power(spectrum.inverse(stack, nt)))
+            chance = _SIGNIFICANT / nonzero(
+                fold[:, None] * local_power(spectrum.inverse(stack, nt), window, 3)
+            )
             weight = (1 - chance**2).clamp(min=0) * live
             left = left - spectrum.inverse(stack * band, nt) * weight * size
         return traces - left
 
-    return torch.stack(list(map(one_shot, rest, line.rx)))
+    return line.restored(torch.stack(list(map(one_shot, rest, line.rx))), data)
 
 
 def _sum_across(x: Tensor) -> Tensor:

@@ -115,6 +115,9 @@ class NetworkFit(Iterative):
     def _restore(self, state: dict[str, Tensor]) -> None:
         """Take back what `_extra_state` gave."""
 
+    def _migrate(self, recipe: dict[str, Any], state: dict[str, Tensor]) -> None:
+        """Bring the checkpoint of an earlier release up to date, in place."""
+
     def _advance(self, x: Array) -> Array:
         for group, rate in zip(self._optimizer.param_groups, self._rates, strict=True):
             group["lr"] = rate * self._schedule(self.progress)
@@ -151,6 +154,7 @@ class NetworkFit(Iterative):
         metadata, tensors, state = weights.read(path)
         if "cost" not in state:
             raise ValueError(f"checkpoint {path} holds weights but no training state")
+        self._migrate(metadata["recipe"], state)
         settings = json.loads(json.dumps(getattr(self.module, "settings", {})))
         ours = settings | self._recipe | {"architecture": type(self.module).__name__}
         for name in getattr(self.module, "_not_in_training", ()):

@@ -1,27 +1,24 @@
-"""Plug-and-play inversion: PyProximal's ADMM, with a denoiser and defaults that suit it."""
+"""Plug-and-play inversion: ADMM, with a denoiser and defaults that suit it."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyproximal
 from pylops import LinearOperator
 from pylops.optimization.callback import Callbacks
-from pyproximal.optimization.cls_primal import ADMM
 
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_count, check_positive
-from pylops_dl.backend.devices import perhaps
-from pylops_dl.backend.gain import nonzero
 from pylops_dl.operators.algebra import apply
-from pylops_dl.preconditioners.network import Network
 from pylops_dl.solvers.inversion.base import (
     Callback,
     length,
     norm,
     real,
 )
+from pylops_dl.solvers.inversion.cg import conjugate_gradients
 from pylops_dl.solvers.inversion.pnp_plan import Planning
 from pylops_dl.solvers.results import Solution
 
@@ -29,13 +26,6 @@ __all__ = ["PlugAndPlay", "plug_and_play"]
 
 #: Relative changes at which the inner iterations stop, and the outer ones at their last level.
 _INNER_TOL, _TOL = 1e-2, 1e-3
-
-
-class _Prox(pyproximal.ProxOperator):
-    """A proximal operator whose ``prox`` is set from outside. PyProximal's L2 takes no tensors."""
-
-    def __call__(self, x: Array) -> float:
-        return 0.0
 
 
 class PlugAndPlay(Planning):
@@ -50,7 +40,7 @@ class PlugAndPlay(Planning):
         x0: Array | None = None,
         niter: int = 20,
         *,
-        noise_level: float | tuple[float, float] | None = None,
+        noise_level: Any = None,
         step: float | None = None,
         niter_inner: int = 5,
     ) -> Array:
@@ -59,63 +49,49 @@ class PlugAndPlay(Planning):
         self._niter_inner = check_count("niter_inner", niter_inner)
         x, plan = self._make_plan(x, prior, noise_level)
         self._plan = plan if step is None else plan._replace(step=check_positive("step", step))
-        fall = niter if plan.pace is None else min(niter, plan.fall)
-        self._effort = 1 if plan.pace is None else plan.pace.effort
-        #: The level that the prior is told at each iteration; later ones repeat the last.
+        fall = niter if plan.schedule is None else min(niter, plan.fall)
+        self._effort = 1 if plan.schedule is None else plan.schedule.effort
+        #: The level that the prior is given at each iteration; later ones repeat the last.
         self._levels = np.geomspace(plan.last, plan.first, max(fall, 1))[::-1].tolist()
-        self._x, self._clean, self._correction = x, x, 0.0
-        #: Factors on the level from sample to sample, and where they come from.
-        self._spread: Any = 1.0
-        follows = isinstance(prior, Network) and plan.pace is not None and not plan.noise
-        self._unevenness = prior._unevenness if follows else lambda x: None
-        self._admm = ADMM()
-        # PyProximal would make its dual variable on the host; a zero serves any library.
-        self._admm.setup(_Prox(), _Prox(), np.zeros(1), 1.0, gfirst=True)
-        self._admm.u = 0.0
+        #: ADMM's fit to the data, its denoised estimate, and its scaled dual variable.
+        self._x, self._clean, self._dual = x, x, 0.0
+        #: The prior's factors on the level from sample to sample, and the last fit's correction.
+        self._factors: Any = 1.0
+        self._correction = 0.0
         self.cost.append(norm(self._residual(x)))
         self.converged = norm(x) == 0 and norm(self._adjoint(self.y)) == 0
         return x
 
     def _fit(self, v: Array, tau: float) -> Array:
-        """Minimise ``tau |Op x - y|² / |Op|² + |(x - v) / w|²`` by conjugate gradients."""
-        w = self._spread
+        """Minimise ``tau |Op x - y|² / |Op|² + |z|²``, where ``x = v + w z``."""
+        w, weight = self._factors, math.sqrt(tau) / self._norm
         # The last correction is a good guess, if it stays in the range of w² Op.H as this one is.
-        x = v + w**2 * self._correction
-        r = self._residual(x)
-        p, sizes, going = 0.0, [math.inf], True
-        for _ in range(self._effort * self._niter_inner):
-            gradient = tau * w * self._adjoint(r / self._norm) / self._norm - (x - v) / w
-            sizes.append(nonzero(size := length(gradient)))
-            # A GPU is not asked whether to stop: it goes on, with steps of zero.
-            going = (size > _INNER_TOL / self._effort**2 * sizes[1]) & going
-            if not perhaps(going):
-                break
-            p = gradient + (size / sizes[-2]) ** 2 * p
-            q = apply(self.Op, w * p)
-            curvature = (
-                tau * (length(q) / self._norm / sizes[-1]) ** 2 + (length(p) / sizes[-1]) ** 2
-            )
-            alpha = self.ncp.where(going, 1 / nonzero(curvature), self.ncp.zeros_like(size))
-            x, r = x + alpha * w * p, r - alpha * q
-        self._r, self._correction = r, (x - v) / w**2
-        return x
+        z = w * self._correction
+        steps = conjugate_gradients(
+            lambda p: weight * apply(self.Op, w * p),
+            lambda r: weight * w * self._adjoint(r),
+            weight * self._residual(v + w * z),
+            z,
+            niter=self._effort * self._niter_inner,
+            tol=_INNER_TOL / self._effort**2,
+            damped=True,
+        )
+        ((z, r),) = deque(steps, maxlen=1)
+        self._r, self._correction = r / weight, z / w
+        return v + w * z
 
     def _advance(self, x: Array) -> Array:
-        plan, admm = self._plan, self._admm
+        plan, schedule = self._plan, self._plan.schedule
         level = self._levels[min(self.iiter, len(self._levels) - 1)]
-        admm.tau = plan.step * (level / plan.last) ** 2
-        if (spread := self._unevenness(real(self._clean))) is not None:
-            self._spread = spread
-        admm.proxf.prox = self._fit
-        admm.proxg.prox = lambda v, tau: self._denoise(v, level * self._spread)
-        if plan.pace is not None:
-            admm.u = (plan.pace.noisy_memory if plan.noise else plan.pace.memory) * admm.u
+        if schedule is not None:
+            self._dual = (schedule.noisy_memory if plan.noise else schedule.memory) * self._dual
+        if schedule is not None and not plan.noise:
+            factors = self._flat_function(self._prior.level_factors)(real(self._clean))
+            self._factors = self._factors if factors is None else factors
         start = self._x if plan.noise else x
-        try:
-            self._x, denoised = admm.step(start, start)
-        finally:
-            admm.proxf.prox = admm.proxg.prox = None  # or the solver would be a reference cycle
-        self._clean = denoised
+        denoised = self._denoise(start + self._dual, level * plan.shares * self._factors)
+        self._x = self._fit(denoised - self._dual, plan.step * (level / plan.last) ** 2)
+        self._clean, self._dual = denoised, self._dual + self._x - denoised
         # The fit to noisy data lets some of their noise back in.
         estimate = denoised if plan.noise else self._x
         cost = norm(self._residual(denoised) if plan.noise else self._r)
@@ -136,7 +112,7 @@ def plug_and_play(
     x0: Array | None = None,
     niter: int = 20,
     *,
-    noise_level: float | tuple[float, float] | None = None,
+    noise_level: Any = None,
     step: float | None = None,
     niter_inner: int = 5,
     callback: Callback | None = None,
@@ -150,16 +126,18 @@ def plug_and_play(
     Parameters
     ----------
     prior
-        The denoiser: a network, a function ``prior(x, noise_level)`` of an array of shape
-        ``Op.dims``, or any other operator, which is not told the level.
+        The denoiser: a network or other `~pylops_dl.preconditioners.Prior`, an expression that
+        holds some, a function ``prior(x, noise_level)`` of an array of shape ``Op.dims``, or
+        anything else that :func:`~pylops_dl.preconditioners.as_prior` takes.
     x0
-        The first estimate; by default the multiple of ``Op.H @ y`` that fits the data best. With a
-        `~pylops_dl.preconditioners.Denoiser` or a function, a better start gets a lower first
-        level. An earth model needs one, for the low frequencies that the data lack.
+        The first estimate; by default the multiple of ``Op.H @ y`` that fits the data best. If
+        the prior has a schedule, as a ``Denoiser`` and a function do, a better start gets a lower
+        first level. An earth model needs a start, for the low frequencies that the data lack.
     noise_level
         The standard deviation of the noise in `y`, over the norm of `Op`: the level falls to this.
-        With a ``Denoiser`` or a function it is estimated by default; other priors take the data to
-        be exact. ``(first, last)`` sets both levels, in the units of the model.
+        It may be a map in the shape of the model, or broadcast to it, as one for each gather does.
+        If the prior has a schedule it is estimated by default; other priors take the data to be
+        exact. A pair ``(first, last)`` sets both levels, in the units of the model.
     step
         Weight of the data at the last level. A smaller one trusts the denoiser more. By default it
         follows the noise: 1 for noisy data and 6 for exact ones, times 13 for an earth model.
@@ -175,7 +153,7 @@ def plug_and_play(
 
     Notes
     -----
-    PyProximal's ADMM alternates between the denoiser, at a level :math:`\sigma` that falls
+    ADMM alternates between the denoiser, at a level :math:`\sigma` that falls
     geometrically, and
 
     .. math:: \min_x\ \tau \|Op\,x - y\|^2 + \|x - v\|^2, \qquad

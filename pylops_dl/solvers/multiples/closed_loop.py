@@ -59,6 +59,8 @@ class ClosedLoop(Iterative):
         *,
         niter: int = 10,
         tol: float = 0.01,
+        prediction: Any = None,
+        restriction: Any = None,
         **options: Any,
     ) -> Array:
         """Prepare the line, and return the first estimate of the primaries.
@@ -66,16 +68,36 @@ class ClosedLoop(Iterative):
         Parameters
         ----------
         y
-            The data, ``(shot, receiver, time)``.
+            The data, ``(shot, receiver, time)``, or the gathers that `prediction` takes. With a
+            `restriction`, they may be the recorded traces alone.
         dt, dx
             Sampling in seconds and metres.
         niter
             The most rounds to run.
         tol
             Stop when a round changes the primaries by less than this share of their L1 norm.
+        prediction
+            A :class:`~pylops_dl.operators.MultiplePrediction` or
+            :class:`~pylops_dl.operators.BandedPrediction`, whose surface operator is then fitted.
+            By default the first is made of `y`. If its obliquity is zero, the best is chosen,
+            unless ``obliquity=0`` is given.
+        restriction
+            An operator that keeps the traces that were recorded, such as a
+            :class:`pylops.Restriction`. Only they count in the fit. The others are taken from `y`
+            if it has them, and are else reconstructed. The result covers all traces.
         **options
-            ``length``, ``band``, ``obliquity``, ``velocity`` and ``aperture``, as in
-            :func:`~pylops_dl.estimate_primaries`.
+            The keywords of :func:`~pylops_dl.estimate_primaries` that describe the line, and these:
+
+            ``onset``
+                When the first multiple can arrive at each trace, in seconds. By default it is found
+                from the first arrivals of `y`.
+            ``ghosts``
+                The data are believed to hold both ghosts, so their obliquity wins a near tie.
+            ``refine``
+                Correct the rebuilt near offsets of a ``BandedPrediction`` by their multiples, if
+                that helps. It is on by default.
+            ``overwrite``
+                `y` and `prediction` may be changed, which saves their copies.
 
         Returns
         -------
@@ -83,7 +105,9 @@ class ClosedLoop(Iterative):
             The first estimate of the primaries, in the shape of `y`.
         """
         self._tol = check_positive("tol", tol, allow_zero=True)
-        self._problem = problem = as_problem(y, dt, dx, **options)
+        self._problem = problem = as_problem(
+            y, dt, dx, prediction=prediction, restriction=restriction, **options
+        )
         self._start(problem.data, niter)
         #: The surface operator, with lag zero at its centre.
         self.surface = asarray_like(np.zeros(problem.length), self.y)
@@ -117,4 +141,4 @@ class ClosedLoop(Iterative):
 
     def _result(self, x: Array) -> Separation:
         history = np.array(self.cost) / self._unit
-        return self._problem.separation(x, filter=self.surface, history=history)
+        return self._problem.separation(x, self.surface, history=history)

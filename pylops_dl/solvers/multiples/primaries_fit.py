@@ -10,15 +10,13 @@ from pylops.optimization.callback import Callbacks
 from torch import Tensor
 
 from pylops_dl.backend import Array, asarray_like, pad, to_torch
-from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.backend.checks import check_array, check_choice, check_count
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.tiling import Tiling
 from pylops_dl.networks.multiples import TwinDecoder
 from pylops_dl.networks.weights import PathLike, seeded
-from pylops_dl.operators.multiples.bounce import check_cube
 from pylops_dl.solvers.fitting.loop import NetworkFit
-from pylops_dl.solvers.multiples.problems import as_problem
-from pylops_dl.solvers.multiples.surface import SurfaceProblem
+from pylops_dl.solvers.multiples.problems import OPTIONS, as_problem
 from pylops_dl.solvers.results import Separation
 
 __all__ = ["PrimariesFit"]
@@ -26,6 +24,9 @@ __all__ = ["PrimariesFit"]
 FORMS = ("matched", "sparse", "published")
 #: The weight of the L1 penalty in the sparse form, on data of unit RMS.
 _SPARSITY = 0.1
+#: A line that an earlier release conditioned differs by less than this share, and its checkpoint
+#: must agree in these.
+_ALIKE, _OF_THE_FIT = 0.3, {"form", "batch_size", "refit", "shape", "dt", "niter", "lr", "seed"}
 
 
 class PrimariesFit(NetworkFit):
@@ -101,20 +102,18 @@ class PrimariesFit(NetworkFit):
         checkpoint
             A ``.safetensors`` file to write as the fit goes, and to resume from if it exists.
         **options
-            ``length``, ``band``, ``obliquity``, ``velocity`` and ``aperture``, as in
-            :func:`~pylops_dl.estimate_primaries`.
+            The other keywords of :meth:`ClosedLoop.setup`, operators too.
 
         Returns
         -------
         array
             The first estimate of the primaries, in the shape of `y`.
         """
-        prepared = isinstance(y, SurfaceProblem)
-        self._start(y.data if prepared else check_cube("data", y, detach=True), niter)
+        self._start(check_array("data", y, detach=True), niter)
         self._matched = check_choice("form", form, FORMS) == "matched"
         self._sparsity = _SPARSITY * (form == "sparse")
         self._refit = check_count("refit", refit)
-        self._problem = problem = as_problem(y if prepared else to_torch(self.y), dt, dx, **options)
+        self._problem = problem = as_problem(to_torch(self.y), dt, dx, **options)
         data = problem.filled
         with seeded(seed):
             module = TwinDecoder(problem.length, size).to(data.device)
@@ -126,7 +125,10 @@ class PrimariesFit(NetworkFit):
         self._unit = self._surface.abs().max()  # the scale, and only that, of the decoder's filter
         recipe = {"form": form, "batch_size": self._batch, "refit": self._refit}
         recipe |= {"shape": list(data.shape), "rms": f"{self._scale:.4g}", "dt": float(dt)}
-        given = vars(problem.physics) if prepared else options | {"dx": dx}
+        given = {key: value for key, value in options.items() if key not in OPTIONS} | {"dx": dx}
+        if options.get("prediction") is not None:
+            given = {"prediction": type(problem.prediction).__name__} | problem.prediction.settings
+        given |= {key: options[key] for key in ("taper", "extend") if options.get(key) is not None}
         recipe |= {key: str(value) for key, value in given.items() if key != "dt"}
         lr = {"compact": 1e-2, "paper": 1e-3}[size] if lr is None else lr
         self._start_fit(module, lr=lr, seed=seed, checkpoint=checkpoint, recipe=recipe)
@@ -183,7 +185,9 @@ class PrimariesFit(NetworkFit):
     def _output(self, primaries: Tensor, surface: Tensor) -> Separation:
         if self._matched:
             primaries = self._problem.subtract(primaries, surface)
-        found = self._problem.separation(primaries, history=np.array(self.cost), model=self.module)
+        found = self._problem.separation(
+            primaries, surface, history=np.array(self.cost), model=self.module
+        )
         signal, noise, surface = (
             asarray_like(x, self.y) for x in (found.signal, found.noise, surface)
         )
@@ -198,6 +202,19 @@ class PrimariesFit(NetworkFit):
         primaries, self._surface = self._evaluate()
         self._wings = self._problem.bounce.wings(primaries)
         return self._output(primaries, self._surface).signal
+
+    def _inputs(self) -> list[Array]:
+        return [self._problem.data]
+
+    def _migrate(self, recipe: dict[str, Any], state: dict[str, Tensor]) -> None:
+        """Take a streamer line's checkpoint from when its gathers were divided by their peak."""
+        if "prediction" in recipe or "prediction" not in self._recipe or "rms" not in recipe:
+            return
+        factor, ours = self._scale / float(recipe["rms"]), self._signatures["data/0"]
+        if "data/0" in state and (factor * state["data/0"] - ours).norm() > _ALIKE * ours.norm():
+            return
+        state["data/0"], state["extra/surface"] = ours, state["extra/surface"] / factor
+        recipe |= {key: self._recipe[key] for key in self._recipe.keys() - _OF_THE_FIT}
 
     def _extra_state(self) -> dict[str, Tensor]:
         problem = self._problem

@@ -4,13 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pylops_dl.backend import Array, asarray_like, device, namespace, to_numpy
+from pylops_dl.backend import Array, asarray_like, namespace, pad, to_numpy
 from pylops_dl.backend.arrays import clip
-from pylops_dl.backend.gain import moving_average, nonzero
+from pylops_dl.backend.gain import nonzero
 from pylops_dl.backend.recorded import recorded
-from pylops_dl.operators.multiples.bounce import SHOTS_A_PRODUCT, Bounce, blocks
+from pylops_dl.backend.smoothing import moving_average
+from pylops_dl.operators.multiples.base import Prediction
+from pylops_dl.operators.multiples.bounce import blocks
+from pylops_dl.processing.multiples.acquisition import spread
 from pylops_dl.processing.multiples.marine import Character
-from pylops_dl.solvers.multiples.physics import Physics
+from pylops_dl.processing.multiples.physics import Physics
 from pylops_dl.solvers.results import Separation
 from pylops_dl.solvers.subtraction.matching import Matching
 
@@ -23,7 +26,7 @@ _QUIET = 0.1
 _OBLIQUITIES = (0.0, -1.0, 1.0)
 
 
-class Gathers(NamedTuple):
+class Recording(NamedTuple):
     """The shots whose primaries are wanted."""
 
     #: (shot, trace, time). Only its `alive` traces count.
@@ -47,23 +50,23 @@ class SurfaceProblem:
 
     #: The factor on the energy left by the obliquity of data with both ghosts.
     ghost_bias = 1.0
+    #: Whether the result covers the reconstructed traces too.
+    complete = False
     _fit_shots = _FIT_SHOTS
 
     def __init__(
         self,
-        gathers: Gathers,
+        gathers: Recording,
         line: Character,
-        bounce: Bounce,
+        prediction: Prediction,
         physics: Physics,
-        settings: dict[str, Any],
         fresnel: int,
     ) -> None:
         self.data, self.filled, self.alive = gathers.data, gathers.filled, gathers.alive
         data = self.data
-        self.line, self.bounce, self.physics = line, bounce, physics
+        self.line, self.prediction, self.physics = line, prediction, physics
+        self.bounce = prediction._bounce
         self.length = length = physics.length or line.length
-        #: The keywords that give an operator this prediction.
-        self.settings = settings
         #: The offset, in stations, at which the first arrival is half a period later.
         self.fresnel = fresnel
         #: Whether `choose_obliquity` has yet to decide.
@@ -79,6 +82,11 @@ class SurfaceProblem:
         )
         self._choose_sample(gathers)
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords that give an operator this prediction, and a solver this problem."""
+        return self.line.settings(self.physics) | self.prediction.settings | {"length": self.length}
+
     def recorded(self, shots: slice = slice(None)) -> Array:
         """One in the recorded samples of `shots`, zero in mutes and dead traces."""
         return self._xp.astype(self._recorded[shots, ...], self.data.dtype)
@@ -88,7 +96,7 @@ class SurfaceProblem:
         ramp = (self._time - self._onset[shots, ...]) * (2 / self.line.period)
         return clip(ramp, 0.0, 1.0)
 
-    def _choose_sample(self, gathers: Gathers) -> None:
+    def _choose_sample(self, gathers: Recording) -> None:
         """Pick the traces for the fit, evenly among those that can hold a multiple."""
         xp, nt = self._xp, self.data.shape[-1]
         useful = to_numpy(xp.any(self._recorded & (self._time >= self._onset), axis=-1))
@@ -131,7 +139,7 @@ class SurfaceProblem:
     def use_obliquity(self, power: float) -> None:
         """Settle the obliquity, which must be `undecided`."""
         self.bounce.tilt(power)
-        self.settings["obliquity"], self.undecided = power, False
+        self.undecided = False
 
     def _fit(self, primaries: Array, start: Array | None, obliquity: float) -> tuple[Array, Array]:
         """The surface operator for a further `obliquity`, and the energy that it leaves."""
@@ -155,7 +163,11 @@ class SurfaceProblem:
         """The sample's traces, long enough for a filter of `length`, of its shots' `spectra`."""
         spectra = self._xp.reshape(spectra, (spectra.shape[0], -1))
         spectra = self._xp.take(spectra, self._traces, axis=1)
-        return self.bounce.spectrum.inverse(spectra, self.bounce.nt + length - 1)
+        spectrum, nt = self.bounce.spectrum, self.bounce.nt + length - 1
+        # A user's operator may be padded for a shorter filter.
+        return pad(
+            spectrum.inverse(spectra, min(nt, spectrum.nfft)), [(0, max(0, nt - spectrum.nfft))]
+        )
 
     def _quiet(self, primaries: Array) -> Array:
         """The weights of the sample, given the `primaries` of its shots.
@@ -171,34 +183,27 @@ class SurfaceProblem:
         """Correct what was reconstructed, by its multiples; return the `primaries` to match."""
         return primaries
 
+    def multiples(self, primaries: Array, surface: Array) -> Array:
+        """The prediction from `primaries`, in their shape."""
+        return self.prediction.with_surface(surface)._forward(primaries)
+
     def subtract(self, primaries: Array, surface: Array) -> Array:
         """The filled data less the multiples of `primaries`. Mutes hold no primaries."""
-        bounce, data = self.bounce, self.filled
-        wings, response = bounce.wings(primaries), bounce.response(surface)
-        out = self._xp.empty(data.shape, dtype=data.dtype, device=device(data))
-        for block in blocks(data, SHOTS_A_PRODUCT):
-            multiples = bounce.multiples(primaries[block, ...], wings[block, ...], response, block)
-            multiples *= self.guard(block)
+        data, out = self.filled, self.multiples(primaries, surface)
+        for block in blocks(data):
+            multiples = out[block, ...] * self.guard(block)
             unmuted = self._recorded[block, ...] | ~self._alive[block, ...]
             out[block, ...] = self._xp.where(
                 unmuted, data[block, ...] - multiples, data[block, ...]
             )
         return out
 
-    def _changed(self, shots: slice) -> Array:
-        """One in the samples of `shots` that the result may change."""
-        return self.recorded(shots)
-
-    def separation(self, primaries: Array, **found: Any) -> Separation:
-        """The result, in which only recorded samples have changed."""
-        data = self.data
-        noise = self._xp.empty(data.shape, dtype=data.dtype, device=device(data))
-        for block in blocks(data):
-            noise[block, ...] = (data[block, ...] - primaries[block, ...]) * self._changed(block)
-        return Separation(data - noise, noise, settings=self.settings, **found)
-
-
-def spread(items: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` of `items`, evenly spaced."""
-    count = min(count, len(items))
-    return items[((np.arange(count) + 0.5) * len(items) / count).astype(int)]
+    def separation(self, primaries: Array, surface: Array, **found: Any) -> Separation:
+        """The result. Unless it is `complete`, only recorded samples have changed."""
+        data = self.filled if self.complete else self.data
+        noise = data - primaries
+        for block in () if self.complete else blocks(data):
+            noise[block, ...] *= self.recorded(block)
+        Op = self.prediction.with_surface(surface)
+        found |= {"filter": surface, "settings": self.settings, "operator": Op}
+        return Separation(data - noise, noise, **found)

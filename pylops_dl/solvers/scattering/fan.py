@@ -1,4 +1,4 @@
-"""The learned fan at work: a line cut into windows of shots, receivers and time, and sifted.
+"""The learned fan at work: a line cut into windows of shots, receivers and time.
 
 Its channels are the record, and the record less each of several estimates of the surface waves.
 Spectra have the axes: channel, the window's place across and along the traces, the wavenumbers
@@ -6,20 +6,30 @@ between shots and between receivers, and frequency.
 """
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional
 
-from pylops_dl.backend import asarray_like, to_numpy
+from pylops_dl.backend import Array, asarray_like, to_numpy
+from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.grid import spacing
 from pylops_dl.backend.windows import Windows, beside, power, smoothed
-from pylops_dl.operators.scattering.stations import ReceiverStations, spacing
+from pylops_dl.networks.scattering import LearnedFan
+from pylops_dl.networks.weights import Model, borrow
+from pylops_dl.operators.scattering.stations import ReceiverStations
+from pylops_dl.preconditioners.modules import frozen_copy
+from pylops_dl.processing.dispersion import Dispersion
+from pylops_dl.processing.scattering.line import OrderedLine
 from pylops_dl.processing.scattering.reflection_guard import without_harm
-from pylops_dl.processing.scattering.surface_waves import PreparedLine, phase_velocity
+from pylops_dl.solvers.results import Separation
+
+__all__ = ["fan_subtract"]
 
 SHOTS, _TRACES, _PERIODS = 8, 16, 2.6  # in a window
-_HIGHEST = 3.6  # times the dominant frequency: above this there are no surface waves to sift
+_HIGHEST = 3.6  # times the dominant frequency: above this there are no surface waves to remove
 _FAST = 3.0  # times their velocity: from here on, what is left of a record is mostly signal
 _SAMPLED = 4  # slabs on which the signal's level is measured
 _TAPER = np.sin(np.pi * (np.arange(SHOTS) + 0.5) / SHOTS)
@@ -29,11 +39,11 @@ _TINY = 1e-12
 class Slab:
     """A window's worth of a line's shots, from the `first` on. Past its ends, some are absent."""
 
-    def __init__(self, line: PreparedLine, first: int) -> None:
-        self.shots, settings = _shots(line, first), line.settings
+    def __init__(self, line: OrderedLine, first: int) -> None:
+        self.shots = _shots(line, first)
         self._line, self._inside = line, slice(max(-first, 0), max(-first, 0) + len(self.shots))
-        self._length = 2 * max(2, round(_PERIODS * settings.period / 2))
-        self._count = min(self._length // 2, round(_HIGHEST * self._length / settings.period)) + 1
+        self._length = 2 * max(2, round(_PERIODS * line.period / 2))
+        self._count = min(self._length // 2, round(_HIGHEST * self._length / line.period)) + 1
         traces = line.traces[self.shots]
         self._spread = ReceiverStations(line.sx[self.shots], line.rx[self.shots], traces.shape)
         live = self._spread.to_grid((traces != 0).to(traces.dtype))[:, None]
@@ -67,9 +77,9 @@ class Slab:
 
     def _axes(self) -> tuple[np.ndarray, list[np.ndarray], list[float]]:
         """Frequencies, slownesses and the two spacings, all in the surface waves' own."""
-        settings = self._line.settings
-        f = (np.arange(self._count) + 0.25) * settings.period / self._length
-        wavelength = settings.velocity / settings.frequency
+        line = self._line
+        f = (np.arange(self._count) + 0.25) * line.period / self._length
+        wavelength = line.velocity / line.frequency
         steps = [
             (spacing(x) or wavelength) / wavelength for x in (self._line.sx, self._spread.stations)
         ]
@@ -105,20 +115,18 @@ class Slab:
 
     def _places(self, counts: Sequence[int]) -> list[np.ndarray]:
         """Where each coefficient lies: in slowness, frequency and aliasing, and in its gather."""
-        (f, slownesses, steps), settings = self._axes(), self._line.settings
+        (f, slownesses, steps), line = self._axes(), self._line
         stations = self._spread.stations
         centres = np.interp(_TRACES // 2 * np.arange(counts[0]), np.arange(len(stations)), stations)
-        offsets = (
-            (centres - self._line.sx[self.shots].mean()) * settings.frequency / settings.velocity
-        )
+        offsets = (centres - self._line.sx[self.shots].mean()) * line.frequency / line.velocity
         offsets = offsets.reshape(-1, 1, 1, 1, 1)
-        periods = (np.arange(counts[1]) * self._length / (2 * settings.period)).reshape(-1, 1, 1, 1)
+        periods = (np.arange(counts[1]) * self._length / (2 * line.period)).reshape(-1, 1, 1, 1)
         places = [np.log(f), np.log((np.abs(offsets) + 0.3) / (periods + 0.4))]
         places += [
             np.exp(-np.abs(offsets) / 3),
             np.full(1, np.log(min(len(self._line.sx), 24) / 12)),
         ]
-        wavenumbers = f * settings.velocity / phase_velocity(self._line, f * settings.frequency)
+        wavenumbers = f * line.velocity / line.waves.phase_velocity(f * line.frequency)
         for slowness, step in zip(slownesses, steps, strict=True):
             # One on the dispersion curve or an alias of it, whichever way the waves travel.
             apart = np.sin(
@@ -136,11 +144,11 @@ class Slab:
         return places
 
 
-def _shots(line: PreparedLine, first: int) -> np.ndarray:
+def _shots(line: OrderedLine, first: int) -> np.ndarray:
     return np.argsort(line.sx, kind="stable")[max(first, 0) : first + SHOTS]
 
 
-def slabs(line: PreparedLine, most: int | None = None) -> Iterator[Slab]:
+def slabs(line: OrderedLine, most: int | None = None) -> Iterator[Slab]:
     """Half-overlapping slabs that cover the live shots, or at `most` so many along the line."""
     live = to_numpy((line.traces != 0).any((1, 2)))
     starts = np.arange(-SHOTS // 2, len(live), SHOTS // 2)
@@ -150,7 +158,7 @@ def slabs(line: PreparedLine, most: int | None = None) -> Iterator[Slab]:
     return (Slab(line, int(first)) for first in starts)
 
 
-def signal_level(line: PreparedLine, noise: Tensor) -> Tensor:
+def signal_level(line: OrderedLine, noise: Tensor) -> Tensor:
     """The usual power of what is fast in a line less its `noise`, by time and frequency."""
     powers = []
     for slab in slabs(line, _SAMPLED):
@@ -159,11 +167,45 @@ def signal_level(line: PreparedLine, noise: Tensor) -> Tensor:
     return torch.cat(powers).nanmedian(0).values.nan_to_num()
 
 
-def sift(network: nn.Module, line: PreparedLine, estimates: Sequence[Tensor]) -> Tensor:
-    """The surface waves of a line, from `estimates` of them. The last is the best."""
-    noise, level = estimates[-1].clone(), signal_level(line, estimates[-1])
+@follows_device
+def fan_subtract(
+    data: Array,
+    prediction: Array,
+    noise: Array,
+    dt: float,
+    sx: Any,
+    rx: Any,
+    waves: Dispersion,
+    *,
+    model: Model = None,
+) -> Separation:
+    """Subtract surface waves with the learned f-k fan, given two estimates of them.
+
+    A small network mixes the record, and the record less each estimate, one coefficient at a time
+    in windows of 8 shots, 16 receivers and 2.6 periods. It also removes slow waves that neither
+    estimate holds.
+
+    Parameters
+    ----------
+    data, dt, sx, rx, waves
+        As in :func:`~pylops_dl.processing.predict_surface_waves`.
+    prediction, noise
+        The surface waves as they were predicted, and as they were then matched to `data`.
+    model
+        A `~pylops_dl.networks.LearnedFan` or its file; by default the shipped one.
+
+    Returns
+    -------
+    Separation
+        ``signal`` and ``noise``, in the shape of `data`.
+    """
+    line = OrderedLine.of(data, dt, sx, rx, waves)
+    network = frozen_copy(borrow(model, expect=LearnedFan, default="fan"), line.traces)
+    estimates = [line.alike("prediction", prediction), line.alike("noise", noise)]
+    found, level = estimates[-1].clone(), signal_level(line, estimates[-1])
     for slab in slabs(line):
         spectra = slab.channels(line.traces, estimates)
         signal = (network(slab.features(spectra, level)) * spectra).sum(0)
-        noise[slab.shots] += slab.merge(spectra[-1] - signal)
-    return without_harm(line.traces, noise, line.settings)
+        found[slab.shots] += slab.merge(spectra[-1] - signal)
+    noise = line.restored(without_harm(line.traces, found, line.period), data)
+    return Separation(data - noise, noise)

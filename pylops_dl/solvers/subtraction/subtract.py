@@ -14,6 +14,7 @@ from pylops_dl.backend.checks import (
     check_length,
     check_positive,
     check_unused,
+    check_weights,
 )
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.gain import nonzero, rms
@@ -128,7 +129,7 @@ def adaptive_subtract(
         check_unused(adaptive_subtract, "without a window", {"overlap": overlap})
     damp = check_positive("damp", damp, allow_zero=True)
     live = xp.astype(recorded(given if np.ma.isMaskedArray(given) else data), data.dtype)
-    weights = live if weights is None else live * _check_weights(weights, data)
+    weights = live if weights is None else live * check_weights(weights, data)
     tiling = _windows(shape, window, overlap)
 
     gathers = xp.reshape(data, (-1, *shape[-2:]))
@@ -183,16 +184,3 @@ def _windows(
     size = shape[-2:] if window is None else per_axis("window", window, 2, minimum=1)
     shared = [n // 2 for n in size] if overlap is None else per_axis("overlap", overlap, 2, 0)
     return Tiling((math.prod(shape[:-2]), *shape[-2:]), (1, *size), (0, *shared))
-
-
-def _check_weights(weights: Array, data: Array) -> Array:
-    weights = asarray_like(check_array("weights", weights), data)
-    sizes = zip(reversed(weights.shape), reversed(data.shape), strict=False)
-    if weights.ndim > data.ndim or any(n not in (1, full) for n, full in sizes):
-        raise ValueError(
-            f"weights must broadcast to the shape of data, {tuple(data.shape)}, "
-            f"got {tuple(weights.shape)}"
-        )
-    if (least := float(namespace(data).min(weights))) < 0:
-        raise ValueError(f"weights must not be negative, got {least:g}")
-    return weights / nonzero(namespace(data).max(weights))

@@ -13,7 +13,8 @@ from pylops_dl.backend.gain import nonzero
 from pylops_dl.backend.windows import power
 from pylops_dl.networks.scattering import LearnedFan
 from pylops_dl.networks.weights import PathLike, seeded
-from pylops_dl.processing.scattering import surface_waves as waves
+from pylops_dl.processing.dispersion import scan_dispersion
+from pylops_dl.processing.scattering.line import LEVELLED
 from pylops_dl.processing.scattering.reflection_guard import protect_reflections
 from pylops_dl.solvers.scattering import fan
 from pylops_dl.training.loop import by_muon, train
@@ -94,17 +95,20 @@ def _coefficients(rng: np.random.Generator) -> tuple[Tensor, Tensor]:
         name: getattr(given, name) * np.exp(rng.normal(0, 0.12))
         for name in ("frequency", "velocity")
     }
-    line = steps.prepare(given.data, DT, given.sx, given.rx, known | {"dt": DT})
-    if line is None or not given.reflections.any():
+    if not (given.data.any() and given.reflections.any()):
         return _coefficients(rng)
-    predicted = waves.predict(line.traces, line.sx, line.rx, line.settings)
+    waves = scan_dispersion(given.data, DT, given.rx - given.sx[:, None], **known)
+    ready = steps.prepare(given.data, DT, given.sx, given.rx, waves, {"dt": DT})
+    line, predicted = ready.line, steps.predict(ready, np.ones(len(given.sx), bool))
     # Fitting an autoencoder to each line would take too long: these two bracket what it does.
     if rng.random() < 0.4:
-        noise = steps.matched(line, predicted, steps.Matcher(None, None, False))
+        noise = steps.matched(ready, predicted, steps.Matcher(None, None, False))
     else:
-        noise = protect_reflections(line.traces, predicted, predicted, line.rx, line.settings)
+        noise = protect_reflections(
+            line.traces, predicted, predicted, *ready.geometry, level=LEVELLED
+        )
     shots = np.arange(len(line.sx))[:, None]
-    truths = [torch.from_numpy(x)[shots, line.order] / nonzero(line.gain) for x in given[1:4]]
+    truths = [torch.from_numpy(x)[shots, line.order] / nonzero(ready.gain) for x in given[1:4]]
     level, drawn = fan.signal_level(line, noise), []
     for slab in fan.slabs(line, _SLABS):
         channels = slab.channels(line.traces, [predicted, noise])

@@ -6,19 +6,19 @@ from typing import Any
 
 from pylops.optimization.callback import Callbacks
 
-from pylops_dl.backend import Array, asarray_like
-from pylops_dl.backend.checks import check_choice, check_options
+from pylops_dl.backend import Array, namespace
+from pylops_dl.backend.checks import check_array, check_choice, check_options
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.backend.reporting import checks
-from pylops_dl.operators.multiples.bounce import WATER_VELOCITY, check_cube
-from pylops_dl.quality.review import Standard, review
+from pylops_dl.operators.multiples.bounce import WATER_VELOCITY
+from pylops_dl.quality.multiples import STANDARD
+from pylops_dl.quality.review import review
 from pylops_dl.solvers.multiples.closed_loop import ClosedLoop
+from pylops_dl.solvers.multiples.one_pass import subtract_once
 from pylops_dl.solvers.multiples.primaries_fit import PrimariesFit
-from pylops_dl.solvers.multiples.problems import Physics, cube_problem
-from pylops_dl.solvers.multiples.surface import SurfaceProblem
+from pylops_dl.solvers.multiples.problems import OPTIONS, as_problem
 from pylops_dl.solvers.results import Separation
-from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 
 __all__ = ["estimate_primaries"]
 
@@ -29,14 +29,10 @@ METHODS = {
     "global-ls": ("damp",),
     "local-ls": ("damp", "window", "overlap"),
 }
-STANDARD = Standard(
-    leaks="primaries run parallel to the multiples, or the water is too shallow; lower length, or "
-    "try method='closed-loop'",
-    idle="the data have no free-surface multiples, or have had a gain, a moveout correction or a "
-    "shift of time zero; give the data as they were recorded",
-    adds="the prediction does not fit, as under strong noise or a gain; give band, or the data as "
-    "they were recorded",
-)
+#: The settings that a job reports.
+FINDINGS = ("water_depth", "frequency", "band", "obliquity", "length")
+#: The keywords that all methods take.
+SHARED = ("frequency", "water_depth", *OPTIONS)
 
 
 @takes_masked
@@ -98,11 +94,17 @@ def estimate_primaries(
         ``"global-ls"``: ``damp``. ``"local-ls"``: ``damp``, ``window``, ``overlap``, as in
         :func:`~pylops_dl.solvers.adaptive_subtract`. ``None`` means the default.
 
+        All methods also take the dominant ``frequency`` in Hz and the ``water_depth`` in metres,
+        which are otherwise measured; the ``taper`` and ``extend`` of
+        :class:`~pylops_dl.operators.MultiplePrediction`; and the operators and other keywords of
+        :meth:`~pylops_dl.solvers.ClosedLoop.setup`.
+
     Returns
     -------
     Separation
         The primaries as ``signal`` and the multiples as ``noise``, each in the shape of `data`,
-        and the ``settings`` of the prediction. The iterative methods add the surface operator as
+        the ``operator`` that predicted them, and the ``settings``, each of which can be given to
+        this function or to an operator. The iterative methods add the surface operator as
         ``filter``, ``(length,)``, and their ``history``, and the network its ``model``; the others
         add their ``prediction`` and matching filters, ``(shot, ..., length)``.
 
@@ -120,56 +122,26 @@ def estimate_primaries(
     >>> pdl.metrics.snr(line.primaries, result.signal) > 25
     True
     """
+    line = {name: value for name in SHARED if (value := options.pop(name, None)) is not None}
+    line |= {"length": length, "band": band, "obliquity": obliquity, "aperture": aperture}
+    if "prediction" not in line or velocity != WATER_VELOCITY:
+        line["velocity"] = velocity
     options = own_options(method, options)
-    physics = Physics(dt, dx, length, band, obliquity, velocity, aperture)
-    data = check_cube("data", data, detach=True)
-    if method == "network":  # its checkpoints name these keywords
-        given = {key: value for key, value in vars(physics).items() if key not in ("dt", "dx")}
-        result = PrimariesFit(callbacks).solve(data, dt, dx, show=show, **given, **options)
-    else:
-        with checks(check):
-            result = predict(cube_problem(data, physics), method, options, callbacks, show)
-    if result.leakage is not None:  # the subtraction has checked itself
+    if method.endswith("-ls"):
+        if callbacks:
+            raise ValueError(f"callbacks is not an option of method {method!r}: leave it out")
+        with checks(check):  # The subtraction checks itself.
+            return subtract_once(as_problem(data, dt, dx, **line), method == "local-ls", options)
+    solver = ClosedLoop(callbacks) if method == "closed-loop" else PrimariesFit(callbacks)
+    result = solver.solve(data, dt, dx, show=show, **line, **options)
+    if not check:
         return result
-    return replace(result, leakage=review(data, result.signal, STANDARD, check))
+    whole = check_array("data", data) if "restriction" not in line else result.signal + result.noise
+    leakage = review(namespace(whole).reshape(whole, result.signal.shape), result.signal, STANDARD)
+    return replace(result, leakage=leakage)
 
 
 def own_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
     """The `options` that were given, if they are this `method`'s."""
     own = METHODS[check_choice("method", method, METHODS)]
     return check_options(f"method {method!r}", options, own)
-
-
-def predict(
-    problem: SurfaceProblem,
-    method: str,
-    options: dict[str, Any],
-    callbacks: Sequence[Callbacks] | None = None,
-    show: bool = False,
-) -> Separation:
-    """Split the gathers of a `problem` into primaries and multiples."""
-    if method.endswith("-ls"):
-        if callbacks:
-            raise ValueError(f"callbacks is not an option of method {method!r}: leave it out")
-        return _subtract_once(problem, method, options)
-    solver = ClosedLoop(callbacks) if method == "closed-loop" else PrimariesFit(callbacks)
-    return solver.solve(problem, problem.physics.dt, show=show, **options)
-
-
-def _subtract_once(problem: SurfaceProblem, method: str, options: dict[str, Any]) -> Separation:
-    """Conventional SRME: predict from the data alone, and match shot by shot."""
-    data, line = problem.filled, problem.line
-    if problem.undecided:
-        problem.choose_obliquity(data)
-    prediction = problem.bounce.forward(data, asarray_like([1 / line.scale], data))
-    # One shot supports fewer lags than the whole line.
-    length = problem.physics.length or min(problem.length, 2 * round(2 * line.period) + 1)
-    if method == "local-ls":
-        # Smaller or less damped windows match the primaries too.
-        window = max(5 * problem.fresnel, 8), round(16 * line.period)
-        options = {"window": window, "damp": 1e-2} | options
-    guard = problem.guard()
-    options = options | {"length": length, "weights": guard * problem.recorded()}
-    matched = adaptive_subtract(problem.data, prediction, **options)
-    noise = matched.noise * guard
-    return replace(matched, signal=problem.data - noise, noise=noise, settings=problem.settings)

@@ -1,17 +1,20 @@
 """Whether a line's waves spread in two dimensions or in three."""
 
+from typing import Any
+
 import numpy as np
 
-from pylops_dl.backend import Array, asarray_like, namespace
-from pylops_dl.backend.gain import moving_average, nonzero
-from pylops_dl.processing.multiples.infill import complete, take
-from pylops_dl.processing.multiples.marine import Character
-from pylops_dl.processing.multiples.stations import Grid
-from pylops_dl.solvers.multiples.closed_loop import ClosedLoop
-from pylops_dl.solvers.multiples.physics import Physics
-from pylops_dl.solvers.multiples.problems import band_problem
-from pylops_dl.workflows.multiples.steps import SPREADINGS
+from pylops_dl import processing
+from pylops_dl.backend import Array, asarray_like, namespace, take
+from pylops_dl.backend.gain import nonzero, unit_of
+from pylops_dl.backend.smoothing import local_power
+from pylops_dl.processing.bad_traces import live
+from pylops_dl.solvers import ClosedLoop
+from pylops_dl.workflows.multiples.choices import Choices
+from pylops_dl.workflows.multiples.prediction import complete
 
+#: With its ghost, the direct wave of a point fades as this power of offset; that of a line, 1.5.
+_POINT = 2.0
 #: Each kind is tried on this many shots and recorded offsets, for so many rounds.
 _SHOTS, _OFFSETS, _ROUNDS = 4, 40, 3
 #: 3-D spreading must leave less than this share of what 2-D does. Raw lines are field data, and so
@@ -19,37 +22,48 @@ _SHOTS, _OFFSETS, _ROUNDS = 4, 40, 3
 _RAW_BAR, _CLEAN_BAR = 1.002, 0.995
 
 
-def spreading_gain(power: float, line: Character, like: Array) -> Array:
-    """This `power` of time, for traces `like` these."""
-    nt = like.shape[-1]
-    return asarray_like((np.maximum(np.arange(nt), line.period) / nt) ** power, like)
+def find_spreading(
+    clean: Array,
+    sx: np.ndarray,
+    rx: np.ndarray,
+    wave: processing.DirectWave | None,
+    choices: Choices,
+    sea: dict[str, Any],
+    raw: bool,
+) -> str:
+    """The kind of spreading that the direct `wave` shows, or with which the loop removes most.
 
-
-def find_spreading(grid: Grid, line: Character, physics: Physics, options: dict[str, bool]) -> str:
-    """The kind of spreading with which the loop removes most from a few shots.
-
-    Either kind fits the first multiple. Only the right one fits the later ones too. `options` are
-    those of `complete`.
+    Either kind fits the first multiple. Only the right one fits the later ones too.
     """
-    xp, offsets = namespace(grid.traces), grid.offsets[grid.good]
-    high = max(1, min(int(offsets.max()), int(np.abs(offsets).min()) + _OFFSETS))
-    shots = np.unique(grid.shots[grid.good][np.abs(offsets) <= high])
-    middle = int(np.searchsorted(shots, (shots[0] + shots[-1] - high) / 2))
-    table, gathers = grid.around(shots[max(0, middle - _SHOTS // 2) :][:_SHOTS], 0, high)
-    zones = list(complete(table, line, physics.slope, **options))
-
+    if wave is not None and wave.decay >= _POINT:
+        return "3-D"
+    xp, dt, offsets = namespace(clean), choices.physics.dt, rx - sx
+    alive, dx = live(clean), choices.physics.dx or 0
+    longest = np.abs(offsets[alive]).min() + (_OFFSETS + 0.1) * dx
+    near = np.flatnonzero(alive & (np.abs(offsets) <= longest))
+    # The shots in the middle of those that have all their bounce points.
+    ahead = np.sign(offsets.max() + offsets.min()) or 1
+    shots = np.unique(ahead * sx[near])
+    middle = np.searchsorted(shots, (shots[0] + shots[-1] - np.abs(offsets[near]).max()) / 2)
+    wanted = np.isin(ahead * sx[near], shots[max(0, middle - _SHOTS // 2) :][:_SHOTS])
+    line = complete(
+        take(clean, near) / unit_of(clean), sx[near], rx[near], wanted, choices, sea, raw
+    )
     # The measure is the fit's own, under a gain halfway between the two, which favours neither.
-    data = take(grid.traces, gathers.rows) / line.scale
-    halfway = spreading_gain(SPREADINGS["3-D"] / 2, line, data)
-    power = moving_average((data * halfway) ** 2, round(8 * line.period))
-    weights = halfway / xp.sqrt(power + 0.01 * nonzero(xp.mean(power)))
-    weights = weights * asarray_like(1.0 * (gathers.rows[..., None] >= 0), data)
+    gain = processing.spreading_gain(clean, dt, sea["frequency"])
+    recorded = np.zeros((*line.gathers.shape[:2], 1))
+    recorded.flat[line.grid.restriction.iava] = 1
+    data = line.gathers * asarray_like(recorded, clean)
+    power = local_power(data * gain**0.5, 8 / (sea["frequency"] * dt))
+    weights = (
+        asarray_like(recorded, clean) * (gain / (power + 0.01 * nonzero(xp.mean(power)))) ** 0.5
+    )
 
-    def left(kind: str) -> float:
-        gain = spreading_gain(SPREADINGS[kind], line, data)
-        problem = band_problem(gathers, zones, line, physics, gain, raw=options["raw"])
-        multiples = ClosedLoop().solve(problem, physics.dt, niter=_ROUNDS).noise
-        return float(xp.sum(weights * xp.abs(data - multiples / (gain * line.scale))))
+    def left(gain: Array) -> float:
+        line.gained(gain)
+        options: Any = line.options | {"refine": False, "prediction": line.prediction(choices)}
+        multiples = ClosedLoop().solve(line.gathers, dt, niter=_ROUNDS, **options).noise
+        return float(xp.sum(weights * xp.abs(data - multiples / gain)))
 
-    bar = _RAW_BAR if options["raw"] else _CLEAN_BAR
-    return "3-D" if left("3-D") < bar * left("2-D") else "2-D"
+    flat = left(1.0)
+    return "3-D" if left(gain) < (_RAW_BAR if raw else _CLEAN_BAR) * flat else "2-D"

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from pylops_dl.backend import Array, namespace
+from pylops_dl.backend import Array, asarray_like, take
 from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.recorded import takes_masked
-from pylops_dl.backend.reporting import Message, Note, collected, warn
-from pylops_dl.processing.multiples.infill import take
+from pylops_dl.backend.reporting import Finding, Message, Note, collected, warn
 from pylops_dl.solvers.results import Separation
-from pylops_dl.workflows.multiples.piece import Recipe, estimate_piece_primaries
-from pylops_dl.workflows.multiples.plan import plan_line
+from pylops_dl.workflows.multiples.choices import BY_TRACE, piece_choices
+from pylops_dl.workflows.multiples.plan import Stretch, plan_line
+from pylops_dl.workflows.multiples.recipe import estimate_piece_primaries
 
 __all__ = ["estimate_line_primaries"]
 
@@ -34,6 +34,7 @@ def estimate_line_primaries(
     show: bool = False,
     skip: Collection[str] = (),
     spreading: str | None = None,
+    water_depth: float | None = None,
     check: bool = True,
     **options: Any,
 ) -> Separation:
@@ -64,18 +65,27 @@ def estimate_line_primaries(
         data need them.
     spreading
         ``"2-D"`` or ``"3-D"``; by default whichever fits best.
+    water_depth
+        In metres, where the water is shallowest; by default read from the sea-floor reflection.
     check
         Measure the leakage, and warn if the result is doubtful.
     **options
-        The other keywords of :func:`estimate_primaries`.
+        The other keywords of :func:`estimate_primaries`, and any other of the result's
+        ``settings``, in place of what would be found.
 
     Returns
     -------
     Separation
         The primaries and the multiples of the given traces, each ``(trace, time)``.
-        ``settings["steps"]`` maps each step that was taken to a few words. A line that is
-        processed in one piece also has its ``filter``, ``history`` and ``model``, and the
-        ``settings`` of its :class:`~pylops_dl.operators.BandedPrediction`.
+        ``settings["steps"]`` maps each step that was taken to a few words. The other ``settings``
+        are the decisions: ``swell``, ``bad_traces``, ``gains`` and ``direct_wave``, as the
+        functions of :mod:`~pylops_dl.processing` find them; ``frequency``, ``band``,
+        ``water_depth`` and ``spreading``; and the keywords of
+        :class:`~pylops_dl.operators.BandedPrediction`.
+
+        A line that is processed in one piece also has that ``operator``, and its ``filter``,
+        ``history`` and ``model``. A longer line has the settings of each piece under ``pieces``,
+        and beside them the three that have a value for each trace.
 
     Notes
     -----
@@ -96,36 +106,40 @@ def estimate_line_primaries(
     True
     """
     data = check_array("data", data, ndim=2, axes="(trace, time)", detach=True)
-    pieces, xp = plan_line(sx, rx, dx=dx, piece=piece), namespace(data)
-    if len(sx) != data.shape[0]:
-        raise ValueError(f"sx must have a value for each of {data.shape[0]} traces, got {len(sx)}")
-    recipe = Recipe.of(dt, pieces[0].dx, method, skip=skip, spreading=spreading, **options)
-    if len(pieces) == 1:
-        return estimate_piece_primaries(pieces[0], data, recipe, show=show, check=check)
-    if "checkpoint" in recipe.options:
-        raise ValueError(f"checkpoint needs a line of one piece, got {len(pieces)}: raise piece")
-
-    parts, leakages = [], []
-    steps: dict[str, str] = {}
-    with collected() as doubts:
-        for part in tqdm(pieces, desc="Pieces", disable=not show):
-            result = estimate_piece_primaries(part, take(data, part.traces), recipe, check=check)
-            parts.append(result.noise)
-            steps |= (result.settings or {})["steps"]
+    stretches = plan_line(sx, rx, dx=dx, piece=piece, count=data.shape[0])
+    options |= {"method": method, "skip": skip or None, "spreading": spreading}
+    each = piece_choices(stretches, dt, options | {"water_depth": water_depth})
+    if len(stretches) == 1:
+        return estimate_piece_primaries(stretches[0], data, each[0], show=show, check=check)
+    if "checkpoint" in each[0].solver:
+        raise ValueError(f"checkpoint needs a line of one piece, got {len(each)}: raise piece")
+    noise, found, leakages = 0 * data, [], []
+    with collected() as messages:
+        for part, choices in zip(tqdm(stretches, "Pieces", disable=not show), each, strict=True):
+            result = estimate_piece_primaries(part, take(data, part.traces), choices, check=check)
+            noise[asarray_like(part.traces[part.own], data)] = result.noise
+            found.append(result.settings or {})
             leakages += [] if result.leakage is None else [result.leakage]
             del result
-    _say_once(doubts)
-    order = np.argsort(np.concatenate([part.traces[part.own] for part in pieces]))
-    noise = xp.concat(parts)
-    parts.clear()
-    noise = take(noise, order)
+    _say_once(messages)
     leakage = float(np.mean(leakages)) if leakages else None
-    return Separation(data - noise, noise, settings={"steps": steps}, leakage=leakage)
+    return Separation(data - noise, noise, settings=_joined(stretches, found), leakage=leakage)
 
 
-def _say_once(doubts: list[Message]) -> None:
-    """Warn once of each kind of doubt: those of different pieces differ only in their figures."""
-    kinds = {re.sub(r"[\d.]+", "", one.message): one for one in reversed(doubts)}
+def _joined(stretches: list[Stretch], found: list[dict[str, Any]]) -> dict[str, Any]:
+    """The settings of a line, from those `found` in its pieces."""
+    order = np.argsort(np.concatenate([part.traces[part.own] for part in stretches]))
+    steps = {step: words for settings in found for step, words in settings["steps"].items()}
+    joined: dict[str, Any] = {"steps": steps, "pieces": found}
+    for name in (name for name in BY_TRACE if all(one.get(name) is not None for one in found)):
+        own = (one[name][part.own] for one, part in zip(found, stretches, strict=True))
+        joined[name] = np.concatenate([*own])[order]
+    return joined
+
+
+def _say_once(messages: list[Message]) -> None:
+    """Warn once of each kind of fault: those of different pieces differ only in their figures."""
+    kinds = {re.sub(r"[\d.]+", "", one.message): one for one in reversed(messages)}
     for message, category in kinds.values():
-        if category is not Note:
+        if category not in (Note, Finding):
             warn(message, category)

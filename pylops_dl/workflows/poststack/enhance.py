@@ -1,6 +1,7 @@
 """Post-stack enhancement in one call."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_array
@@ -36,7 +37,7 @@ def enhance(
     ndim: int = 2,
     strength: float = 1.0,
     blur: bool | Model = False,
-    noise_level: float | None = None,
+    noise_level: Any = None,
     merge: str = "taper",
     tile: int | Sequence[int] = 256,
     overlap: int | Sequence[int] | None = None,
@@ -63,7 +64,8 @@ def enhance(
     blur
         Restore a blurred section: ``True``, or your own `~pylops_dl.networks.BlurEstimator`.
     noise_level
-        If given, remove only white noise of this standard deviation, in the units of `section`.
+        If given, remove only white noise of this standard deviation, in the units of `section`: a
+        number, one for each section, or a map.
     merge
         How overlapping tiles are joined: ``"taper"``, or the paper's ``"median"``.
     tile, overlap
@@ -105,7 +107,7 @@ def enhance(
         views=views,
         max_gap=max_gap,
     )
-    enhanced = enhancer._call(section, noise_level)
+    enhanced = enhancer(section, noise_level)
     # Sharpening changes the signal on purpose, and the check would take that for a leak.
     if check and check_time_last("section", section) and not blur:
         review(section, enhanced, _STANDARD if noise_level is None else _TOLD)

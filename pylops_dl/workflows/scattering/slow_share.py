@@ -13,8 +13,8 @@ from torch import Tensor
 
 from pylops_dl.backend import asarray_like, to_numpy
 from pylops_dl.backend.windows import power
-from pylops_dl.processing.scattering.surface_waves import PreparedLine
 from pylops_dl.solvers.scattering.fan import slabs
+from pylops_dl.workflows.scattering.steps import PreparedLine
 
 #: The periods after the direct surface wave that part a record into early, middle and late.
 _EDGES = (3, 6)
@@ -53,15 +53,15 @@ class Signs(NamedTuple):
         return float(self.terms @ _WEIGHTS)
 
 
-def signs(line: PreparedLine, signal: Tensor) -> Signs:
-    """Measure the `signal` that is left of `line`."""
-    settings = line.settings
-    periods = np.arange(signal.shape[-1]) / settings.period
-    direct = np.nan_to_num(np.abs(line.rx - line.sx[:, None]))[..., None] / settings.velocity
-    fade = np.clip((periods[-1 - line.added] - periods) / 2, 0, 1)
+def signs(ready: PreparedLine, signal: Tensor) -> Signs:
+    """Measure the `signal` that is left of a line."""
+    line = ready.line
+    periods = np.arange(signal.shape[-1]) / line.period
+    direct = np.nan_to_num(np.abs(line.rx - line.sx[:, None]))[..., None] / line.velocity
+    fade = np.clip((periods[-1 - ready.added] - periods) / 2, 0, 1)
     sums = signal.new_zeros(len(_EDGES) + 1, 5)
     for slab in slabs(line, _SLABS):
-        delay = periods - direct[slab.shots] * settings.frequency
+        delay = periods - direct[slab.shots] * line.frequency
         after = [1, *(np.clip((delay - edge + 1) / 2, 0, 1) for edge in _EDGES), 0]
         for total, (start, end) in zip(sums, pairwise(after), strict=True):
             zone = asarray_like((start - end) * fade, signal) * (line.traces[slab.shots] != 0)

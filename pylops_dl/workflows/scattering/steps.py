@@ -1,4 +1,4 @@
-"""The steps of the suppression of surface waves: prepare, predict, match, sift and restore."""
+"""The steps of the suppression of surface waves: prepare, predict, fit, remove and restore."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,24 +7,18 @@ import numpy as np
 from pylops.optimization.callback import Callbacks
 from torch import Tensor, nn
 
-from pylops_dl.backend import Array, asarray_like, to_torch
-from pylops_dl.backend.checks import check_velocity
-from pylops_dl.backend.gain import nonzero
+from pylops_dl import processing, solvers
+from pylops_dl.backend import Array
+from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import CAE, RSCAE, Autoencoder
-from pylops_dl.operators.scattering.stations import ReceiverStations
-from pylops_dl.processing.dispersion import dominant_frequency, find
-from pylops_dl.processing.scattering import surface_waves as waves
-from pylops_dl.processing.scattering.coda import aliased_coda
-from pylops_dl.processing.scattering.reflection_guard import probe_reflections, protect_reflections
-from pylops_dl.processing.scattering.surface_waves import PreparedLine
-from pylops_dl.processing.traces import extended
-from pylops_dl.solvers.scattering.fan import sift
-from pylops_dl.solvers.scattering.fit import ScatteringFit, apply_network
-from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
+from pylops_dl.processing.scattering.line import LEVELLED, OrderedLine
+from pylops_dl.processing.scattering.surface_waves import neighbours
+from pylops_dl.solvers.scattering.fit import apply_network
 
 ARCHITECTURES = {"rs-cae": RSCAE, "cae": CAE}
+_SAMPLES_A_PERIOD = 12  # finer data are decimated towards this
 
 
 class FitOptions(NamedTuple):
@@ -48,99 +42,123 @@ class Matcher(NamedTuple):
     module: nn.Module | None
     patch: Any
     protect: bool
-    #: The learned fan that sifts the result, if any.
+    #: The learned fan that follows, if any.
     fan: nn.Module | None = None
 
 
+class PreparedLine(NamedTuple):
+    """A line with its receivers in order, its strong traces scaled down, and decimated if fine."""
+
+    line: OrderedLine
+    #: The keywords of `processing.predict_surface_waves`.
+    options: dict[str, Any]
+    #: What `restore` undoes: the decimation, and the gain, which is zero in mutes.
+    decimation: int
+    gain: Tensor
+    #: How many samples at the end of the traces were not recorded.
+    added: int = 0
+
+    @property
+    def geometry(self) -> tuple[float, np.ndarray, np.ndarray, processing.Dispersion]:
+        """What every step takes after its traces."""
+        return self.line.dt, self.line.sx, self.line.rx, self.line.waves
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """How the line is predicted. A fitted network stores these in its recipe."""
+        line = self.line
+        return {
+            "dt": line.dt,
+            "frequency": line.frequency,
+            "velocity": line.velocity,
+        } | self.options
+
+    def with_traces(self, traces: Tensor, shots: Any = slice(None)) -> "PreparedLine":
+        """The line with other `traces`, or some `shots` of them."""
+        line = self.line
+        part = line._replace(traces=traces[shots], sx=line.sx[shots], rx=line.rx[shots])
+        return self._replace(line=part)
+
+
 def prepare(
-    data: Array, dt: float, sx: np.ndarray, rx: np.ndarray, known: dict[str, Any]
-) -> PreparedLine | None:
-    """Order, level and decimate the line, and measure what is not `known`. None if it is silent."""
-    ReceiverStations(sx, rx, data.shape)  # Refuse a bad geometry before anything is measured on it.
-    shots, order = np.arange(len(sx))[:, None], np.argsort(rx, axis=1)
-    rx = rx[shots, order]
-    traces = to_torch(data)[shots, order]
-    traces = traces * asarray_like(~np.isnan(rx)[..., None], traces)
-    if not traces.any():
-        return None
-    live, gain = recorded(traces), waves.trace_gain(traces)
-    traces = traces / nonzero(gain)
-    frequency = known.get("frequency") or dominant_frequency(traces, dt)
-    velocity = check_velocity("velocity", known["velocity"]) if "velocity" in known else None
-    found = find(traces, dt, rx - sx[:, None], frequency, velocity)
-    if found.velocity is not None:
-        known = known | {"frequency": found.frequency, "velocity": found.velocity}
-    settings = waves.measure(traces, dt, sx, rx, known)
-    factor = round(settings.dt / dt)
-    traces = waves.resample(traces, down=factor) * live[..., ::factor]
-    return PreparedLine(traces, sx, rx, settings, order, factor, gain * live, found)
+    data: Array, dt: float, sx: Any, rx: Any, waves: processing.Dispersion, known: dict[str, Any]
+) -> PreparedLine:
+    """Order, level and decimate a line, and choose what is not `known`."""
+    whole = OrderedLine.of(data, dt, sx, rx, waves, LEVELLED)
+    factor = max(1, int(whole.period / _SAMPLES_A_PERIOD))
+    interval = known.get("dt", dt * check_count("decimation", known.get("decimation", factor)))
+    if abs((factor := round(interval / dt)) * dt / interval - 1) > 0.01:
+        raise ValueError(f"dt must divide the {interval:g} s that model was fitted at, got {dt:g}")
+    live, gain = recorded(whole.traces), processing.trace_levels(whole.traces)
+    traces = processing.resample(whole.traces / gain, down=factor) * live[..., ::factor]
+    wavelength, band = whole.velocity / whole.frequency, known.get("band")
+    between, aperture = neighbours(
+        whole.sx, whole.rx, wavelength, known.get("between"), known.get("aperture")
+    )
+    options = {"between": between, "aperture": aperture}
+    options["water_level"] = check_positive("water_level", known.get("water_level", 0.01))
+    options["band"] = None if band is None else tuple(map(float, np.ravel(band)))
+    return PreparedLine(whole._replace(traces=traces, dt=interval), options, factor, gain * live)
 
 
-def lengthen(line: PreparedLine) -> PreparedLine:
+def lengthen(ready: PreparedLine) -> PreparedLine:
     """Carry the traces on for three periods, or waves that the record cuts would partly stay."""
-    period = max(2, round(line.settings.period))
-    return line._replace(traces=extended(line.traces, 3 * period, 6 * period), added=3 * period)
+    count = 3 * max(2, round(ready.line.period))
+    return ready.with_traces(processing.extend_traces(ready.line.traces, count))._replace(
+        added=count
+    )
 
 
-def predict(line: PreparedLine) -> Tensor:
-    """Rebuild each gather from its neighbours."""
-    rebuilt = waves.predict(line.traces, line.sx, line.rx, line.settings)
-    if not rebuilt.any():
+def predict(ready: PreparedLine, wanted: np.ndarray | None = None) -> Tensor:
+    """Rebuild each gather, or the `wanted` ones, from its neighbours."""
+    traces, options = ready.line.traces, ready.options
+    rebuilt = processing.predict_surface_waves(traces, *ready.geometry, wanted=wanted, **options)
+    if wanted is None and not rebuilt.any():
         raise ValueError(
             "data must hold live shots at two positions or more that share receivers, within "
-            f"aperture={line.settings.aperture:g} m, got no such pair among {len(line.sx)} shots"
+            f"aperture={options['aperture']:g} m, got no such pair among {len(traces)} shots"
         )
     return rebuilt
 
 
-def fit(
-    line: PreparedLine, prediction: Tensor, options: FitOptions, **shared: Any
-) -> tuple[Autoencoder, np.ndarray]:
+def fit(ready: PreparedLine, options: FitOptions, **shared: Any) -> tuple[Autoencoder, np.ndarray]:
     """A new network fitted to the line, and its losses. `shared` is patch, min_kept and show."""
-    keywords, show = options._asdict() | shared, shared["show"]
+    keywords, traces = options._asdict() | shared, ready.line.traces
     with weights.seeded(options.seed):
         module = ARCHITECTURES[keywords.pop("architecture")](keywords.pop("size"))
-    geometry = line.sx, line.rx, line.settings
-    probe = probe_reflections(line.traces, *geometry)
-    leak = waves.predict(line.traces + probe, *geometry) - prediction
-    solver = ScatteringFit(callbacks=keywords.pop("callbacks"))
-    solver.setup(
-        line.traces,
-        prediction,
-        probe=(probe, leak),
-        module=module,
-        recipe=line.settings._asdict(),
-        **keywords,
-    )
-    solver.run(module, show=show)
+    prediction = predict(ready)
+    probe = processing.probe_reflections(traces, *ready.geometry, level=LEVELLED)
+    leak = predict(ready.with_traces(traces + probe)) - prediction
+    solver = solvers.ScatteringFit(callbacks=keywords.pop("callbacks"))
+    keywords |= {"probe": (probe, leak), "module": module, "recipe": ready.settings}
+    solver.run(solver.setup(traces, prediction, **keywords), show=shared["show"])
     solver.finalize()
     return module, np.array(solver.cost)
 
 
-def matched(line: PreparedLine, predicted: Tensor, matcher: Matcher) -> Tensor:
+def matched(ready: PreparedLine, predicted: Tensor, matcher: Matcher) -> Tensor:
     """The surface waves as the line holds them."""
-    traces = line.traces
+    traces, period = ready.line.traces, ready.line.period
     if matcher.module is None:  # filters of one period, in windows of several
-        period = line.settings.period
         sizes: Any = {"length": 2 * round(period / 2) + 1, "window": (8, round(6 * period))}
-        return adaptive_subtract(traces, predicted, check=False, **sizes).noise
+        return solvers.adaptive_subtract(traces, predicted, check=False, **sizes).noise
     noise = apply_network(matcher.module, traces, predicted, matcher.patch)
-    if matcher.protect:
-        return protect_reflections(traces, predicted, noise, line.rx, line.settings)
-    return noise
+    if not matcher.protect:
+        return noise
+    return processing.protect_reflections(traces, predicted, noise, *ready.geometry, level=LEVELLED)
 
 
-def remove(line: PreparedLine, predicted: Tensor, matcher: Matcher) -> Tensor:
-    """The surface waves of the line: the prediction matched to it, and then sifted."""
-    noise = matched(line, predicted, matcher)
+def remove(ready: PreparedLine, predicted: Tensor, matcher: Matcher) -> Tensor:
+    """The surface waves of the line: the matched prediction, the fan's share, and the coda."""
+    traces, noise = ready.line.traces, matched(ready, predicted, matcher)
     if matcher.fan is None:
         return noise
-    noise = sift(matcher.fan, line, [predicted, noise])
-    return noise + aliased_coda(line, line.traces - noise)
+    rest = solvers.fan_subtract(traces, predicted, noise, *ready.geometry, model=matcher.fan)
+    return rest.noise + processing.find_aliased_coda(rest.signal, *ready.geometry)
 
 
-def restore(line: PreparedLine, x: Tensor, like: Array) -> Array:
+def restore(ready: PreparedLine, x: Tensor, like: Array) -> Array:
     """A wavefield of the prepared line in the sampling, amplitudes, order and type of the data."""
-    x = waves.resample(x, up=line.factor)[..., : like.shape[-1]]
-    x = waves.band_pass(x, line.settings.dt / line.factor, line.settings.band) * line.gain
-    return asarray_like(x[np.arange(len(x))[:, None], np.argsort(line.order, axis=1)], like)
+    x = processing.resample(x, up=ready.decimation)[..., : like.shape[-1]]
+    x = processing.band_pass(x, ready.line.dt / ready.decimation, ready.options["band"])
+    return ready.line.restored(x * ready.gain, like)

@@ -1,13 +1,14 @@
 """Suppression of direct and scattered near-surface waves on a land line."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pylops.optimization.callback import Callbacks
 from torch import nn
 
+from pylops_dl import processing
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import (
     check_array,
@@ -17,11 +18,13 @@ from pylops_dl.backend.checks import (
     check_unused,
 )
 from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.grid import spacing
 from pylops_dl.backend.recorded import takes_masked
-from pylops_dl.backend.reporting import checking, warn
+from pylops_dl.backend.reporting import checking, report, warn
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import Autoencoder, LearnedFan
-from pylops_dl.operators.scattering.stations import positions, spacing
+from pylops_dl.operators.scattering.stations import ReceiverStations, positions
+from pylops_dl.processing.bad_traces import live
 from pylops_dl.processing.dispersion import FASTEST
 from pylops_dl.quality.orientation import check_time_last
 from pylops_dl.quality.review import Standard, review
@@ -54,6 +57,8 @@ def suppress_scattering(
     between: str | None = None,
     aperture: float | None = None,
     velocity: float | None = None,
+    frequency: float | None = None,
+    decimation: int | None = None,
     band: tuple[float, float] | None = None,
     water_level: float | None = None,
     protect: bool = True,
@@ -103,6 +108,11 @@ def suppress_scattering(
     velocity
         Phase velocity of the surface waves, in m/s; by default found in a dispersion scan. Events
         more than 2.5 times as fast count as reflections.
+    frequency
+        Their dominant frequency in Hz; by default that of the data.
+    decimation
+        The work is done on every so many samples; by default on 12 to 24 in a period. Higher
+        frequencies pass untouched.
     band
         ``(fmin, fmax)`` in Hz. Nothing is removed outside it.
     water_level
@@ -111,7 +121,7 @@ def suppress_scattering(
         Do not let the network remove reflection-like events, nor add energy to the record. The
         paper has no such step; without it, ``kept`` can be far too high.
     fan
-        Sift the matched waves with the learned f-k fan: ``True``, ``False``, or your own
+        Follow the match with the learned f-k fan: ``True``, ``False``, or your own
         `~pylops_dl.networks.LearnedFan` or its file. By default yes, unless `protect` is off or
         `model` was fitted without it.
     min_kept
@@ -145,6 +155,8 @@ def suppress_scattering(
     Separation
         ``signal``, ``noise`` and ``prediction`` in the shape of `data`, none with a gradient;
         ``kept``, ``kept_range``, ``leakage``, ``dispersion`` and the ``settings`` that were used.
+        Each of those can be given under its name, but for ``dt``, which is the interval after the
+        decimation.
         From the network also ``model`` and, after a fit, ``history``, one loss a step. If the line
         has no surface waves to speak of, nothing is removed or fitted, and there is a warning.
 
@@ -163,73 +175,75 @@ def suppress_scattering(
     >>> pdl.metrics.snr(reflections, result.signal) > pdl.metrics.snr(reflections, data) + 12
     True
     """
-    data = check_array("data", data, ndim=3, axes="(shot, receiver, time)", detach=True)
-    dt, (sx, rx) = check_dt(dt), positions(sx, rx, data.shape)
-    if 0 < (step := spacing(rx)) < _CLOSEST:
-        warn(f"sx and rx are in metres, got receivers {step:g} apart: if km, convert", UserWarning)
-    check_choice("method", method, METHODS)
-    check_choice("architecture", architecture, steps.ARCHITECTURES)
-    check_choice("size", size, _PATCHES)
-    min_kept = check_positive("min_kept", min_kept, allow_zero=True)
-    if model is not None and method != "network":
-        raise ValueError(f"model needs method='network', got method={method!r}")
+    data, dt, sx, rx = _checked_line(data, dt, sx, rx)
     options = steps.FitOptions(
         architecture, size, loss, niter, lr, batch_size, seed, checkpoint, callbacks, patience
     )
-    if method != "network":
-        unused = options._asdict() | {"patch": patch, "protect": protect}
-        check_unused(suppress_scattering, f"with method={method!r}", unused)
-    elif model is not None:
-        check_unused(suppress_scattering, "with a model, which is not fitted", options._asdict())
-    module = None if model is None else weights.load(model, expect=Autoencoder)
-    known = _known(
-        module,
-        between=between,
-        aperture=aperture,
-        velocity=velocity,
-        band=band,
-        water_level=water_level,
-        patch=patch,
-    )
+    min_kept = check_positive("min_kept", min_kept, allow_zero=True)
+    module = _checked_model(model, method, options, {"patch": patch, "protect": protect})
+    given = {"between": between, "aperture": aperture, "water_level": water_level, "band": band}
+    given |= {"velocity": velocity, "frequency": frequency, "decimation": decimation}
+    known = _known(module, given | {"patch": patch})
     if fan is None:
         fan = protect and (module is None or known.get("fan", False))
-    sieve = _fan_network(fan)
-    patch, history = known.get("patch", _PATCHES[size]), None
+    matcher = steps.Matcher(module, known.get("patch", _PATCHES[size]), protect, _fan_network(fan))
 
-    line = steps.prepare(data, dt, sx, rx, known)
-    if line is None or line.dispersion.velocity is None:
-        return _untouched(data, module, line and line.dispersion)
+    scan = {name: known.get(name) for name in ("velocity", "frequency")}
+    waves = processing.scan_dispersion(data, dt, rx - sx[:, None], **scan)
+    if waves.velocity is None or not (live(data) & ~np.isnan(rx)).any():
+        return _untouched(data, module, waves if waves.image.any() else None)
+    line, history = steps.prepare(data, dt, sx, rx, waves, known), None
     if method == "network" and module is None:
         module, history = steps.fit(
-            line, steps.predict(line), options, patch=patch, min_kept=min_kept, show=show
+            line, options, patch=matcher.patch, min_kept=min_kept, show=show
         )
-        module.recipe |= {"fan": sieve is not None}
-    matcher = steps.Matcher(module, patch, protect, sieve and sieve.to(line.traces))
+        module.recipe |= {"fan": matcher.fan is not None}
+        matcher = matcher._replace(module=module)
     line = steps.lengthen(line)  # only now, so that a fit and its checkpoint see the record alone
     prediction = steps.predict(line)
     removed = steps.remove(line, prediction, matcher)
     kept, kept_range = probe(line, prediction, removed, matcher).estimate()
     noise, predicted = (steps.restore(line, x, data) for x in (removed, prediction))
 
+    settings = line.settings | {"decimation": line.decimation}
+    found = {"history": history, "settings": settings, "model": module, "dispersion": waves}
     result = Separation(
-        data - noise,
-        noise,
-        prediction=predicted,
-        history=history,
-        settings=line.settings._asdict(),
-        model=module,
-        kept=kept,
-        kept_range=kept_range,
-        dispersion=line.dispersion,
+        data - noise, noise, prediction=predicted, kept=kept, kept_range=kept_range, **found
     )
+    report(settings, ("velocity", "frequency", "between", "aperture"))
     return _reviewed(data, result, min_kept) if check and checking() else result
+
+
+def _checked_line(data: Array, dt: float, sx: Any, rx: Any) -> tuple[Array, float, Any, Any]:
+    data = check_array("data", data, ndim=3, axes="(shot, receiver, time)", detach=True)
+    dt, (sx, rx) = check_dt(dt), positions(sx, rx, data.shape)
+    if 0 < (step := spacing(rx)) < _CLOSEST:
+        warn(f"sx and rx are in metres, got receivers {step:g} apart: if km, convert", UserWarning)
+    ReceiverStations(sx, rx, data.shape)  # Refuse a bad geometry before anything is measured on it.
+    return data, dt, sx, rx
+
+
+def _checked_model(
+    model: weights.Model, method: str, options: steps.FitOptions, of_networks: dict[str, Any]
+) -> Any:
+    """The network that is fitted already, if any, after a warning of the options that go unread."""
+    check_choice("method", method, METHODS)
+    check_choice("architecture", options.architecture, steps.ARCHITECTURES)
+    check_choice("size", options.size, _PATCHES)
+    if model is not None and method != "network":
+        raise ValueError(f"model needs method='network', got method={method!r}")
+    if method != "network":
+        unused = options._asdict() | of_networks
+        check_unused(suppress_scattering, f"with method={method!r}", unused)
+    elif model is not None:
+        check_unused(suppress_scattering, "with a model, which is not fitted", options._asdict())
+    return None if model is None else weights.load(model, expect=Autoencoder)
 
 
 def _fan_network(fan: bool | weights.Model) -> nn.Module | None:
     if fan is False:
         return None
-    network = weights.load(None if fan is True else fan, expect=LearnedFan, default="fan")
-    return copy.deepcopy(network).requires_grad_(False)
+    return weights.borrow(None if fan is True else fan, expect=LearnedFan, default="fan")
 
 
 def _untouched(data: Array, module: nn.Module | None, scan: Dispersion | None) -> Separation:
@@ -263,7 +277,7 @@ def _reviewed(data: Array, result: Separation, min_kept: float) -> Separation:
     return replace(result, leakage=review(data, result.signal, _STANDARD))
 
 
-def _known(module: Any, **given: Any) -> dict[str, Any]:
+def _known(module: Any, given: dict[str, Any]) -> dict[str, Any]:
     """The settings that were given, and under them those that `module` was fitted with."""
     given = {name: value for name, value in given.items() if value is not None}
     return getattr(module, "recipe", {}) | given

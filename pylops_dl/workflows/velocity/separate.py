@@ -119,11 +119,11 @@ def separate(
         agc=agc,
         despike=despike,
     )
-    kept = Filter._call(panel)
+    kept = Filter(panel)
     if check and check_time_last("data", panel):
         leakage = review(panel, kept, _STANDARD)
         if leakage is not None and leakage <= _STANDARD.limit:
-            check_crowding(panel, kept, Filter._curves)
+            check_crowding(panel, kept, Filter.curves)
     return kept if grid is None else grid.take(kept)
 
 

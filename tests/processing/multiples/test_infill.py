@@ -1,8 +1,9 @@
 import numpy as np
 
 from pylops_dl.metrics import snr
-from pylops_dl.processing.multiples.infill import Table, complete, fill_dead_traces
+from pylops_dl.processing.multiples.infill import fill_dead_traces, interpolate_shots
 from pylops_dl.processing.multiples.marine import Character
+from pylops_dl.processing.multiples.physics import Physics
 from pylops_dl.synthetics.wavelets import ricker
 from tests.multiples import small_line
 
@@ -15,7 +16,7 @@ def filled(alive):
     out = fill_dead_traces(
         line.data * alive[..., None],
         alive,
-        Character.of_cube(line.data * alive[..., None]),
+        Character.of_cube(line.data * alive[..., None], Physics(line.dt)),
         line.dx / (1500 * line.dt),
     )
     np.testing.assert_array_equal(out[alive], line.data[alive])
@@ -47,14 +48,7 @@ def test_a_dead_channel_comes_from_its_neighbours():
 
 def completed(sections, alive, dips):
     """Complete (station, offset, time) `sections` from their `alive` stations."""
-    stations, offsets, nt = sections.shape
-    rows = np.where(alive[:, None], np.arange(stations * offsets).reshape(stations, -1), -1)
-    traces = sections.reshape(-1, nt)
-    line = Character.of(traces, np.tile(np.arange(offsets), stations), traces)
-    out = np.zeros_like(sections)
-    for first, zone in complete(Table(traces, rows), line, 2.0, dips=dips):
-        out[: len(zone), first : first + zone.shape[1]] = zone
-    return out
+    return interpolate_shots(sections * alive[:, None, None], 0.004, 12.0, dips=dips)
 
 
 def test_crossing_aliased_dips_are_followed():

@@ -1,8 +1,10 @@
 import numpy as np
+import pylops
 import pytest
 from pylops.optimization.callback import Callbacks, CostToDataCallback
 
 from pylops_dl.metrics import snr
+from pylops_dl.operators import MultiplePrediction
 from pylops_dl.operators.multiples.srme import SRME
 from pylops_dl.solvers.multiples.closed_loop import ClosedLoop
 from tests.multiples import small_line, tiny_line
@@ -53,3 +55,40 @@ def test_callbacks_see_the_primaries_and_can_stop():
     seen, line = [], tiny_line()
     result = ClosedLoop([Twice()]).solve(line.data, line.dt, tol=0)
     assert seen == [line.data.shape] * 2 and len(result.history) == 3
+
+
+def test_an_operator_is_used_and_left_as_it_was():
+    line = small_line()
+    own = ClosedLoop().solve(line.data, line.dt, line.dx)
+    Op = MultiplePrediction(line.data, **own.settings | {"obliquity": 0})
+    before = Op @ line.data
+    assert snr(own.noise, ClosedLoop().solve(line.data, line.dt, prediction=Op).noise) > 60
+    np.testing.assert_array_equal(Op @ line.data, before)
+    assert snr(own.noise, own.operator @ own.signal) > 30
+    with pytest.raises(ValueError, match="dt must be the prediction's"):
+        ClosedLoop().solve(line.data, 2 * line.dt, prediction=Op)
+
+
+def test_a_restriction_names_what_was_recorded():
+    line = small_line()
+    n, _, nt = line.data.shape
+    gap = np.abs(np.subtract.outer(np.arange(n), np.arange(n))) < 3
+    R = pylops.Restriction((n * n, nt), np.flatnonzero(~gap), axis=0, dtype="float32")
+    alone = ClosedLoop().solve(R @ line.data.reshape(-1, nt), line.dt, line.dx, restriction=R)
+    assert (
+        snr(line.primaries, alone.signal) > 20 and snr(line.primaries[gap], alone.signal[gap]) > 15
+    )
+    # The user's own reconstruction, here the truth, serves in place of ours.
+    given = ClosedLoop().solve(line.data, line.dt, line.dx, restriction=R)
+    assert snr(line.primaries[gap], given.signal[gap]) > snr(line.primaries[gap], alone.signal[gap])
+    with pytest.raises(ValueError, match="restriction must keep or drop whole traces"):
+        ClosedLoop().solve(line.data, line.dt, restriction=pylops.Smoothing1D(3, (n, n, nt), 1))
+
+
+def test_an_operator_that_was_padded_for_no_filter_takes_a_long_one():
+    line = tiny_line()
+    Op, length = MultiplePrediction(line.data), 2 * line.data.shape[-1] + 1
+    assert (
+        len(ClosedLoop().solve(line.data, line.dt, prediction=Op, length=length, niter=1).filter)
+        == length
+    )

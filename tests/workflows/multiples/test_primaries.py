@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pylops_dl.backend import to_numpy
-from pylops_dl.backend.gain import agc_gain
 from pylops_dl.backend.reporting import QualityWarning
 from pylops_dl.metrics import snr
+from pylops_dl.processing.gains import agc_gain
 from pylops_dl.workflows.multiples.primaries import METHODS, estimate_primaries
 from tests import arrays
 from tests.multiples import small_line, tiny_line

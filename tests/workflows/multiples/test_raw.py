@@ -7,7 +7,7 @@ from pylops_dl import QualityWarning, estimate_line_primaries, io
 from pylops_dl.metrics import snr
 from pylops_dl.survey import DemultipleJob
 from pylops_dl.synthetics import streamer_line
-from pylops_dl.workflows.multiples.steps import STEPS
+from pylops_dl.workflows.multiples.choices import STEPS
 
 pytestmark = pytest.mark.filterwarnings("error::pylops_dl.QualityWarning")
 SMALL = {"dt": 0.008, "frequency": 17, "near": 75, "seed": 1}

@@ -3,9 +3,12 @@
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from pylops_dl.backend.matrices import along, constant, lags
 
+_CELL = 4  # traces and samples in a cell of `cell_mean`
+_WIDE = 11  # cells across which its wider mean is taken
 SLOW = 32  # samples to either side of a mean that is below any seismic band
 
 
@@ -20,6 +23,21 @@ def local_mean(x: Tensor, traces: int, samples: int) -> Tensor:
 def _bells(n: int, reach: int) -> np.ndarray:
     bells = np.maximum(1 - (lags(n) / reach) ** 2, 0) ** 2
     return bells / bells.sum(1, keepdims=True)
+
+
+def cell_mean(x: Tensor, cells: tuple[int, int], far: float = 0.0) -> Tensor:
+    """The mean over so many cells, of the samples that exist, plus `far` times a wider one."""
+    nx, nt = x.shape[2:]
+    padded = functional.pad(x, (0, -nt % _CELL, 0, -nx % _CELL), mode="replicate")
+    coarse = functional.avg_pool2d(padded, _CELL)
+    for axis, count, weight in (2, cells[0], far), (3, cells[1], 0.0):
+        coarse = along(coarse, constant(_boxes, x, coarse.shape[axis], count, weight), axis)
+    return functional.interpolate(coarse, scale_factor=_CELL, mode="bilinear")[..., :nx, :nt]
+
+
+def _boxes(n: int, count: int, far: float) -> np.ndarray:
+    near, wide = (np.abs(lags(n)) <= width // 2 for width in (count, _WIDE))
+    return near / near.sum(1, keepdims=True) + far * wide / wide.sum(1, keepdims=True)
 
 
 def neighbours(x: Tensor) -> list[Tensor]:
@@ -47,4 +65,5 @@ def lateral_median(x: Tensor) -> Tensor:
     a, b, c, d = neighbours(x)
     low = torch.maximum(a.minimum(b), c.minimum(d))
     high = torch.minimum(a.maximum(b), c.maximum(d))
-    return x.clamp(low.minimum(high), low.maximum(high))
+    # Not by ``clamp``, whose reverse mode drops the gradient where its bounds are equal.
+    return x.maximum(low.minimum(high)).minimum(low.maximum(high))

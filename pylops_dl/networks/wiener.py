@@ -1,0 +1,62 @@
+"""A learned Wiener filter in f-k windows, and the parts that its relatives share."""
+
+import torch
+from torch import Tensor, nn
+
+from pylops_dl.backend.windows import TINY, Windows, beside, power, smoothed
+
+_CACHED = 16384  # coefficients whose hidden features fit a core's cache
+_GUESSED = 0.25  # the share of its power by which a guess at a trace is typically wrong
+
+
+class Pointwise(nn.Module):
+    """A small perceptron that is applied to every coefficient of some spectra."""
+
+    def __init__(self, inputs: int, hidden: int, outputs: int) -> None:
+        super().__init__()
+        self.first, self.second = nn.Linear(inputs, hidden), nn.Linear(hidden, outputs)
+
+    def forward(self, features: list[Tensor]) -> Tensor:
+        """Map features that broadcast to one shape to (output, *shape)."""
+        # With the features first, and ones for the bias, each layer is one long product.
+        x = torch.stack(torch.broadcast_tensors(*features, features[0].new_ones(())))
+        first = torch.cat([self.first.weight, self.first.bias[:, None]], 1)
+        parts = x.flatten(1).split(_CACHED, 1)
+        out = torch.cat([self.second.weight @ (first @ part).relu_() for part in parts], 1)
+        return out.add_(self.second.bias[:, None]).unflatten(1, x.shape[1:])
+
+
+def log_ratio(powers: Tensor, noise: Tensor, floor: float = 0.3) -> Tensor:
+    """How far `powers` stand above the `noise`. Beyond 30 dB it makes no difference."""
+    return (powers / noise).add_(floor).log_().clamp_(max=7)
+
+
+def soft_gain(logits: Tensor, ratio: Tensor) -> Tensor:
+    """A soft threshold on a `log_ratio`, which learned `logits` correct."""
+    return logits.add(ratio, alpha=2).sub_(2).sigmoid_()
+
+
+class WindowedWiener(nn.Module):
+    """Weigh each f-k coefficient by what it and its neighbours say of the signal there."""
+
+    def __init__(self, size: tuple[int, int]) -> None:
+        super().__init__()
+        self.size = size
+        self.gain = Pointwise(7, 12, 1)
+
+    def forward(self, x: Tensor, variance: Tensor, missing: Tensor) -> Tensor:
+        """Filter `x`, which has noise of this `variance`, and a guess where `missing` is one."""
+        windows = Windows(self.size, x)
+        spectra = windows.spectra(x)
+        own = power(spectra)
+        # A wrong guess leaks each frequency's power to all wavenumbers, as noise would.
+        lost, leak = windows.weigh(missing) / windows.area, own.mean(3, keepdim=True)
+        noise = windows.weigh(variance) + _GUESSED * lost * leak + TINY
+        across, in_time = beside(own, 1), beside(own, 2)
+        around = beside(across, 2).add_(own).add_(across).add_(in_time)
+        total = own.mean((3, 4), keepdim=True)
+        typical = around * (total / (around.mean((3, 4), keepdim=True) + TINY))
+        full = noise.expand_as(own).contiguous()  # to broadcast along short rows is slow
+        ratios = [log_ratio(p, full) for p in (smoothed(own), own, across, in_time, typical)]
+        logits = self.gain([*ratios, log_ratio(leak, noise), 3 * lost])[0]
+        return windows.merge(spectra * soft_gain(logits, ratios[0]))
