@@ -18,6 +18,8 @@ data, truth, dt, sx, rx = pdl.synthetics.streamer_line(16, 40, 200)
 swell = P.find_swell(data, dt, sx, rx)
 good = ~P.find_bad_traces(data, dt, sx, rx, swell=swell)
 clean = P.remove_swell(data, dt, swell) * good[:, None]
+delay = P.find_delay(clean, dt, sx, rx)
+clean = P.shift_traces(clean, dt, -delay)
 gains = P.find_gains(clean, dt, sx, rx)[:, None].astype("float32")
 clean /= gains
 clean = P.remove_direct_wave(clean, dt, sx, rx, P.find_direct_wave(clean, dt, sx, rx))
@@ -37,7 +39,12 @@ geometry = {"dt": dt, "dx": grid.dx, "shots": grid.shots, "behind": grid.behind}
 B = pdl.operators.BandedPrediction(wavefield, taper=grid.behind // 2, band=sea["band"], **geometry)
 gathers = grid.gathers(wavefield)
 loop = pdl.solvers.ClosedLoop().solve(gathers, dt, prediction=B, restriction=grid.restriction)
-multiples = grid.traces(P.match_locally(gathers, loop.noise, dt)) / spreading * gains
+
+# %%
+# A network matches the multiples to each shot. They then get back the record's gains and delay.
+shots = (x.reshape(16, 40, -1) for x in (clean * spreading, grid.traces(loop.noise)))
+matched = pdl.solvers.learned_subtract(*shots).noise.reshape(data.shape)
+multiples = P.shift_traces(matched / spreading, dt, delay) * gains
 
 whole = pdl.estimate_line_primaries(data, dt, sx, rx)
 shot, gain = slice(480, 520), spreading**2

@@ -1,12 +1,14 @@
-"""``pylops-dl demultiple``."""
+"""``pylops-dl demultiple`` and ``train subtractor``."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Option
 
 from pylops_dl import io, survey
-from pylops_dl.cli import options
+from pylops_dl.cli import options, trainer
 from pylops_dl.cli.runner import processing
+from pylops_dl.cli.trainer import Plan, training
 
 
 @processing
@@ -31,7 +33,8 @@ def demultiple(
         str | None,
         Option(
             metavar="STEP,...",
-            help="Leave out swell, bad-traces, balance, direct, dips, spreading, refine or match.",
+            help="Leave out swell, bad-traces, delay, balance, direct, dips, spreading, refine or "
+            "match.",
         ),
     ] = None,
     spreading: Annotated[str | None, Option(help="2-D or 3-D.")] = None,
@@ -39,6 +42,9 @@ def demultiple(
         float | None, Option(help="Least depth of the water, in metres.")
     ] = None,
     frequency: options.Frequency = None,
+    delay: Annotated[
+        float | None, Option(help="Seconds from time zero to the gun's firing.")
+    ] = None,
 ) -> survey.Job:
     """Remove the free-surface multiples of a marine line.
 
@@ -59,5 +65,28 @@ def demultiple(
         spreading=spreading,
         water_depth=water_depth,
         frequency=frequency,
+        delay=delay,
     )
     return survey.DemultipleJob(file, dx=dx, piece=piece, method=method, **given)
+
+
+@training
+def subtractor(
+    start: Annotated[
+        str | None, Option(metavar="FILE", help="Weights to go on from; subtractor is shipped.")
+    ] = None,
+    size: trainer.Size = "compact",
+    gathers: Annotated[int, Option(min=1, help="Wavefields to model, at 0.2 MB each.")] = 1200,
+    lines: Annotated[int, Option(min=0, help="Marine lines to model, at 5 s each.")] = 300,
+    niter: trainer.Niter = 18000,
+    batch_size: trainer.BatchSize = 6,
+    lr: trainer.Lr = 3e-3,
+    workers: trainer.Workers = 0,
+) -> Plan:
+    """Train the network that subtracts multiples. The same command resumes an interrupted run."""
+    from pylops_dl.training.multiples.train import train_subtractor
+
+    sizes = {"gathers": gathers, "lines": lines, "niter": niter, "batch_size": batch_size}
+    return Plan(
+        partial(train_subtractor, start=start, size=size, lr=lr, workers=workers, **sizes), [start]
+    )

@@ -1,6 +1,7 @@
 """The torch modules, and the files that hold their weights."""
 
 from pylops_dl.networks.denoiser import DenoisingUNet
+from pylops_dl.networks.matching import MatchingUNet
 from pylops_dl.networks.multiples import TwinDecoder
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet
 from pylops_dl.networks.poststack.blur import BlurEstimator
@@ -19,6 +20,7 @@ __all__ = [
     "DenoisingUNet",
     "LayeredGenerator",
     "LearnedFan",
+    "MatchingUNet",
     "PatchGenerator",
     "TwinDecoder",
     "UpDownNet",

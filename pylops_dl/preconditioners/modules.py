@@ -61,14 +61,18 @@ class HoldsModule:
         changing = module is None and self._reachable
         module, place = self._network if module is None else module, (x.device, x.dtype)
         key = (id(module), *place, threading.get_ident() if self._swaps_weights else None)
-        if (placed := self._placed.get(key)) is not None:
-            return placed
-        tensors = [*module.parameters(), *module.buffers()]
-        fits = all((t.device, t.dtype) == place for t in tensors if t.is_floating_point())
-        placed = module if fits and not self._swaps_weights else frozen_copy(module, *place)
-        if not changing:
-            self._placed[key] = placed
-        return placed
+        if (found := self._placed.get(key)) is None:
+            found = frozen_copy(module, *place) if self._swaps_weights else placed(module, x)
+            if not changing:
+                self._placed[key] = found
+        return found
+
+
+def placed(module: nn.Module, like: Tensor) -> nn.Module:
+    """`module`, or a frozen copy of it if it is not on the device and in the type of `like`."""
+    place, tensors = (like.device, like.dtype), [*module.parameters(), *module.buffers()]
+    fits = all((t.device, t.dtype) == place for t in tensors if t.is_floating_point())
+    return module if fits else frozen_copy(module, *place)
 
 
 def frozen_copy(module: nn.Module, *place: Any) -> nn.Module:

@@ -11,9 +11,9 @@ from pylops_dl.processing.multiples.direct_wave import (
 )
 from pylops_dl.processing.multiples.hydrophones import find_bad_traces, find_swell, remove_swell
 from pylops_dl.processing.multiples.infill import interpolate_shots
-from pylops_dl.processing.multiples.local_match import match_locally
 from pylops_dl.processing.multiples.marine import measure_line, spreading_gain
 from pylops_dl.processing.multiples.near_offsets import extrapolate_near_offsets
+from pylops_dl.processing.multiples.sea_floor import find_delay
 from pylops_dl.processing.multiples.stations import StationGrid
 from pylops_dl.processing.mutes import find_mutes
 from pylops_dl.processing.noise import estimate_noise
@@ -21,7 +21,7 @@ from pylops_dl.processing.scattering.coda import find_aliased_coda
 from pylops_dl.processing.scattering.reflection_guard import probe_reflections, protect_reflections
 from pylops_dl.processing.scattering.surface_waves import predict_surface_waves
 from pylops_dl.processing.spikes import despike
-from pylops_dl.processing.traces import band_pass, extend_traces, resample
+from pylops_dl.processing.traces import band_pass, extend_traces, resample, shift_traces
 
 __all__ = [
     "DirectWave",
@@ -36,12 +36,12 @@ __all__ = [
     "fill_traces",
     "find_aliased_coda",
     "find_bad_traces",
+    "find_delay",
     "find_direct_wave",
     "find_gains",
     "find_mutes",
     "find_swell",
     "interpolate_shots",
-    "match_locally",
     "measure_line",
     "predict_surface_waves",
     "probe_reflections",
@@ -50,6 +50,7 @@ __all__ = [
     "remove_swell",
     "resample",
     "scan_dispersion",
+    "shift_traces",
     "spreading_gain",
     "trace_levels",
 ]

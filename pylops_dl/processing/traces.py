@@ -7,12 +7,12 @@ import torch
 from scipy.fft import next_fast_len
 
 from pylops_dl.backend import Array, asarray_like, namespace, pad, to_torch
-from pylops_dl.backend.checks import check_count, check_gathers
+from pylops_dl.backend.checks import check_array, check_count, check_dt, check_gathers
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.gain import nonzero, peak
 from pylops_dl.backend.spectral import Spectrum
 
-__all__ = ["band_pass", "extend_traces", "resample"]
+__all__ = ["band_pass", "extend_traces", "resample", "shift_traces"]
 
 _ORDER = 14
 _WATER = 1e-4  # of the power: fainter errors hardly shape the predictor, or rounding would
@@ -67,6 +67,31 @@ def band_pass(data: Array, dt: float, band: tuple[float, float] | None) -> Array
     if band is None:
         return 1 * data
     return _by_gather(lambda x: spectrum.inverse(spectrum.forward(x), x.shape[-1]), data)
+
+
+@follows_device
+def shift_traces(data: Array, dt: float, time: float) -> Array:
+    """Move traces in time, by the nearest whole number of samples.
+
+    Parameters
+    ----------
+    data
+        Traces, (..., time).
+    dt
+        Sampling interval in seconds.
+    time
+        Seconds by which they are delayed; if negative, advanced.
+
+    Returns
+    -------
+    array
+        Traces of the same length. What moves in is zero.
+    """
+    data = check_gathers("data", data, 1)
+    nt, time = data.shape[-1], float(check_array("time", time, ndim=0))
+    count = max(-nt, min(round(time / check_dt(dt)), nt))
+    kept = data[..., max(0, -count) : nt - max(0, count)]
+    return pad(kept, [(max(0, count), max(0, -count))]) if count else 1 * data
 
 
 def _by_gather(function: Callable[[Array], Array], data: Array) -> Array:

@@ -9,6 +9,7 @@ from pylops_dl.solvers.multiples.primaries_fit import PrimariesFit
 from pylops_dl.solvers.results import Dispersion, Separation, Solution
 from pylops_dl.solvers.scattering.fan import fan_subtract
 from pylops_dl.solvers.scattering.fit import ScatteringFit
+from pylops_dl.solvers.subtraction.learned import learned_subtract
 from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "fcgls",
     "fgmres",
     "latent_inversion",
+    "learned_subtract",
     "mdd",
     "plug_and_play",
 ]

@@ -16,6 +16,8 @@ from pylops_dl.survey.job import NETWORK_BYTES, ByLine, Piece, Source
 
 __all__ = ["DemultipleJob"]
 
+_USUAL_FREQUENCY = 35.0  # of air guns, in Hz
+
 
 class DemultipleJob(ByLine):
     """Estimate the primaries of a 2-D marine line.
@@ -122,7 +124,7 @@ class DemultipleJob(ByLine):
         traces = pad(data[:, early:], [(late, 0)])
         if self._components:
             part = self._plan[index][1]
-            choices, own = Choices.of(self._dt, part.dx, **options), part.own
+            choices, own = Choices.of(self._dt, self._dx, **options), part.own
             result = estimate_piece_primaries(part, traces, choices, show=show, check=check)
         else:
             cube, own = traces.reshape(*self.file.shape[:2], -1), slice(None)
@@ -135,7 +137,11 @@ class DemultipleJob(ByLine):
     def _memory(self) -> float:
         traces = 8 * self.file.ntraces
         if self._components:
-            traces = max(part.footprint for _, part in self._plan)
+            # The stations' spacing follows the data's frequency, which is not yet known.
+            wavelength = 1500 / (self._options.get("frequency") or _USUAL_FREQUENCY)
+            traces = max(
+                part.footprint(self._dx or part.spacings(wavelength)[0]) for _, part in self._plan
+            )
         return traces * self._trace_bytes * (1 + self._delay / self._nt) + NETWORK_BYTES
 
     def _settings(self) -> Any:

@@ -1,6 +1,7 @@
 """Training the shipped networks, and tuning them to your data."""
 
 from pylops_dl.training.denoiser.train import train_denoiser
+from pylops_dl.training.multiples.train import train_subtractor
 from pylops_dl.training.poststack.adaptation import adapt_enhancer, transfer_noise
 from pylops_dl.training.poststack.blur import train_blur
 from pylops_dl.training.poststack.degradations import DEGRADATIONS, degrade
@@ -22,6 +23,7 @@ __all__ = [
     "train_enhancer",
     "train_fan",
     "train_gan",
+    "train_subtractor",
     "train_updown",
     "transfer_noise",
 ]

@@ -44,6 +44,7 @@ STEPS = {
     "despike": (VSP, P.despike),
     "resample": (VSP, lambda x: P.resample(x, 2)),
     "band_pass": (VSP, lambda x: P.band_pass(x, 0.002, (5, 40))),
+    "shift_traces": (VSP, lambda x: P.shift_traces(x, 0.002, 0.01)),
     "extend_traces": (NOISY, lambda x: P.extend_traces(x, 8)),
     "remove_swell": (SEA.data, lambda x: P.remove_swell(x, SEA.dt, P.find_swell(x, *SEA[2:]))),
     "remove_direct_wave": (
@@ -55,7 +56,7 @@ STEPS = {
         SEA.data,
         lambda x: P.extrapolate_near_offsets(completed(x), SEA.dt, GRID.dx),
     ),
-    "match_locally": (NOISY, lambda x: P.match_locally(x, 0.7 * x, 0.002)),
+    "learned": (NOISY, lambda x: pdl.solvers.learned_subtract(x, 0.7 * x, check=False).noise),
     "predict": (LAND.data, lambda x: P.predict_surface_waves(x, *LAND[2:], waves())),
     "probe": (LAND.data, lambda x: P.probe_reflections(x, *LAND[2:], waves())),
     "protect": (LAND.data, lambda x: P.protect_reflections(x, x, x, *LAND[2:], waves())),

@@ -1,13 +1,15 @@
 """How a marine line was shot: its guns, channels and offsets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
 from pylops_dl.backend import Array, device, namespace, to_numpy
 from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.recorded import unmasked
+from pylops_dl.quality.multiples import SINGLE_CHANNEL
 
 #: Samples in the traces that are worked on at a time.
 _BLOCK = 1 << 19
@@ -24,6 +26,8 @@ class Acquisition:
     channels: np.ndarray
     #: The spacing of the receivers.
     interval: float
+    #: Whether they move with the source.
+    towed: bool
 
     @classmethod
     def of(cls, sx: Array, rx: Array, count: int | None = None) -> "Acquisition":
@@ -31,19 +35,24 @@ class Acquisition:
         sx, rx = check_positions(sx, rx, count)
         interval, offsets = receiver_interval(sx, rx), rx - sx
         # A hydrophone keeps its offset if it is towed, and its place if it is not.
-        places = (np.round((x - x.min()) / interval).astype(int) for x in (offsets, rx))
-        channels = min(places, key=lambda place: len(np.unique(place)))
+        moving, fixed = (np.round((x - x.min()) / interval).astype(int) for x in (offsets, rx))
+        towed = len(np.unique(moving)) <= len(np.unique(fixed))
         offsets = interval * in_stations(offsets, interval)
         sign = 1 if offsets.max() >= -offsets.min() else -1
-        return cls(
-            sign * sx, sign * offsets, np.unique(sx, return_inverse=True)[1], channels, interval
-        )
+        guns = np.unique(sx, return_inverse=True)[1]
+        return cls(sign * sx, sign * offsets, guns, moving if towed else fixed, interval, towed)
 
     def gathers(self, which: np.ndarray, by: np.ndarray | None = None) -> list[np.ndarray]:
         """`which` traces, grouped `by` shot and in order of offset."""
         by, rows = self.guns if by is None else by, np.flatnonzero(which)
         rows = rows[np.lexsort((self.offsets[rows], by[rows]))]
         return np.split(rows, np.flatnonzero(np.diff(by[rows])) + 1) if rows.size else []
+
+    def alike(self, most: int) -> Iterator[np.ndarray]:
+        """All traces as (shot, trace) blocks, each of at `most` so many shots of one size."""
+        for _, run in groupby(self.gathers(np.ones(len(self.guns), bool)), len):
+            shots = np.stack([*run])
+            yield from np.array_split(shots, -(-len(shots) // most))
 
 
 def check_traces(data: Array) -> Array:
@@ -69,7 +78,7 @@ def receiver_interval(sx: np.ndarray, rx: np.ndarray) -> float:
     if len(steps) < shots:
         raise ValueError(
             f"rx must hold several receivers for each shot, got {len(steps) + shots} "
-            f"positions for {shots} shots"
+            f"positions for {shots} shots: {SINGLE_CHANNEL}"
         )
     # The mean of the typical steps: whole-metre headers give 12.5 m as 12 and 13 in turn.
     typical = np.quantile(steps, 0.5, method="lower")

@@ -6,22 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
-from pylops_dl.backend import Array, asarray_like, namespace, take, to_numpy
-from pylops_dl.backend.checks import check_dt, check_velocity
+from pylops_dl.backend import Array, asarray_like, namespace
+from pylops_dl.backend.checks import check_dt, check_positive, check_velocity
 from pylops_dl.backend.devices import follows_device
-from pylops_dl.backend.gain import unit_of
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.smoothing import local_power
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.multiples.bounce import WATER_VELOCITY, ramp
-from pylops_dl.processing.bad_traces import live
-from pylops_dl.processing.multiples.acquisition import Acquisition, by_runs, check_traces, spread
-from pylops_dl.processing.multiples.marine import ONSET, period_and_band
+from pylops_dl.processing.multiples.acquisition import Acquisition, by_runs, check_traces
+from pylops_dl.processing.multiples.sea_floor import Moveout, NearTraces, vertical_times
+from pylops_dl.processing.multiples.spectrum import ONSET
 
 __all__ = ["DirectWave", "find_direct_wave", "remove_direct_wave"]
 
-#: It is fitted on this many shots, and on so many of the nearest traces of each.
-_SHOTS, _NEAREST = 12, 32
 #: The wavelet is sought from this many periods before its arrival, to so many after: bubbles too.
 _BEFORE, _AFTER = 2, 14
 #: Slownesses to try, as shares of the one given; and powers of the offset at which it may fade.
@@ -57,7 +54,13 @@ class DirectWave(NamedTuple):
 
 @follows_device
 def find_direct_wave(
-    data: Array, dt: float, sx: Array, rx: Array, *, velocity: float = WATER_VELOCITY
+    data: Array,
+    dt: float,
+    sx: Array,
+    rx: Array,
+    *,
+    velocity: float = WATER_VELOCITY,
+    water_depth: float | None = None,
 ) -> DirectWave | None:
     """Fit one wavelet on a straight path to the near traces of a few marine shots.
 
@@ -66,7 +69,10 @@ def find_direct_wave(
     Parameters
     ----------
     data, dt, sx, rx, velocity
-        As in :func:`find_swell`. Uneven gains should have been taken out.
+        As in :func:`find_swell`. Uneven gains should have been taken out, and any delay.
+    water_depth
+        In metres, where the water is shallowest. By default the sea floor is the first event that
+        the wavelet does not explain, and that moves out as a reflection or that multiples follow.
 
     Returns
     -------
@@ -84,19 +90,12 @@ def find_direct_wave(
     """
     data, dt = check_traces(data), check_dt(dt)
     line = Acquisition.of(sx, rx, data.shape[0])
-    distances, reach = np.abs(line.offsets), check_velocity("velocity", velocity) * dt
-    # At the source itself it follows no law.
-    if not (gathers := line.gathers(live(data) & (distances > 1.5 * line.interval))):
-        return None
-    chosen = [gathers[i] for i in spread(np.arange(len(gathers)), _SHOTS)]
-    rows = np.concatenate([g[np.argsort(distances[g], kind="stable")[:_NEAREST]] for g in chosen])
-    sample = take(data, rows) / (scale := unit_of(data))
-    if not (
-        fit := _Fit.find(to_numpy(sample), distances[rows] / reach, period_and_band(sample)[0])
-    ):
+    reach = check_velocity("velocity", velocity) * dt
+    floor = None if water_depth is None else 2 * check_positive("water_depth", water_depth) / reach
+    if (near := NearTraces.of(data, line, reach)) is None or not (fit := _Fit.find(near, floor)):
         return None
     return DirectWave(
-        scale * fit.wavelet,
+        near.scale * fit.wavelet,
         fit.lead * dt,
         fit.nearest * reach,
         velocity / fit.slowness,
@@ -156,12 +155,13 @@ class _Fit:
     period: float
 
     @classmethod
-    def find(cls, traces: np.ndarray, offsets: np.ndarray, period: float) -> "_Fit | None":
-        """Fit a sample of (trace, time) `traces`; None if they have no direct wave.
+    def find(cls, sample: NearTraces, floor: float | None) -> "_Fit | None":
+        """Fit a `sample` whose sea `floor` may be known; None if it has no direct wave.
 
         The wavelet is a stack along the straight path in which each sample counts by one over the
         local power of its misfit. Reflections cross that path, and so hardly count.
         """
+        traces, offsets, period = sample.traces, sample.offsets, sample.period
         lead, nt = round(_BEFORE * period), traces.shape[-1]
         size, nfft = (
             lead + round(_AFTER * period),
@@ -199,21 +199,16 @@ class _Fit:
         decay = min(_DECAYS, key=lambda decay: stack(flat[:, early], decay)[0])
         _, wavelet, misfit = stack(flat, decay)
 
-        # The sea floor is where the nearest traces first hold more than this wavelet.
-        first = offsets <= np.quantile(offsets, 0.02)
-        rest = np.mean(misfit[first] ** 2, axis=0)
-        loudest = np.max(np.mean(traces[first] ** 2, axis=0))
-        other = local_power(rest**0.5, period / 2) > local_power(wavelet, period / 2) / 4
-        other &= rest > max(_FLOOR**2 * rest.max(), ONSET**2 * loudest / 4)
-        other[: lead + round(period / 4)] = False
-        end = int(np.argmax(other)) - int(period / 5) if other.any() else size
+        arrival = slowness * nearest
+        if floor is None:
+            floor = _floor(sample, wavelet, misfit, np.arange(size) - lead + arrival)
+        end = min(size, round(np.hypot(floor, arrival) - arrival + lead))
         clear = slice(0, min(end, early.stop))
         energy = np.sum(flat[near, clear] ** 2)
         explained = energy - np.sum(misfit[near, clear] ** 2)
         if explained <= max(_EXPLAINED * energy, _AUDIBLE * np.sum(traces[near] ** 2)):
             return None
         clean = ramp((end - np.arange(size)) / (period / 2))
-        floor = np.sqrt((end - lead + slowness * nearest) ** 2 - (slowness * nearest) ** 2)
         wave = cls(wavelet * clean, lead, nearest, float(slowness), float(decay), floor, period)
         return replace(wave, wavelet=wave.wavelet + (1 - clean) * wave._tail(traces, offsets))
 
@@ -265,3 +260,21 @@ class _Fit:
             arrival < self.floor, ramp((np.arange(nt) - reflected) / (self.period / 2) + 1), 1
         )
         return (traces - self._modelled(traces, offsets)) * asarray_like(keep, traces)
+
+
+def _floor(near: NearTraces, wavelet: np.ndarray, misfit: np.ndarray, times: np.ndarray) -> float:
+    """The vertical time at which the nearest traces first hold more than the `wavelet`.
+
+    `times` are those of its samples at the nearest offset.
+    """
+    period, nearest, moveout = near.period, float(near.offsets.min()), Moveout.of(near)
+    first = near.offsets <= np.quantile(near.offsets, 0.02)
+    rest = np.mean(misfit[first] ** 2, axis=0)
+    loudest = np.max(np.mean(near.traces[first] ** 2, axis=0))
+    other = local_power(rest**0.5, period / 2) > local_power(wavelet, period / 2) / 4
+    other &= rest > max(_FLOOR**2 * rest.max(), ONSET**2 * loudest / 4)
+    other &= (times > nearest + period / 4) & moveout.may_be_floor(vertical_times(times, nearest))
+    found = vertical_times(times[other][:1] - int(period / 5), nearest).tolist()
+    if (clear := moveout.first_clear) is not None:  # The wavelet may have taken it in.
+        found.append(max(clear - period / 2, period / 4))
+    return min(found, default=float(vertical_times(times[-1], nearest)))

@@ -16,6 +16,8 @@ from pylops_dl.operators.multiples.bounce import WATER_VELOCITY, blocks
 from pylops_dl.processing.bad_traces import live
 from pylops_dl.processing.multiples.acquisition import Acquisition, check_traces, spread
 from pylops_dl.processing.multiples.physics import Physics
+from pylops_dl.processing.multiples.sea_floor import Moveout, NearTraces, vertical_times
+from pylops_dl.processing.multiples.spectrum import ONSET, above_noise, period_and_band
 from pylops_dl.quality.multiples import check_decay, check_gap
 
 __all__ = ["measure_line", "spreading_gain"]
@@ -24,12 +26,6 @@ __all__ = ["measure_line", "spreading_gain"]
 SPREADINGS = {"2-D": 0.0, "3-D": 0.5}
 #: The spectrum of a line is that of this many traces.
 _SAMPLE = 600
-#: An arrival begins where it reaches this share of the trace's largest amplitude.
-ONSET = 0.1
-#: The share of the energy that is left outside each end of the band.
-_OUT_OF_BAND = 1e-5
-#: Frequencies this far below the strongest in power are not worth their memory on a long line.
-_FAINT = 5e-4
 
 
 @follows_device
@@ -58,7 +54,7 @@ def measure_line(
     dict
         Keywords for the later steps: the dominant ``frequency`` and the ``band`` in Hz, and the
         ``water_depth`` in metres where the water is shallowest. That is read from the start of the
-        sea-floor reflection.
+        first strong event that moves out as a reflection, or that multiples follow.
     """
     data = check_traces(data)
     line = Acquisition.of(sx, rx, data.shape[0])
@@ -69,7 +65,8 @@ def measure_line(
     sample = take(
         data, spread(order[np.isfinite(offsets[order]) | np.isinf(offsets).all()], _SAMPLE)
     )
-    found = Character.of(data, offsets, physics, sample)
+    near = NearTraces.of(data, line, physics.reach)
+    found = Character.of(data, offsets, physics, sample, moveout=near and Moveout.of(near))
     found.check("remove it first, as estimate_line_primaries does in its step 'direct'")
     if found.floor >= found.period / 2:
         check_gap(found.nearest * physics.reach, found.vertical * physics.reach / 2)
@@ -125,11 +122,13 @@ class Character:
         physics: Physics,
         sample: Array | None = None,
         hiss: bool = True,
+        moveout: Moveout | None = None,
     ) -> "Character":
         """Measure (..., time) `traces` with these `offsets` in stations, infinite if dead.
 
         What `physics` gives is believed. The spectrum is that of a `sample`, by default of the live
-        traces. With `hiss`, its flat floor is no signal.
+        traces. With `hiss`, its flat floor is no signal. A `moveout` tells the sea floor from
+        what is left of the direct wave.
         """
         xp, scale, offsets = namespace(traces), unit_of(traces), offsets.ravel()
         traces = xp.reshape(traces, (-1, traces.shape[-1]))
@@ -139,11 +138,11 @@ class Character:
         period, band = period_and_band(sample / scale, hiss)
         # The sea floor is picked on the summed power of the nearest traces, which noise only lifts.
         near = take(traces, np.flatnonzero(offsets <= offsets.min() + 2))
-        power = xp.mean((near / scale) ** 2, axis=0)
-        quiet = float(xp.min(moving_average(power, round(period))))
-        power = to_numpy(power) - 1.5 * quiet
-        floor = float(np.argmax(power > ONSET**2 * power.max()))
+        power = above_noise(to_numpy(xp.mean((near / scale) ** 2, axis=0)), period)
         nearest = physics.slope * float(np.nan_to_num(offsets.min(), posinf=0))
+        if moveout is not None:
+            power *= moveout.may_be_floor(vertical_times(np.arange(len(power)), nearest))
+        floor = float(np.argmax(power > ONSET**2 * power.max()))
         if physics.frequency is not None:
             period = max(1 / (physics.frequency * physics.dt), 2.0)
         if physics.band is not None:
@@ -207,30 +206,6 @@ class Character:
             first = xp.argmax(loud, axis=-1)
             picks.append(xp.where(xp.max(loud, axis=-1) > 0, first, gathers.shape[-1]))
         return np.maximum(to_numpy(xp.concat(picks)), round(self.vertical))
-
-
-def period_and_band(gathers: Array, hiss: bool = False) -> tuple[float, tuple[float, float]]:
-    """The dominant period and the band of (..., time) `gathers`."""
-    xp, nt = namespace(gathers), gathers.shape[-1]
-    # A record that is cut off abruptly would seem to hold every frequency.
-    fade = np.sin(np.pi / 2 * np.minimum(np.arange(nt, 0, -1) / (0.1 * nt), 1)) ** 2
-    spectra = xp.fft.rfft(gathers * asarray_like(fade, gathers), n=2 * nt, axis=-1)
-    power = to_numpy(xp.mean(xp.reshape(xp.abs(spectra) ** 2, (-1, nt + 1)), axis=0)).astype(float)
-    if hiss:
-        smooth = moving_average(power, max(1, nt // 16))
-        floor = smooth[smooth.argmax() :].min()
-        power = (
-            power * (smooth > max(2 * floor, _FAINT * smooth.max()))
-            if floor < smooth.max() / 4
-            else power
-        )
-    if not power[1:].any():
-        return 2.0, (0.0, 0.5)
-    f, share = np.fft.rfftfreq(2 * nt), np.cumsum(power) / power.sum()
-    low, high = f[np.searchsorted(share, [_OUT_OF_BAND, 1 - _OUT_OF_BAND])]
-    # Squaring the power keeps a flat floor of noise from pulling the mean.
-    period = 1 / np.average(f[1:], weights=power[1:] ** 2)
-    return float(min(period, max(nt / 4, 2))), (max(low - 1 / nt, 0.0), min(high + 1 / nt, 0.5))
 
 
 def joined_arrivals(arrivals: np.ndarray, shots: np.ndarray, behind: int) -> np.ndarray:

@@ -17,6 +17,7 @@ from pylops_dl.backend.checks import (
     check_positive,
 )
 from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.grid import spacing
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.operators.multiples.banded import shot_gathers
 from pylops_dl.operators.multiples.bounce import WATER_VELOCITY
@@ -102,13 +103,26 @@ class StationGrid:
         mine = np.flatnonzero(np.isin(self._source, self.shots) & (self._offset >= -self.behind))
         shots = np.searchsorted(self.shots, self._source[mine])
         self._rows[shots, self.behind + self._offset[mine]] = mine
-        dims, kept = (self._rows.size, self._shape[1]), np.flatnonzero(self._rows >= 0)
+        counts = np.zeros(self._rows.shape, bool)
+        own = self._alive & np.isin(self._stations, self.shots)
+        for side in np.floor, np.ceil:
+            columns = self.behind + side(self._offsets[own]).astype(int)
+            counts[np.searchsorted(self.shots, self._stations[own]), columns] = True
+        dims, kept = (self._rows.size, self._shape[1]), np.flatnonzero(counts)
         self.restriction = pylops.Restriction(dims, kept, axis=0, dtype=real_dtype(data))
 
     def _gathers(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The live traces at each station, and the whole offsets that they give."""
+        """The live traces at each station, and the whole offsets that they give.
+
+        Those are next to a trace, or between two neighbouring channels.
+        """
         for rows in self._line.gathers(self._alive, by=self._stations):
-            yield rows, np.union1d(np.floor(self._offsets[rows]), np.ceil(self._offsets[rows]))
+            given = self._offsets[rows]
+            every = np.arange(math.floor(given[0]), math.ceil(given[-1]) + 1)
+            after = np.searchsorted(given, every).clip(max=len(given) - 1)
+            before, after = given[(after - 1).clip(0)], given[after]
+            near = np.minimum(np.abs(every - before), np.abs(every - after)) < 1
+            yield rows, every[near | ((after - before) * self.dx < 1.5 * self._line.interval)]
 
     def _nodes(self) -> tuple[np.ndarray, np.ndarray]:
         """The source and the offset of each trace on the grid, shot by shot."""
@@ -248,7 +262,11 @@ def resample(gather: Array, offsets: np.ndarray, wanted: np.ndarray, slope: floa
     if np.array_equal(offsets[low], wanted):
         return take(gather, rows[low])
     # Across a gap, only the nearer trace is of use.
-    share = np.where(offsets[high] - offsets[low] > 3, np.round(index - low), index - low)
+    share = np.where(
+        offsets[high] - offsets[low] > 3 * max(1, spacing(offsets)),
+        np.round(index - low),
+        index - low,
+    )
 
     nfft = next_fast_len(nt + 16, real=True)
     fine = xp.fft.irfft(xp.fft.rfft(gather, n=nfft, axis=-1), n=_UPSAMPLE * nfft, axis=-1)

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from pylops_dl.backend import Array, asarray_like, take
+from pylops_dl.backend.gain import nonzero
 from pylops_dl.operators.multiples.banded import BandedBounce
 from pylops_dl.solvers.multiples.surface import SurfaceProblem
 from pylops_dl.solvers.subtraction.matching import Matching
 
-#: The damping of the near offsets' correction, and the share of the misfit that it must explain.
-_GAP_DAMP, _GAIN = 1e-2, 0.005
+_GAP_DAMP = 1e-2
+#: The near offsets' correction fades in as the share of the misfit that it explains goes from the
+#: first number to the second.
+_GAINS = (0.003, 0.007)
 
 
 class BandProblem(SurfaceProblem):
@@ -29,6 +32,8 @@ class BandProblem(SurfaceProblem):
     gap = 0
     #: Whether they have been.
     refined = False
+    #: The share of the last correction that was made. A later one gets no more.
+    _share = 1.0
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -39,10 +44,12 @@ class BandProblem(SurfaceProblem):
             return primaries
         bounce = self.bounce
         profile = np.maximum(1 - (bounce.offsets / self.gap) ** 2, 0)
-        if (change := self._correction(primaries, surface, profile)) is None:
+        change, gain = self._correction(primaries, surface, profile)
+        self._share = min(self._share, float(np.interp(gain, _GAINS, (0, 1))))
+        if not self._share:
             self.gap = 0
             return primaries
-        response, self.refined = bounce.response(change), True
+        response, self.refined = bounce.response(self._share * change), True
         bounce.correct(response[:, 0, :], profile)
         inside = np.flatnonzero(profile)
         gap = slice(int(inside[0]), int(inside[-1]) + 1)
@@ -53,8 +60,10 @@ class BandProblem(SurfaceProblem):
             gathers[:, gap, :] += bounce.spectrum.inverse(spectra, bounce.nt)
         return primaries
 
-    def _correction(self, primaries: Array, surface: Array, profile: np.ndarray) -> Array | None:
-        """The filter that, with this `profile` by offset, best explains what the fit has left."""
+    def _correction(
+        self, primaries: Array, surface: Array, profile: np.ndarray
+    ) -> tuple[Array, float]:
+        """The best filter with this `profile` by offset, and the share of the misfit it fits."""
         xp, bounce, half = self._xp, self.bounce, round(self.line.period / 2)
         gathers = take(primaries, self._shots) / self.line.scale
         spectra = bounce.spectrum.forward(gathers) * bounce.response(surface)
@@ -72,4 +81,4 @@ class BandProblem(SurfaceProblem):
         change = matching.least_absolute(quiet, _GAP_DAMP, niter=3)
         misfits = left[..., :: self._stride], matching.residual(change)
         before, after = (xp.sum(quiet * xp.abs(misfit)) for misfit in misfits)
-        return xp.reshape(change, (-1,)) if after < (1 - _GAIN) * before else None
+        return xp.reshape(change, (-1,)), float((before - after) / nonzero(before))

@@ -20,7 +20,7 @@ from pylops_dl.backend.windows import Windows, beside, power, smoothed
 from pylops_dl.networks.scattering import LearnedFan
 from pylops_dl.networks.weights import Model, borrow
 from pylops_dl.operators.scattering.stations import ReceiverStations
-from pylops_dl.preconditioners.modules import frozen_copy
+from pylops_dl.preconditioners.modules import placed
 from pylops_dl.processing.dispersion import Dispersion
 from pylops_dl.processing.scattering.line import OrderedLine
 from pylops_dl.processing.scattering.reflection_guard import without_harm
@@ -168,6 +168,7 @@ def signal_level(line: OrderedLine, noise: Tensor) -> Tensor:
 
 
 @follows_device
+@torch.no_grad()
 def fan_subtract(
     data: Array,
     prediction: Array,
@@ -200,7 +201,7 @@ def fan_subtract(
         ``signal`` and ``noise``, in the shape of `data`.
     """
     line = OrderedLine.of(data, dt, sx, rx, waves)
-    network = frozen_copy(borrow(model, expect=LearnedFan, default="fan"), line.traces)
+    network = placed(borrow(model, expect=LearnedFan, default="fan"), line.traces)
     estimates = [line.alike("prediction", prediction), line.alike("noise", noise)]
     found, level = estimates[-1].clone(), signal_level(line, estimates[-1])
     for slab in slabs(line):

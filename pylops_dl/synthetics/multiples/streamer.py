@@ -99,7 +99,7 @@ def streamer_line(
     rng = np.random.default_rng(check_count("seed", seed, minimum=0))
     offsets = check_positive("near", near) + dx * np.arange(channels)
 
-    primaries, multiples, first = _shot(offsets, nt, dt, depth, frequency, point, rng)
+    primaries, multiples, first = layered_shot(offsets, nt, dt, depth, frequency, point, rng)
     guns, hydrophones = rng.normal(0, scatter, (shots, 1, 1)), rng.normal(0, scatter / 2, channels)
     gains = np.exp(guns + hydrophones[:, None]).astype(np.float32)
     data = gains * (primaries + multiples + direct * first)
@@ -120,7 +120,7 @@ def _coloured(colour: np.ndarray, shape: tuple[int, ...], rng: np.random.Generat
     return traces / (traces.std() or 1.0)
 
 
-def _shot(
+def layered_shot(
     offsets: np.ndarray,
     nt: int,
     dt: float,

@@ -20,9 +20,9 @@ _MARGIN = 16
 class WavefieldPatches:
     """Crops of a pool of modelled gathers, each mixed, filtered and roughened in its own way."""
 
-    def __init__(self, gathers: int, seed: int) -> None:
+    def __init__(self, gathers: int, seed: int, size: tuple[int, int] = _GATHER) -> None:
         self._traced = [
-            random_wavefield(_GATHER, np.random.default_rng([seed, 0, i])) for i in range(gathers)
+            random_wavefield(size, np.random.default_rng([seed, 0, i])) for i in range(gathers)
         ]
         shots = (np.random.default_rng([seed, 1, i]) for i in range(gathers // _GATHERS_A_SHOT))
         self._shot = [gather for rng in shots for gather in finite_difference_gathers(rng)]

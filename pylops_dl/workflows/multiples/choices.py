@@ -1,6 +1,6 @@
 """What the user has decided of a streamer line, and what is left to be found."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,27 @@ from pylops_dl.backend import to_numpy
 from pylops_dl.backend.checks import check_array, check_choice, check_mask
 from pylops_dl.processing.multiples.marine import SPREADINGS
 from pylops_dl.processing.multiples.physics import Physics
+from pylops_dl.quality.multiples import check_aliasing
 from pylops_dl.workflows.multiples.plan import Stretch
 from pylops_dl.workflows.multiples.primaries import own_options
 
-STEPS = ("swell", "bad-traces", "balance", "direct", "dips", "spreading", "refine", "match")
+STEPS = (
+    "swell",
+    "bad-traces",
+    "delay",
+    "balance",
+    "direct",
+    "dips",
+    "spreading",
+    "refine",
+    "match",
+)
 #: The decisions that have a value for each trace.
 BY_TRACE = ("swell", "bad_traces", "gains")
 #: The step that each decision belongs to.
-_STEP_OF = dict(zip((*BY_TRACE, "direct_wave"), STEPS, strict=False)) | {"spreading": "spreading"}
+_STEP_OF = dict(
+    zip(("swell", "bad_traces", "delay", "gains", "direct_wave"), STEPS, strict=False)
+) | {"spreading": "spreading"}
 #: What was not recorded limits the result on a line, so the loop may stop sooner than on a cube.
 _TOLERANCE = 0.03
 
@@ -33,7 +46,9 @@ class Choices:
     solver: dict[str, Any]
 
     @classmethod
-    def of(cls, dt: float, dx: float, method: str = "closed-loop", **options: Any) -> "Choices":
+    def of(
+        cls, dt: float, dx: float | None = None, method: str = "closed-loop", **options: Any
+    ) -> "Choices":
         options = {key: value for key, value in options.items() if value is not None}
         options.pop("steps", None)  # a record, which comes with a result's settings
         skip = options.pop("skip", ())
@@ -52,8 +67,18 @@ class Choices:
             options.setdefault("tol", _TOLERANCE)
         return cls(Physics(dt, dx, **known).checked(), skip, given, options)
 
+    def on_grid(self, piece: Stretch, frequency: float) -> "Choices":
+        """These choices with a spacing of the stations, for this dominant `frequency`."""
+        if self.physics.dx is not None:
+            return self
+        dx, needed = piece.spacings(self.physics.velocity / frequency)
+        dx = piece.dx if self.solver["method"] == "network" else dx  # Its cost would soar.
+        check_aliasing(dx, needed)
+        return replace(self, physics=replace(self.physics, dx=dx))
+
     def allow(self, step: str) -> bool:
-        return step not in self.skip
+        matched = step == "match" and self.solver["method"].endswith("-ls")  # by its own filters
+        return step not in self.skip and not matched
 
     def decide(self, name: str, find: Any) -> Any:
         """What was given under this `name`, or else ``find()``; None if its step is skipped."""
@@ -90,7 +115,7 @@ def piece_choices(stretches: list[Stretch], dt: float, options: dict[str, Any]) 
             **settings
             | options
             | {name: values[part.traces] for name, values in by_trace.items()}
-            | {"dt": dt, "dx": part.dx}
+            | {"dt": dt}
         )
         for part, settings in zip(stretches, own, strict=True)
     ]

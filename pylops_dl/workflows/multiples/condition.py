@@ -10,7 +10,7 @@ from pylops_dl.workflows.multiples.choices import Choices
 def condition(data: Array, sx: Array, rx: Array, choices: Choices) -> tuple[Array, dict[str, Any]]:
     """The reflected waves alone, as if all guns and channels were equal; and what was found.
 
-    Bad traces are zeroed. A step that is skipped finds None.
+    Bad traces are zeroed, and time zero is at the shot. A step that is skipped finds None.
     """
     dt, water = choices.physics.dt, {"velocity": choices.physics.velocity}
     swell = choices.decide("swell", lambda: processing.find_swell(data, dt, sx, rx, **water))
@@ -20,15 +20,27 @@ def condition(data: Array, sx: Array, rx: Array, choices: Choices) -> tuple[Arra
     clean = 1 * data if swell is None else processing.remove_swell(data, dt, swell)
     if bad is not None:
         clean *= asarray_like(1.0 - bad[:, None], data)
+    delay = choices.decide("delay", lambda: processing.find_delay(clean, dt, sx, rx, **water))
+    if delay:
+        clean = processing.shift_traces(clean, dt, -delay)
     gains = choices.decide("gains", lambda: processing.find_gains(clean, dt, sx, rx, **water))
     if gains is not None:
         clean /= asarray_like(1.0 * gains[:, None], data)
     wave = choices.decide(
-        "direct_wave", lambda: processing.find_direct_wave(clean, dt, sx, rx, **water)
+        "direct_wave",
+        lambda: processing.find_direct_wave(
+            clean, dt, sx, rx, water_depth=choices.physics.water_depth, **water
+        ),
     )
     if wave is not None:
         clean = processing.remove_direct_wave(clean, dt, sx, rx, wave)
-    return clean, {"swell": swell, "bad_traces": bad, "gains": gains, "direct_wave": wave}
+    return clean, {
+        "swell": swell,
+        "bad_traces": bad,
+        "delay": delay,
+        "gains": gains,
+        "direct_wave": wave,
+    }
 
 
 def conditioning_steps(found: dict[str, Any]) -> dict[str, str]:
@@ -37,6 +49,7 @@ def conditioning_steps(found: dict[str, Any]) -> dict[str, str]:
     done = {
         "swell": swell is not None and (swell < 1).any() and "swell filtered",
         "bad-traces": bad is not None and bad.any() and "bad traces replaced",
+        "delay": found["delay"] and "time zero moved to the shot",
         "balance": gains is not None and (gains != 1).any() and "guns and channels balanced",
         "direct": found["direct_wave"] is not None and "direct wave set aside",
     }

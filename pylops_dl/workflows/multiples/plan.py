@@ -13,9 +13,14 @@ from pylops_dl.processing.multiples.acquisition import (
     receiver_interval,
 )
 from pylops_dl.processing.multiples.stations import BEHIND, MOST_SPACING, check_spacing, shot_places
+from pylops_dl.quality.multiples import SINGLE_CHANNEL
 
 #: Fewer shots than this cannot sample the bounce points.
 _LEAST_SHOTS = 8
+#: The prediction aliases if stations are over this share of the dominant wavelength apart.
+_ALIASED = 0.34
+#: By default they are at most so many times closer than the receivers, and so many in a spread.
+_FINEST, _MOST_OFFSETS = 3, 560
 #: By default a piece owns at least this many stations times offsets.
 _LEAST_OWNED = 24_000
 
@@ -34,10 +39,15 @@ class Stretch:
     #: The spacing of the stations, in metres.
     dx: float
 
-    @property
-    def footprint(self) -> int:
-        """About how many traces would take as much memory as the work on this piece."""
-        offsets, shots = (self.rx - self.sx) / self.dx, np.unique(self.sx[self.own]) / self.dx
+    def spacings(self, wavelength: float) -> tuple[float, float]:
+        """The spacing of stations to work on, and that which the sum over bounce points needs."""
+        needed = math.ceil(self.dx / (_ALIASED * wavelength))
+        affordable = max(1, int(_MOST_OFFSETS * self.dx / np.abs(self.rx - self.sx).max()))
+        return self.dx / min(needed, affordable, _FINEST), self.dx / min(needed, MOST_SPACING)
+
+    def footprint(self, dx: float) -> int:
+        """About how many traces would take as much memory as the work on stations `dx` apart."""
+        offsets, shots = (self.rx - self.sx) / dx, np.unique(self.sx[self.own]) / dx
         reach = int(np.abs(offsets).max()) + 1
         kernel = (int(np.ptp(shots)) + BEHIND + reach // 2) * reach
         gathers = len(shots) * (int(np.ptp(np.r_[offsets, 0])) + BEHIND)
@@ -88,7 +98,8 @@ def _check_geometry(sx: np.ndarray, rx: np.ndarray) -> float:
     if farthest == 0:
         raise ValueError(
             "sx and rx must differ, got zero offset in every trace: multiples are predicted from "
-            "shot gathers, so a stack or a file with no coordinates cannot be used"
+            "shot gathers, so a stack or a file with no coordinates cannot be used; "
+            + SINGLE_CHANNEL
         )
     if len(shots) < _LEAST_SHOTS or np.ptp(shots) < farthest / 4:
         raise ValueError(

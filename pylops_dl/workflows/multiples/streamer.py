@@ -35,6 +35,7 @@ def estimate_line_primaries(
     skip: Collection[str] = (),
     spreading: str | None = None,
     water_depth: float | None = None,
+    delay: float | None = None,
     check: bool = True,
     **options: Any,
 ) -> Separation:
@@ -43,8 +44,8 @@ def estimate_line_primaries(
     Parameters
     ----------
     data
-        ``(trace, time)``, in any order, with time zero at the shot and no gain or moveout
-        correction. The direct wave, swell noise and bad traces may be there.
+        ``(trace, time)``, in any order, with no gain or moveout correction. The direct wave, swell
+        noise and bad traces may be there, and the gun may have fired late.
     dt
         Sampling interval in seconds.
     sx, rx
@@ -53,20 +54,24 @@ def estimate_line_primaries(
         As in :func:`estimate_primaries`.
     dx
         Spacing in metres of the stations on which multiples are predicted; by default the
-        receiver interval. Twice that takes a quarter of the memory, but may alias.
+        receiver interval, or a half or a third of it where the prediction would alias. Twice the
+        spacing takes a quarter of the memory.
     piece
         Metres of shots to process at a time; by default a third of a spread, or more if the
         spread is short.
     show
         Show a progress bar.
     skip
-        Steps to leave out, of ``"swell"``, ``"bad-traces"``, ``"balance"``, ``"direct"``,
-        ``"dips"``, ``"spreading"``, ``"refine"`` and ``"match"``. The others are taken where the
-        data need them.
+        Steps to leave out, of ``"swell"``, ``"bad-traces"``, ``"delay"``, ``"balance"``,
+        ``"direct"``, ``"dips"``, ``"spreading"``, ``"refine"`` and ``"match"``. The others are
+        taken where the data need them.
     spreading
         ``"2-D"`` or ``"3-D"``; by default whichever fits best.
     water_depth
         In metres, where the water is shallowest; by default read from the sea-floor reflection.
+    delay
+        Seconds from the first sample to the firing of the gun; by default found from the direct
+        wave or the multiples' period.
     check
         Measure the leakage, and warn if the result is doubtful.
     **options
@@ -108,7 +113,9 @@ def estimate_line_primaries(
     data = check_array("data", data, ndim=2, axes="(trace, time)", detach=True)
     stretches = plan_line(sx, rx, dx=dx, piece=piece, count=data.shape[0])
     options |= {"method": method, "skip": skip or None, "spreading": spreading}
-    each = piece_choices(stretches, dt, options | {"water_depth": water_depth})
+    each = piece_choices(
+        stretches, dt, options | {"dx": dx, "water_depth": water_depth, "delay": delay}
+    )
     if len(stretches) == 1:
         return estimate_piece_primaries(stretches[0], data, each[0], show=show, check=check)
     if "checkpoint" in each[0].solver:

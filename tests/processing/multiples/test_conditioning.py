@@ -5,7 +5,6 @@ from pylops_dl import processing
 from pylops_dl.metrics import snr
 from pylops_dl.processing.multiples.balance import surface_gains
 from pylops_dl.synthetics import streamer_line
-from pylops_dl.synthetics.wavelets import ricker
 
 EVEN = {"scatter": 0, "noise": 0}
 
@@ -48,17 +47,33 @@ def test_gains_are_told_from_geology(rng):
     np.testing.assert_array_equal(surface_gains(earth**2, shot, channel), 1)
 
 
-def test_the_local_match_mends_a_poor_prediction_but_spares_a_parallel_primary():
-    t, x = np.arange(240.0), np.arange(30)[:, None]
+def shifted(line, seconds):
+    return processing.shift_traces(line.data, line.dt, seconds)
 
-    def events(*times):
-        return sum(ricker(t - time - 0.3 * x, 0.12) for time in times)[None]
 
-    multiples = events(40, 80, 120, 160, 200)
-    poor = 0.8 * events(40.3, 80.3, 120.3, 160.3, 200.3)
-    assert (
-        snr(multiples, processing.match_locally(multiples + 1e-9, poor, 0.004))
-        > snr(multiples, poor) + 3
+@pytest.mark.parametrize("direct", [True, False])
+@pytest.mark.parametrize("delay", [0, 0.048, 0.102])
+def test_a_late_gun_is_found_from_the_direct_wave_or_the_multiples(delay, direct):
+    line = streamer_line(2, 32, 256, depth=240, direct=direct, seed=2, **EVEN)
+    found = processing.find_delay(shifted(line, delay), *line[2:])
+    assert found == pytest.approx(delay, abs=0.02 if delay else 0)
+
+
+@pytest.mark.parametrize("depth", [120, 400, 900])
+def test_a_long_bubble_that_fits_no_law_is_not_the_sea_floor(depth):
+    raw, clean = (
+        streamer_line(1, 32, 160 + depth // 3, dx=25, depth=depth, direct=d, **EVEN)
+        for d in (True, False)
     )
-    matched = processing.match_locally(multiples + 0.6 * events(80) + 1e-9, multiples, 0.004)
-    assert snr(multiples, matched) > 30
+    direct, fading = raw.data - clean.data, (105 / (raw.sx - raw.rx))[:, None]
+    echoes = sum(0.6**n * fading * np.roll(direct, 19 * n, 1) for n in range(1, 5))
+    data = np.float32(raw.data + echoes)
+    wave = processing.find_direct_wave(data, *raw[2:])
+    found = processing.measure_line(processing.remove_direct_wave(data, *raw[2:], wave), *raw[2:])
+    assert found["water_depth"] == pytest.approx(depth, abs=35)
+
+
+def test_a_given_depth_overrules_the_direct_waves_floor():
+    line = streamer_line(1, 32, 128, **EVEN)
+    wave = processing.find_direct_wave(line.data, *line[2:], water_depth=150)
+    assert wave.floor == pytest.approx(0.2)

@@ -7,6 +7,7 @@ from pylops_dl import QualityWarning, estimate_line_primaries, io
 from pylops_dl.metrics import snr
 from pylops_dl.survey import DemultipleJob
 from pylops_dl.synthetics import streamer_line
+from pylops_dl.synthetics.wavelets import ricker
 from pylops_dl.workflows.multiples.choices import STEPS
 
 pytestmark = pytest.mark.filterwarnings("error::pylops_dl.QualityWarning")
@@ -54,6 +55,52 @@ def test_bad_channels_lose_their_multiples_too():
     assert "bad-traces" in result.settings["steps"]
     for channel in 12, 20, 21:
         assert snr((gains * line.multiples)[channel::36], result.noise[channel::36]) > 8
+
+
+def test_nothing_changes_before_the_first_multiple():
+    line = streamer_line(8, 24, 240, **SMALL | {"depth": 550})
+    result = run(line, spreading="3-D")
+    assert result.settings["water_depth"] == pytest.approx(550, abs=30)
+    assert not result.noise[:, : round((4 * 550 / 1500 - 0.12) / line.dt)].any()
+
+
+@pytest.mark.parametrize("given", [None, 0.096])
+def test_a_late_gun_costs_nothing(given):
+    line = raw()
+    data, multiples = (np.pad(x, [(0, 0), (12, 0)]) for x in line[:2])
+    result = run(line._replace(data=data), spreading="3-D", delay=given)
+    assert result.settings["delay"] == pytest.approx(0.096, abs=0.017)
+    assert snr(multiples, result.noise) > 13
+
+
+def test_coarse_groups_are_worked_on_a_finer_grid():
+    line = streamer_line(8, 24, 240, dt=0.005, dx=25, every=1, near=100, frequency=28, noise=0)
+    found, coarse = (run(line, dx=dx, spreading="3-D", check=False) for dx in (None, 25))
+    assert found.settings["dx"] == 12.5
+    assert snr(line.multiples, found.noise) > max(14, snr(line.multiples, coarse.noise) + 2)
+
+
+def test_a_period_that_remains_gets_a_warning():
+    line = raw(direct=False, noise=0, depth=130)
+    with pytest.warns(QualityWarning) as said:
+        run(line, spreading="3-D", band=(1, 4), skip="match")
+    assert any("autocorrelation" in str(one.message) for one in said)
+
+
+def test_receivers_on_the_sea_floor_are_left_alone_and_sent_to_their_recipe():
+    x, t = 15.0 * np.arange(24), 0.006 * np.arange(200)
+    sx, rx = np.repeat(x, 24), np.tile(x, 24)
+    paths = np.hypot(200 * np.array([1, 3, 5])[:, None, None], (sx - rx)[:, None])
+    waves = ricker(t - 0.04 - paths / 1500, 22) / paths
+    data = np.float32(waves[0] - 0.4 * waves[1] + 0.16 * waves[2])
+    with pytest.warns(QualityWarning, match="Ocean-bottom"):
+        assert not estimate_line_primaries(data, 0.006, sx, rx).noise.any()
+
+
+@pytest.mark.parametrize("offset", [0, 10])
+def test_a_single_channel_profile_is_sent_to_its_recipe(offset):
+    with pytest.raises(ValueError, match="single-channel"):
+        estimate_line_primaries(raw().data, 0.008, np.arange(360), np.arange(360) - offset)
 
 
 def test_shallow_water_gets_a_warning():

@@ -84,7 +84,7 @@ def test_every_trace_is_owned_once(shots, spacing, near, side, piece):
 def test_pieces_do_not_grow_with_the_line():
     short, long = (plan_line(*towed(np.arange(n), np.arange(4, 64))) for n in (1520, 15200))
     assert len(long) == 10 * len(short)
-    assert max(part.footprint for part in long) < 1.05 * max(part.footprint for part in short)
+    assert max(p.footprint(p.dx) for p in long) < 1.05 * max(p.footprint(p.dx) for p in short)
 
 
 @pytest.mark.parametrize("kind", arrays.KINDS)

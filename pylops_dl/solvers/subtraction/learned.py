@@ -1,0 +1,158 @@
+"""Adaptive subtraction by a network that was trained once, and has no settings."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from pylops_dl.backend import Array, asarray_like, to_numpy, to_torch
+from pylops_dl.backend.checks import check_array, check_positive, check_weights
+from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.gain import nonzero, rms
+from pylops_dl.backend.recorded import recorded, remasked, unmasked
+from pylops_dl.backend.smoothing import local_power
+from pylops_dl.backend.tiling import Tiling, even_size
+from pylops_dl.backend.windows import power
+from pylops_dl.networks.matching import MatchingUNet
+from pylops_dl.networks.weights import Model, borrow
+from pylops_dl.preconditioners.modules import placed
+from pylops_dl.quality.review import Standard, review
+from pylops_dl.solvers.results import Separation
+from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
+
+__all__ = ["learned_subtract"]
+
+#: The most traces and periods in a tile, those that tiles share, and the samples in a batch.
+_TILE, _OVERLAP, _BATCH = (192, 96), (32, 12), 1 << 17
+#: One filter a gather takes over as its change of the prediction goes from the first size to the
+#: second. The network is trained on errors up to about those.
+_FAR_OFF = (0.3, 0.6)
+#: A filter fits by chance up to this many times its share of the samples, as they are correlated.
+_LUCK = 10
+_STANDARD = Standard(
+    leaks="the prediction holds the signal, or the signal runs along the noise",
+    idle="check the prediction's timing, which must be right to about two periods",
+    adds="the prediction does not match the data",
+)
+
+
+@follows_device
+def learned_subtract(
+    data: Array,
+    prediction: Array,
+    *,
+    period: float | None = None,
+    weights: Array | None = None,
+    model: Model = None,
+    check: bool = True,
+) -> Separation:
+    """Match predicted noise to the data with a trained network, and subtract it.
+
+    It corrects errors of time, amplitude, phase and spectrum that change from place to place. It
+    judges at each place how hard to match, so it has no windows or filter lengths to tune, and it
+    leaves a right prediction nearly alone.
+
+    Parameters
+    ----------
+    data
+        Gathers, (..., trace, time), with their traces in order. Mutes, dead traces and masked
+        samples are left out of the fit, and stay as they are.
+    prediction
+        The predicted noise, in the shape of `data`. It may have any scale and wavelet.
+    period
+        Its dominant period in samples; by default measured in each gather.
+    weights
+        How much each sample counts in the fit: zero or more, broadcast to `data`.
+    model
+        A `~pylops_dl.networks.MatchingUNet` or its file; by default the shipped one.
+    check
+        Check the result, and warn with a :class:`~pylops_dl.QualityWarning` if it is doubtful.
+
+    Returns
+    -------
+    Separation
+        ``signal`` and ``noise`` in the shape of `data`, with ``prediction`` and ``leakage``.
+
+    Notes
+    -----
+    A prediction that is far off in scale or wavelet is first matched with one least-squares filter
+    a gather, as by :func:`adaptive_subtract`. The result has no gradient.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pylops_dl as pdl
+    >>> well = pdl.synthetics.vsp(48, 256)
+    >>> down = well.data - well.up
+    >>> poor = down * np.linspace(0.5, 1.5, 48)[:, None]
+    >>> result = pdl.solvers.learned_subtract(well.data, poor)
+    >>> pdl.metrics.snr(down, result.noise) > pdl.metrics.snr(down, poor) + 10
+    True
+    """
+    given = data
+    data = check_array("data", unmasked(data), min_ndim=2, axes="(..., trace, time)", detach=True)
+    prediction = asarray_like(check_array("prediction", unmasked(prediction), detach=True), data)
+    if (shape := tuple(data.shape)) != tuple(prediction.shape):
+        raise ValueError(
+            f"prediction must have the shape of data, {shape}, got {tuple(prediction.shape)}"
+        )
+    live = to_torch(recorded(given if np.ma.isMaskedArray(given) else data))
+    counts = live if weights is None else live * to_torch(check_weights(weights, data))
+    fields = [to_torch(x).reshape(-1, *shape[-2:]) for x in (data, prediction, counts)]
+    module = placed(borrow(model, expect=MatchingUNet, default="subtractor"), fields[0])
+    if period is None:
+        each = zip(*(x.split(1) for x in fields), strict=True)
+        noise = torch.cat([_matched(module, *one, dominant_period(one[1])) for one in each])
+    else:
+        noise = _matched(module, *fields, max(check_positive("period", period), 2.0))
+    noise = asarray_like(noise.reshape(shape).mul_(live), data)
+    signal = data - noise
+    leakage = review(data, signal, _STANDARD, check)
+    return remasked(Separation(signal, noise, prediction=prediction, leakage=leakage), given)
+
+
+def dominant_period(x: Array) -> float:
+    """One over the mean frequency of the power of (..., time), in samples."""
+    x = to_torch(x).flatten(0, -2)
+    x = x / nonzero(rms(x))
+    powers = to_numpy(power(torch.fft.rfft(x - x.mean(-1, keepdim=True))).sum(0)).astype(float)
+    mean = powers @ np.fft.rfftfreq(x.shape[-1])
+    return float(np.clip(powers.sum() / mean, 2, max(2, x.shape[-1] / 2))) if mean else 2.0
+
+
+@torch.no_grad()
+def _matched(
+    module: nn.Module, data: Tensor, prediction: Tensor, counts: Tensor, period: float
+) -> Tensor:
+    """The noise in (gather, trace, time), a few gathers at a time."""
+    shared = _OVERLAP[0], round(_OVERLAP[1] * period)
+    sizes = [*map(even_size, data.shape[1:], (_TILE[0], round(_TILE[1] * period)), shared)]
+    tiling, out = Tiling(data.shape[1:], sizes, shared), torch.empty_like(data)
+    step = max(1, _BATCH // math.prod(sizes))
+
+    def tiles(*fields: Tensor) -> Iterator[Tensor]:
+        for window in tiling.slices:
+            x, start, live = (field[(slice(None), None, *window)] for field in fields)
+            scale = nonzero(rms(x, (2, 3)))
+            yield (module(x / scale, start / scale, live, period) * scale)[:, 0]
+
+    for some in (slice(first, first + step) for first in range(0, len(data), step)):
+        x, live = data[some], counts[some].to(data.dtype)
+        out[some] = tiling.merge(tiles(x, _start(x, prediction[some], live, period), live))
+    return out
+
+
+def _start(data: Tensor, prediction: Tensor, live: Tensor, period: float) -> Tensor:
+    """The prediction as it is, or filtered where that changes it by much and by more than luck."""
+    scale = nonzero(rms(data, (1, 2)))
+    weights = live / (local_power(data / scale, 4 * period) + 0.01).sqrt()
+    length = min(2 * round(2 * period), data.shape[2] - data.shape[2] % 2) + 1
+    fit = adaptive_subtract(data, prediction, length=length, weights=weights, check=False)
+    fields = fit.noise - prediction, fit.signal, fit.noise, prediction
+    change, left, filtered, own = (rms(x * weights.sqrt(), (1, 2)).double() for x in fields)
+    luck = _LUCK * length / nonzero(live.sum((1, 2), keepdim=True))
+    size = (change**2 - luck * left**2) / nonzero(filtered * own)
+    share = ((size - _FAR_OFF[0]) / (_FAR_OFF[1] - _FAR_OFF[0])).clamp(0, 1).to(data.dtype)
+    return share * fit.noise + (1 - share) * prediction
