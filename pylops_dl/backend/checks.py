@@ -39,6 +39,7 @@ def check_array(
     allow_complex: bool = False,
     detach: bool = False,
     operand: bool = False,
+    finite: bool = True,
 ) -> Array:
     """`x` as a finite, non-empty float array; `axes` describes its layout in the message.
 
@@ -69,7 +70,7 @@ def check_array(
     if is_complex(x) and not allow_complex:
         raise ValueError(f"{name} must be real, got {x.dtype}")
     xp = namespace(x)
-    if (on_host(x) if operand else has_values(x)) and not _is_finite(x):
+    if finite and (on_host(x) if operand else has_values(x)) and not _is_finite(x):
         count = int(xp.count_nonzero(~xp.isfinite(x)))
         raise ValueError(f"{name} must be finite, got {count} NaN or infinite samples")
     return x

@@ -4,17 +4,15 @@ Such samples carry no weight in a fit, and come out of a method as they went in.
 """
 
 import dataclasses
-import inspect
 from collections.abc import Callable
-from functools import reduce, wraps
+from functools import reduce
 from operator import and_, or_
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pylops_dl.backend.arrays import Array, as_float, pad
 
-P = ParamSpec("P")
 R = TypeVar("R")
 
 MUTE = 4  # this many zeros in a row are a mute, not a zero crossing
@@ -50,14 +48,14 @@ def unmasked(x: Any) -> Any:
     if not isinstance(x, np.ma.MaskedArray):
         return x
     plain = np.array(as_float(x.filled(0)), order="C")
-    if plain.ndim == 0 or plain.size == 0 or not np.isfinite(plain).all():
+    if plain.ndim == 0 or plain.size == 0:
         return plain
     from scipy.interpolate import CubicSpline
 
     traces = plain.reshape(-1, plain.shape[-1])
     masked = np.ma.getmaskarray(x).reshape(traces.shape)
     gaps = masked & recorded(traces)
-    for row in np.flatnonzero(gaps.any(axis=1)):
+    for row in np.flatnonzero(gaps.any(axis=1) & np.isfinite(traces).all(axis=1)):
         known, wanted = np.flatnonzero(~masked[row]), np.flatnonzero(gaps[row])
         traces[row, wanted] = CubicSpline(known, traces[row, known])(wanted)
     return plain
@@ -77,18 +75,3 @@ def remasked(result: R, given: Any) -> R:
         signal, noise = masked(parts.signal, given.data), masked(parts.noise, 0)
         return dataclasses.replace(parts, signal=signal, noise=noise)
     return masked(result, given.data)
-
-
-def takes_masked(method: Callable[P, R]) -> Callable[P, R]:
-    """Let the data of a function, which are its first argument, be a ``numpy.ma`` array."""
-    name = next(iter(inspect.signature(method).parameters))
-
-    @wraps(method)
-    def call(*args: Any, **kwargs: Any) -> Any:
-        if args:
-            given, args = args[0], (unmasked(args[0]), *args[1:])
-        elif (given := kwargs.get(name)) is not None:
-            kwargs[name] = unmasked(given)
-        return remasked(method(*args, **kwargs), given)
-
-    return call

@@ -17,12 +17,15 @@ def denoise(
     noise_level: Annotated[
         float | None, Option(help="The noise's standard deviation. [default: estimated locally]")
     ] = None,
+    decimation: options.Decimation = None,
     model: options.Model = None,
     key: options.Key = "auto",
     sort: options.Sort = None,
 ) -> survey.Job:
     """Remove the random noise of gathers or sections, and keep their steep events."""
-    return survey.DenoiseJob(file, model, noise_level=noise_level, key=options.key(key), sort=sort)
+    return survey.DenoiseJob(
+        file, model, noise_level=noise_level, decimation=decimation, key=options.key(key), sort=sort
+    )
 
 
 @training

@@ -1,6 +1,6 @@
 """Pictures of the gathers of a file, on the file's own axes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,11 +20,13 @@ MOST_TRACES = 4000  # more than a picture has pixels for
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg", ".eps", ".tif", ".tiff")
 
 
-def check_picture(path: Path, source: TraceFile | None, force: bool) -> None:
+def check_picture(
+    path: Path, source: TraceFile | None, force: bool, inputs: Sequence[Any] = ()
+) -> None:
     """Refuse, before any work, a picture that could not be saved."""
     if path.suffix.lower() not in _SUFFIXES:
         raise ValueError(f"a picture's name must end in .png, .jpg, .pdf or .svg, got {path}")
-    check_destination(path, source)
+    check_destination(path, source, inputs)
     check_new(path, force)
 
 

@@ -27,13 +27,16 @@ Sources = Annotated[
         default_factory=list,
         show_default=False,
         callback=_at_least_one,
-        help="A SEG-Y, SU, SEG-2, DAS, RSF or .npy file; several, a folder or a pattern, which "
-        "make one line; or - for an SU or RSF stream.",
+        help="A SEG-Y, SU, SEG-2, DAS or RSF file, or a plain array; several, a folder or a "
+        "pattern, which make one line; or - for an SU or RSF stream.",
     ),
 ]
 Format = Annotated[
     str | None,
-    Option(help="IN's format: segy, su, passcal, seg2, das, rsf or npy. [default: by content]"),
+    Option(
+        help="IN's format: segy, su, passcal, seg2, das, rsf, npy, npz, mat, hdf5 or raw. "
+        "[default: by content]"
+    ),
 ]
 Sample = Annotated[
     str | None, Option(help="IN's samples, if its headers are wrong: ibm, ieee, int16, int32, ...")
@@ -42,6 +45,15 @@ Endian = Annotated[str | None, Option(help="Byte order of IN's samples: big or l
 Nt = Annotated[
     int | None,
     Option(min=1, help="Samples in IN's traces, if its headers are wrong. Cuts or pads SEG-2."),
+]
+ArrayName = Annotated[
+    str | None, Option(metavar="NAME", help="The traces in a MATLAB, .npz or HDF5 file.")
+]
+Shape = Annotated[
+    str | None, Option(metavar="[N,]TRACES,SAMPLES", help="Read IN as raw samples. One may be -1.")
+]
+TimeFirst = Annotated[
+    bool, Option("--time-first", help="A plain array's axes run from time to shots.")
 ]
 Positions = Annotated[
     list[Path] | None,
@@ -65,6 +77,9 @@ def opened(
     sample: Sample = None,
     endian: Endian = None,
     nt: Nt = None,
+    array: ArrayName = None,
+    shape: Shape = None,
+    time_first: TimeFirst = False,
     positions: Positions = None,
     sx: Sx = None,
     rx: Rx = None,
@@ -75,9 +90,10 @@ def opened(
         raise ValueError(f"- must be the only IN, got {' '.join(names)}")
     sources, receivers = options.numbers("--sx", sx, 2), options.numbers("--rx", rx, 2, 3)
     stored: dict[str, Any] = {"format": format, "sample": sample, "endian": endian, "nt": nt}
+    stored |= {"array": array, "shape": options.numbers("--shape", shape, 2, 3, 4)}
     with ExitStack() as stack:
         paths = [stack.enter_context(streams.as_file(name)) for name in names]
-        file = io.open(paths, dt=dt, positions=positions, **stored)
+        file = io.open(paths, dt=dt, positions=positions, time_first=time_first, **stored)
         if sources or receivers:
             file = placed(file, [], *regular(file, sources, receivers))
         yield file

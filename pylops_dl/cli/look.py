@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from pylops_dl import io
 from pylops_dl.backend.checks import check_positive
+from pylops_dl.backend.nulls import nulls
 from pylops_dl.cli import figures, options, streams
 from pylops_dl.cli.runner import looking
 from pylops_dl.io import reader
@@ -138,9 +139,10 @@ def _one_gather(
 
 def _read(file: io.TraceFile, traces: Any) -> NDArray[Any]:
     data = file.read(traces)
-    if not (finite := np.isfinite(data)).all():
-        warnings.warn(f"{np.sum(~finite)} NaN or infinite samples are drawn as zeros", stacklevel=1)
-    return np.where(finite, data, 0)
+    if (absent := nulls(data)) is not None:
+        warnings.warn(f"{absent.sum()} NaN or null samples are drawn as zeros", stacklevel=1)
+        data[absent] = 0
+    return data
 
 
 def _show(figure: "Figure") -> None:

@@ -1,7 +1,7 @@
 """``pylops-dl demultiple`` and ``train subtractor``."""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -42,9 +42,7 @@ def demultiple(
         float | None, Option(help="Least depth of the water, in metres.")
     ] = None,
     frequency: options.Frequency = None,
-    delay: Annotated[
-        float | None, Option(help="Seconds from time zero to the gun's firing.")
-    ] = None,
+    delay: options.Delay = None,
 ) -> survey.Job:
     """Remove the free-surface multiples of a marine line.
 
@@ -86,7 +84,7 @@ def subtractor(
     """Train the network that subtracts multiples. The same command resumes an interrupted run."""
     from pylops_dl.training.multiples.train import train_subtractor
 
-    sizes = {"gathers": gathers, "lines": lines, "niter": niter, "batch_size": batch_size}
+    sizes: Any = {"gathers": gathers, "lines": lines, "niter": niter, "batch_size": batch_size}
     return Plan(
         partial(train_subtractor, start=start, size=size, lr=lr, workers=workers, **sizes), [start]
     )

@@ -27,10 +27,14 @@ Sort = Annotated[
     str | None,
     Option(help="Header by which to order a gather's traces, or none. [default: position]"),
 ]
-Force = Annotated[bool, Option("--force", help="Replace existing files, but never the input.")]
+Force = Annotated[bool, Option("--force", help="Replace existing files, but never an input.")]
 Model = Annotated[str | None, Option(metavar="FILE", help="Weights, in place of the shipped ones.")]
 Band = Annotated[str | None, Option(metavar="FMIN,FMAX", help="Frequencies to work in, in Hz.")]
 Frequency = Annotated[float | None, Option(help="Dominant frequency, in Hz.")]
+Delay = Annotated[float | None, Option(help="Seconds from the file's time zero to the shot.")]
+Decimation = Annotated[
+    int | None, Option(min=1, help="Work on every so many samples. [default: by the spectrum]")
+]
 Niter = Annotated[int | None, Option(min=1, help="Iterations, or steps of the network's fit.")]
 Size = Annotated[str | None, Option(help="Size of the network: compact or paper.")]
 Seed = Annotated[int | None, Option(min=0, help="Seed of the network's fit.")]

@@ -38,6 +38,7 @@ def enhance(
     overlap: Annotated[int | None, Option(min=0, help="Samples that tiles share.")] = None,
     views: Annotated[int | None, Option(help="Average 1, 2 or 4 mirrored passes.")] = None,
     max_gap: Annotated[int | None, Option(min=0, help="Most dead traces in a row to fill.")] = None,
+    decimation: options.Decimation = None,
     model: options.Model = None,
     key: Annotated[
         str | None,
@@ -54,6 +55,7 @@ def enhance(
         overlap=overlap,
         views=views,
         max_gap=max_gap,
+        decimation=decimation,
     )
     if ndim is None:
         by_line = key is not None or sort is not None or merge == "median"

@@ -13,10 +13,14 @@ from typer import Argument, Option
 
 from pylops_dl import io
 from pylops_dl.backend import reporting
+from pylops_dl.backend.nulls import nulls
 from pylops_dl.cli import figures, inputs, options, streams
+from pylops_dl.io.formats.series import name_pattern
 from pylops_dl.io.geometry import coordinates
-from pylops_dl.io.geometry.panels import Panel, finite
+from pylops_dl.io.geometry.panels import Panel
 from pylops_dl.io.geometry.roles import DEAD
+from pylops_dl.io.tracefile import WITH_HEADERS
+from pylops_dl.io.writer import WRITTEN
 from pylops_dl.survey import Job, Outcome
 
 
@@ -66,6 +70,9 @@ def _run(
         Path | None,
         Option(metavar="FILE", help="Draw a gather: input, output, difference, leakage."),
     ] = None,
+    null: Annotated[
+        float | None, Option(help="A value that marks samples as not recorded, beside the usual.")
+    ] = None,
     check: Annotated[bool, Option(help="Check the result, and warn if it is doubtful.")] = True,
     force: options.Force = False,
     stream: Annotated[
@@ -91,13 +98,17 @@ def _run(
         raise ValueError(f"--plot must differ from the other outputs, got {plot}")
     if piped:
         streams.check_output()
+    if streams.STREAM in source:
+        streams.check_not_input(None if piped else Path(output), noise, plot)
     with ExitStack() as stack:
         job = make_job(stack.enter_context(opened(source)))
+        if not force or job.file.format in WRITTEN:  # Another format is refused as an output.
+            _check_not_forgotten([*map(Path, source)], Path(output), force)
         if plot is not None:
-            figures.check_picture(plot, job.file, force)
+            figures.check_picture(plot, job.file, force, job._side_inputs)
         target = Path(output)
         if piped:
-            stream = stream or (Stream.rsf if job.file.format in ("rsf", "npy") else Stream.su)
+            stream = stream or (Stream.su if job.file.format in WITH_HEADERS else Stream.rsf)
             target = stack.enter_context(streams.scratch()) / f"output.{stream}"
         show = not quiet and sys.stderr.isatty()
         try:
@@ -111,6 +122,7 @@ def _run(
                     show=show,
                     check=check,
                     device=device,
+                    null=null,
                 )
         except KeyboardInterrupt:
             advice = "; run the same command to resume" * (streams.STREAM not in (*source, output))
@@ -122,6 +134,19 @@ def _run(
             streams.send(target)
     if not quiet:
         print(_closing_line(job, outcome, "standard output" if piped else output), file=sys.stderr)
+
+
+def _check_not_forgotten(sources: Sequence[Path], output: Path, force: bool) -> None:
+    """After a pattern with no OUT, the shell puts the last of the raw files in its place."""
+    beside = all((path.parent, path.suffix) == (output.parent, output.suffix) for path in sources)
+    if not (output.is_file() and beside and output not in sources):
+        return
+    alike = {name_pattern(path) for path in sources} == {name_pattern(output)}
+    if (alike and (len(sources) > 1 or not force)) or (len(sources) > 1 and not force):
+        raise ValueError(
+            f"{output} exists, and looks like one more file of IN: if OUT was left out, add it; "
+            "otherwise delete that file, or choose another name"
+        )
 
 
 def _draw(job: Job, result: io.TraceFile, picture: Path) -> None:
@@ -143,8 +168,10 @@ def _draw(job: Job, result: io.TraceFile, picture: Path) -> None:
 
 
 def _live(file: io.TraceFile, traces: Any) -> Any:
-    """The samples of some traces, with zeros for those that are marked dead."""
-    data = finite(file.read(traces))
+    """The samples of some traces, with zeros for null values and traces marked dead."""
+    data = file.read(traces)
+    if (absent := nulls(data)) is not None:
+        data[absent] = 0
     if file.has_headers:
         data[np.isin(file.headers(traces)["trid"], DEAD)] = 0
     return data

@@ -29,6 +29,7 @@ def descatter(
     frequency: options.Frequency = None,
     between: Annotated[str | None, Option(help="Predict between sources or receivers.")] = None,
     band: options.Band = None,
+    delay: options.Delay = None,
     fan: Annotated[
         bool | None, Option("--fan/--no-fan", help="Follow the match with the learned f-k fan.")
     ] = None,
@@ -50,6 +51,7 @@ def descatter(
         frequency=frequency,
         between=between,
         band=options.numbers("--band", band, 2),
+        delay=delay,
         fan=fan,
         min_kept=min_kept,
         loss=loss,

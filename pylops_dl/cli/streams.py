@@ -9,7 +9,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 STREAM = "-"
@@ -43,6 +43,16 @@ def as_file(name: str) -> Iterator[Path]:
         except ValueError as error:
             title = "standard input" if name == STREAM else name
             raise ValueError(str(error).replace(str(path), title)) from error
+
+
+def check_not_input(*outputs: Path | None) -> None:
+    """Refuse to replace the file from which standard input is redirected."""
+    for path in filter(None, outputs):
+        with suppress(OSError):
+            if os.path.samestat(os.fstat(sys.stdin.fileno()), path.stat()):
+                raise ValueError(
+                    f"cannot write {path}: it is the input, which is never overwritten"
+                )
 
 
 def check_output() -> None:

@@ -62,6 +62,7 @@ def separate(
         int | None, Option(metavar="SAMPLES", help="Filter under a reversible AGC this long.")
     ] = None,
     despike: Annotated[bool, Option("--despike", help="Remove spikes and bad traces.")] = False,
+    decimation: options.Decimation = None,
     model: options.Model = None,
     key: options.Key = "auto",
     sort: options.Sort = None,
@@ -82,7 +83,7 @@ def separate(
         segment_x=segment_x,
         segment_overlap=segment_overlap,
         iter=iter,
-        **options.given(agc=agc, despike=despike),
+        **options.given(agc=agc, despike=despike, decimation=decimation),
     )
 
 

@@ -11,7 +11,20 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 
 from pylops_dl.backend.checks import check_choice, check_count, check_dt
-from pylops_dl.io.formats import das, foreign, npy, passcal, rsf, samples, seg2, segy, series, su
+from pylops_dl.io.formats import (
+    arrays,
+    das,
+    foreign,
+    hdf5,
+    npy,
+    passcal,
+    rsf,
+    samples,
+    seg2,
+    segy,
+    series,
+    su,
+)
 from pylops_dl.io.geometry.positions import placed
 from pylops_dl.io.headers import Endian, Headers
 from pylops_dl.io.tracefile import TITLES, Overrides, TraceFile, WrongFormatError
@@ -25,6 +38,8 @@ _UNMARKED = "segy without its code"
 # From the surest signature to the weakest.
 _FORMATS: dict[str, Callable[[Path, Overrides], TraceFile]] = {
     "npy": npy.describe,
+    "npz": partial(arrays.describe, "npz"),
+    "mat": partial(arrays.describe, "mat"),
     "das": das.describe,
     "seg2": seg2.describe,
     "rsf": rsf.describe,
@@ -33,12 +48,20 @@ _FORMATS: dict[str, Callable[[Path, Overrides], TraceFile]] = {
     "su": su.describe,
     _UNMARKED: partial(segy.describe, unmarked=True),
 }
-_SIGNED = ("npy", "das", "rsf")  # whose signatures do not occur by chance
+#: Those that are read only when asked for.
+_ASKED: dict[str, Callable[[Path, Overrides], TraceFile]] = {
+    "hdf5": partial(arrays.describe, "hdf5"),
+    "raw": arrays.describe_raw,
+}
+_SIGNED = ("npy", "npz", "mat", "das", "rsf")  # whose signatures do not occur by chance
 # What can be overruled in each format, besides the interval.
 _OVERRIDES = {
     **dict.fromkeys(("segy", "su"), ("sample", "endian", "nt")),
     **dict.fromkeys(("passcal", "rsf"), ("endian",)),
     "seg2": ("nt",),
+    "npy": ("time_first",),
+    **dict.fromkeys(("npz", "mat", "hdf5"), ("array", "time_first")),
+    "raw": ("sample", "endian", "shape", "time_first"),
 }
 _SAMPLES = {"ibm": samples.IBM, "ieee": "float32"} | {name: name for name in segy.SAMPLES.values()}
 
@@ -94,11 +117,14 @@ def open(
     sample: str | None = None,
     endian: Endian | None = None,
     nt: int | None = None,
+    array: str | None = None,
+    shape: Sequence[int] | None = None,
+    time_first: bool = False,
     positions: PathLike | Sequence[PathLike] | None = None,
     sx: ArrayLike | None = None,
     rx: ArrayLike | None = None,
 ) -> TraceFile:
-    """Look at a SEG-Y, SU, SEG-2, DAS, RSF or ``.npy`` file, so that its traces can be read.
+    """Look at a SEG-Y, SU, SEG-2, DAS or RSF file, or a plain array, before reading its traces.
 
     Where the headers are wrong but the content is plain, the content decides, with a warning.
 
@@ -109,14 +135,22 @@ def open(
         files, in natural order: ``9.dat`` comes before ``10.dat``.
     dt : float, optional
         Sample interval in seconds, in place of what the file states.
-    format : {"segy", "su", "passcal", "seg2", "das", "rsf", "npy"}, optional
-        By default it is found from the content.
+    format : str, optional
+        ``"segy"``, ``"su"``, ``"passcal"``, ``"seg2"``, ``"das"``, ``"rsf"``, ``"npy"``, ``"npz"``,
+        ``"mat"``, ``"hdf5"`` or ``"raw"``. By default it is found from the content.
     sample : str, optional
-        How SEG-Y or SU stores a sample: ``"ibm"``, ``"ieee"`` or a type such as ``"int16"``.
+        How SEG-Y, SU or a raw file stores a sample: ``"ibm"``, ``"ieee"``, ``"int16"`` and so on.
     endian : {"big", "little"}, optional
         Byte order of the samples.
     nt : int, optional
         Samples in a trace of SEG-Y or SU. Traces of SEG-2 are cut or padded to it.
+    array : str, optional
+        The name of the traces in a MATLAB, ``.npz`` or HDF5 file that holds several arrays.
+    shape : sequence of int, optional
+        The sizes of a file of raw samples, of which one may be -1. They are little-endian floats
+        unless `sample` and `endian` say otherwise.
+    time_first : bool
+        The axes of a plain array run the other way, from time to shots.
     positions : str, os.PathLike or a list of them, optional
         Tables of source and receiver positions, in place of those in the files.
     sx, rx : array_like, optional
@@ -150,19 +184,30 @@ def open(
         None if sample is None else _SAMPLES[check_choice("sample", sample, _SAMPLES)],
         None if endian is None else check_choice("endian", endian, ("big", "little")),
         None if nt is None else check_count("nt", nt),
+        array,
+        None if shape is None else _check_shape(shape),
+        time_first or None,
     )
     if format is not None:
         check_choice("format", format, TITLES)
     file = _open_all(path, partial(_open_one, format=format, given=given))
-    for name in ("sample", "endian", "nt"):
+    for name in Overrides._fields[1:]:
         if getattr(given, name) is not None and name not in _OVERRIDES.get(file.format, ()):
             raise ValueError(
-                f"{name} (--{name}) cannot be given for {file.path}, which is {TITLES[file.format]}"
+                f"{name} (--{name.replace('_', '-')}) cannot be given for {file.path}, which is "
+                f"{TITLES[file.format]}"
             )
     if file.assumed:
         warnings.warn(f"{file.path}: assumed that {'; that '.join(file.assumed)}", stacklevel=2)
     tables = [positions] if isinstance(positions, str | os.PathLike) else positions or ()
     return placed(file, [Path(table) for table in tables], sx, rx)
+
+
+def _check_shape(shape: Sequence[int]) -> tuple[int, ...]:
+    sizes = tuple(shape) if isinstance(shape, Iterable) else (shape,)
+    if len(sizes) < 2 or sizes.count(-1) > 1 or not all(n == -1 or n == int(n) > 0 for n in sizes):
+        raise ValueError(f"shape must be two or more sizes, of which one may be -1, got {shape!r}")
+    return tuple(map(int, sizes))
 
 
 def _open_all(
@@ -188,11 +233,17 @@ def _open_one(path: Path, format: str | None, given: Overrides) -> TraceFile:
         raise ValueError(f"{path} is not a regular file")
     if size == 0:
         raise ValueError(f"{path} is empty: it holds no traces")
+    if format is None and given.shape is not None:
+        format = "raw"
+    elif format is None and given.array is not None and hdf5.is_hdf5(path):
+        format = "mat" if path.suffix.lower() == ".mat" else "hdf5"
     if format is not None:
-        return _FORMATS[_UNMARKED if format == "segy" else format](path, given)
+        return (_FORMATS | _ASKED)[_UNMARKED if format == "segy" else format](path, given)
     named = EXTENSIONS.get(path.suffix.lower())
     errors: dict[str, ValueError] = {}
-    for name in sorted(_FORMATS, key=lambda name: name not in ("npy", "das", "seg2", named)):
+    for name in sorted(
+        _FORMATS, key=lambda name: name not in ("npy", "npz", "mat", "das", "seg2", named)
+    ):
         try:
             return _FORMATS[name](path, given)
         except ValueError as error:
@@ -200,7 +251,10 @@ def _open_one(path: Path, format: str | None, given: Overrides) -> TraceFile:
                 raise
             errors[name] = error
     damaged = [error for error in errors.values() if not isinstance(error, WrongFormatError)]
-    unknown = ValueError(f"{path} is not a SEG-Y, SU, RSF or .npy file, nor SEG-2 or DAS")
+    unknown = ValueError(
+        f"{path} is not a SEG-Y, SU, RSF or .npy file, nor SEG-2, DAS, MATLAB, .npz or HDF5; if it "
+        "holds raw samples, give its shape (--shape)"
+    )
     raise foreign.refusal(path) or next(iter(damaged), errors[named] if named else unknown)
 
 
@@ -212,11 +266,14 @@ def read(
     sample: str | None = None,
     endian: Endian | None = None,
     nt: int | None = None,
+    array: str | None = None,
+    shape: Sequence[int] | None = None,
+    time_first: bool = False,
     positions: PathLike | Sequence[PathLike] | None = None,
     sx: ArrayLike | None = None,
     rx: ArrayLike | None = None,
 ) -> Traces:
-    """Read a whole SEG-Y, SU, SEG-2, DAS, RSF or ``.npy`` file, or a line of several.
+    """Read a whole SEG-Y, SU, SEG-2, DAS or RSF file, a plain array, or a line of several.
 
     Parameters
     ----------
@@ -224,7 +281,7 @@ def read(
         The file; or a list, a folder or a pattern of files, which are read in natural order.
     dt : float, optional
         Sample interval in seconds, in place of what the file states.
-    format, sample, endian, nt : optional
+    format, sample, endian, nt, array, shape, time_first : optional
         How the file is stored, as in :func:`open`; by default found from its content.
     positions, sx, rx : optional
         Source and receiver positions, as in :func:`open`.
@@ -260,6 +317,9 @@ def read(
         sample=sample,
         endian=endian,
         nt=nt,
+        array=array,
+        shape=shape,
+        time_first=time_first,
         positions=positions,
         sx=sx,
         rx=rx,

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pylops_dl.backend.nulls import nulls
 from pylops_dl.io.formats import samples
 from pylops_dl.io.geometry import coordinates, roles
 from pylops_dl.io.geometry.panels import Panels
@@ -99,12 +100,13 @@ def _geometry(file: TraceFile) -> Iterator[tuple[str, str]]:
 def _amplitudes(file: TraceFile, parts: roles.Roles) -> Iterator[tuple[str, str]]:
     live = np.flatnonzero(parts.live)
     chosen = live[:: math.ceil(len(live) * file.nt / _MOST_SAMPLES)]
-    low, high, energy, bad, dead = math.inf, -math.inf, 0.0, 0, 0
+    low, high, energy, bad, undefined, dead = math.inf, -math.inf, 0.0, 0, 0, 0
     for block in file._blocks(len(chosen)):
         data = file.read(chosen[block])
         dead += int(np.count_nonzero(~data.any(axis=1)))
-        finite = data[np.isfinite(data)].astype(np.float64)
+        finite = (data.ravel() if (absent := nulls(data)) is None else data[~absent]).astype(float)
         bad += data.size - finite.size
+        undefined += int(np.count_nonzero(~np.isfinite(data)))
         low, high = finite.min(initial=low), finite.max(initial=high)
         energy += finite @ finite
     among = f" (in {len(chosen)} evenly spread traces)" * (len(chosen) < len(live))
@@ -112,5 +114,6 @@ def _amplitudes(file: TraceFile, parts: roles.Roles) -> Iterator[tuple[str, str]
         yield "Amplitudes", f"{low:.4g} to {high:.4g}, RMS {math.sqrt(energy / good):.4g}{among}"
     if dead:
         yield "Dead traces", f"{dead}{among}"
-    if bad:
-        yield "NaN or infinite", f"{bad} of the samples{among}"
+    for title, count in ("NaN or infinite", undefined), ("Null values", bad - undefined):
+        if count:
+            yield title, f"{count} of the samples{among}"

@@ -22,7 +22,14 @@ TITLES = {
     "das": "DAS",
     "rsf": "RSF",
     "npy": "NumPy",
+    "npz": "NumPy archive",
+    "mat": "MATLAB",
+    "hdf5": "HDF5",
+    "raw": "raw samples",
 }
+
+#: The formats whose traces have headers, and which so say which axis is time.
+WITH_HEADERS = ("segy", "su", "passcal", "seg2", "das")
 
 _BLOCK_BYTES = 1 << 19  # Conversions run fastest on blocks that stay in the cache.
 _METRES = {"m": 1.0, "meter": 1.0, "meters": 1.0, "km": 1e3, "ft": FOOT, "kft": 1e3 * FOOT}
@@ -39,6 +46,9 @@ class Overrides(NamedTuple):
     sample: str | None = None
     endian: Endian | None = None
     nt: int | None = None
+    array: str | None = None
+    shape: tuple[int, ...] | None = None
+    time_first: bool | None = None
 
 
 class Axis(NamedTuple):
@@ -66,10 +76,10 @@ class TraceFile:
     ----------
     path : pathlib.Path
         The file, or the folder of a line of several.
-    format : {"segy", "su", "passcal", "seg2", "das", "rsf", "npy"}
-        Its format.
+    format : str
+        Its format, as :func:`pylops_dl.io.open` names them.
     shape : tuple of int
-        ``(traces, samples)``, or for RSF and ``.npy`` all the axes, with time last.
+        ``(traces, samples)``, or for RSF and plain arrays all the axes, with time last.
     sample : str
         How a sample is stored: ``"ibm32"``, SEG-2's ``"float20"`` or the name of a NumPy type.
     endian : {"big", "little"}
@@ -109,6 +119,10 @@ class TraceFile:
     _extra: int = field(default=0, repr=False)
     #: Headers for all traces, in place of any that the file holds.
     _made: bytes = field(default=b"", repr=False)
+    #: The tables from which their positions came.
+    _tables: tuple[Path, ...] = field(default=(), repr=False)
+    #: The clock time of the first sample of a DAS record or an RSF file, in ISO 8601.
+    _clock_time: str = field(default="", repr=False)
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -127,7 +141,7 @@ class TraceFile:
 
     @property
     def has_headers(self) -> bool:
-        """Whether there are trace headers: always, but for RSF and ``.npy`` with no positions."""
+        """Whether there are trace headers: not in RSF and plain arrays, unless given positions."""
         return bool(self._made or self._header_size)
 
     def read(self, traces: ArrayLike | slice = slice(None)) -> NDArray[Any]:
@@ -229,7 +243,9 @@ class TraceFile:
 
     def _stored(self, indices: NDArray[np.int64]) -> NDArray[Any]:
         if self._fortran:
-            return np.load(self.path, mmap_mode="r")[np.unravel_index(indices, self.shape[:-1])]
+            dtype = samples.stored_dtype(self.sample, self.endian)
+            whole = np.memmap(self.path, dtype, "r", self._start, self.shape, "F")
+            return whole[np.unravel_index(indices, self.shape[:-1])]
         records = self._records(indices)
         self._check_uniform(Headers(records["header"], self.endian), indices)
         return records["samples"]
@@ -268,10 +284,10 @@ def shrunk(path: Path) -> ValueError:
     return ValueError(f"{path} is truncated: it has shrunk since it was opened")
 
 
-def version(path: Path) -> tuple[int, int]:
+def version(path: Path) -> tuple[int, ...]:
     """Return what changes when a file does, as the key of a cache."""
     status = path.stat()
-    return status.st_size, status.st_mtime_ns
+    return status.st_size, status.st_mtime_ns, status.st_ino
 
 
 def variable_lengths(path: Path, first: int, index: int, other: int) -> ValueError:

@@ -3,7 +3,7 @@
 import errno
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from pylops_dl.backend import Array, to_numpy
 from pylops_dl.backend.checks import check_choice, check_positive
 from pylops_dl.backend.files import atomic_path
 from pylops_dl.io import reader
+from pylops_dl.io.carrying import carried
 from pylops_dl.io.formats import npy, records, rsf, samples, segy
 from pylops_dl.io.formats.conversion import converted
 from pylops_dl.io.headers import Endian, Headers, Key
@@ -23,7 +24,7 @@ from pylops_dl.io.tracefile import TITLES, TraceFile
 
 __all__ = ["write"]
 
-_WRITTEN = ("segy", "su", "rsf", "npy")
+WRITTEN = ("segy", "su", "rsf", "npy")
 
 
 class Writer:
@@ -42,6 +43,7 @@ class Writer:
         dt: float | None = None,
         format: str | None = None,
         endian: Endian | None = None,
+        same_traces: bool = True,
     ) -> None:
         path = check_destination(path, like)
         name = _choose_format(path, format, like)
@@ -57,8 +59,9 @@ class Writer:
             check_positive("dt", dt) if dt is not None else like.dt if like else None,
             like.t0 if like else 0.0,
         )
-        if like is not None and like.format == "das" and like.shape == shape:
-            target = replace(target, _axes=like._axes)
+        if like is not None:
+            target = carried(target, like, same_traces)
+        self._like = like
         #: The format that given headers come from.
         self._source = like.format if like is not None and like.has_headers else name
         self._su_to_su = same is not None and name == "su"
@@ -121,6 +124,8 @@ class Writer:
                     part = converted(part, self._source, target.format, target._feet)
                     part = part._to(target.endian, self._su_to_su)
                     rows["header"] = part.updated(self._changes).raw if self._changes else part.raw
+                if target._extra and self._like is not None:
+                    rows["extra"] = self._like._records(indices[block])["extra"]
                 for position, run in target._runs(indices[block]):
                     file.seek(position)
                     file.write(rows[run].view(np.uint8).data)
@@ -132,11 +137,14 @@ class Writer:
 
     def new_headers(self, indices: NDArray[np.int64]) -> Headers:
         """Return headers for traces that come without any."""
-        return records.new_headers(self.target.shape, indices, self.target.t0, self.target.endian)
+        return records.new_headers(self.target, indices)
 
 
-def check_destination(path: PathLike, like: TraceFile | None) -> Path:
-    """Return the real path of an output, unless it is the input or cannot become a file."""
+def check_destination(path: PathLike, like: TraceFile | None, others: Iterable[Any] = ()) -> Path:
+    """Return the real path of an output, unless it is an input or cannot become a file.
+
+    Those of the `others` that are paths are inputs too.
+    """
     real = Path(os.path.realpath(path))
     if not real.parent.is_dir():
         raise ValueError(f"cannot write {path}: there is no folder {real.parent}")
@@ -144,7 +152,8 @@ def check_destination(path: PathLike, like: TraceFile | None) -> Path:
         return real
     if not real.is_file():
         raise ValueError(f"cannot write {path}: it is not a regular file")
-    for source in like.paths if like else ():
+    others = [Path(other) for other in others if isinstance(other, str | os.PathLike)]
+    for source in [*others, *((*like.paths, *like._tables) if like else ())]:
         if source.exists() and real.samefile(source):
             raise ValueError(f"cannot write {path}: it is the input, which is never overwritten")
     return real
@@ -153,7 +162,7 @@ def check_destination(path: PathLike, like: TraceFile | None) -> Path:
 def _choose_format(path: Path, name: str | None, like: TraceFile | None) -> str:
     name = name or reader.EXTENSIONS.get(path.suffix.lower())
     if name is None and like is not None:
-        if like.format not in _WRITTEN:
+        if like.format not in WRITTEN:
             raise ValueError(
                 f"cannot write {path}: {TITLES[like.format]} is only read, so the output must end "
                 f"in one of {', '.join(reader.EXTENSIONS)}"
@@ -164,7 +173,7 @@ def _choose_format(path: Path, name: str | None, like: TraceFile | None) -> str:
             f"path must end in one of {', '.join(reader.EXTENSIONS)} unless format or like "
             f"is given, got {path.name!r}"
         )
-    return check_choice("format", name, _WRITTEN)
+    return check_choice("format", name, WRITTEN)
 
 
 def _choose_sample(name: str, dtype: np.dtype[Any], same: TraceFile | None) -> str:
@@ -239,7 +248,9 @@ def write(
     shape = array.shape
     if file is not None and array.ndim == 2 and len(array) == file.ntraces:
         shape = (*file.shape[:-1], array.shape[-1])
-    writer = Writer(path, shape, array.dtype, file, dt=dt, format=format, endian=endian)
+    writer = Writer(
+        path, shape, array.dtype, file, dt=dt, format=format, endian=endian, same_traces=not headers
+    )
 
     if not writer.target.has_headers:
         if headers:

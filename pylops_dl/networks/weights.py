@@ -1,5 +1,6 @@
 """Weights files: ``safetensors``, with metadata that says how to rebuild the network."""
 
+import hashlib
 import json
 import os
 from collections.abc import Callable, Iterator
@@ -176,6 +177,7 @@ def write(
         "recipe": json.dumps(recipe),
     }
     packed = {key: value.detach().cpu().contiguous().clone() for key, value in tensors.items()}
+    metadata["sha256"] = _checksum(packed)
     with atomic_path(path) as scratch:
         scratch.write_bytes(safetensors.torch.save(packed, metadata))
 
@@ -201,10 +203,21 @@ def read(path: PathLike) -> tuple[dict[str, Any], dict[str, torch.Tensor], dict[
         metadata |= {key: json.loads(metadata[key]) for key in ("settings", "recipe")}
     except (KeyError, ValueError) as error:
         raise ValueError(f"{path} is damaged: its metadata cannot be read") from error
+    intact = "sha256" not in metadata or metadata["sha256"] == _checksum(tensors)
     state = {k.removeprefix(STATE): tensors.pop(k) for k in list(tensors) if k.startswith(STATE)}
     if not all(tensor.isfinite().all() for tensor in tensors.values()):
         raise ValueError(f"{path} is damaged: it holds NaN or infinite weights")
+    if not intact:
+        raise ValueError(f"{path} is damaged: its tensors do not match its sha256 checksum")
     return metadata, tensors, state
+
+
+def _checksum(tensors: dict[str, torch.Tensor]) -> str:
+    """That of the tensors' bytes, in the order of their names."""
+    digest = hashlib.sha256()
+    for name in sorted(tensors):
+        digest.update(tensors[name].reshape(-1).view(torch.uint8).numpy().data)
+    return digest.hexdigest()
 
 
 def _build(path: PathLike) -> Architecture:

@@ -17,6 +17,7 @@ from pylops_dl.processing.multiples.sea_floor import find_delay
 from pylops_dl.processing.multiples.stations import StationGrid
 from pylops_dl.processing.mutes import find_mutes
 from pylops_dl.processing.noise import estimate_noise
+from pylops_dl.processing.samples import find_decimation, find_nulls, find_offsets
 from pylops_dl.processing.scattering.coda import find_aliased_coda
 from pylops_dl.processing.scattering.reflection_guard import probe_reflections, protect_reflections
 from pylops_dl.processing.scattering.surface_waves import predict_surface_waves
@@ -36,10 +37,13 @@ __all__ = [
     "fill_traces",
     "find_aliased_coda",
     "find_bad_traces",
+    "find_decimation",
     "find_delay",
     "find_direct_wave",
     "find_gains",
     "find_mutes",
+    "find_nulls",
+    "find_offsets",
     "find_swell",
     "interpolate_shots",
     "measure_line",

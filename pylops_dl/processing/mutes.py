@@ -65,6 +65,20 @@ def _mute_level(x: Tensor) -> Tensor:
     return level.where(muted, 0).reshape(-1, *(1,) * (x.ndim - 1))
 
 
+def mute_levels(x: Tensor) -> Tensor:
+    """The value of each trace's mute, (..., trace, 1), where an offset has moved it from zero.
+
+    A constant trace is all mute. Others have one where they start or end flat, if many do.
+    """
+    x = x.detach()
+    levels = torch.where(constant := is_constant(x, 0)[..., None], x[..., :1], 0)
+    for end in x[..., -_FLAT:].flip(-1), x[..., :_FLAT]:
+        flat = (end == end[..., :1]) & ~constant
+        muted = flat.all(-1, keepdim=True).sum(-2, keepdim=True) > _MUTED * x.shape[-2]
+        levels = torch.where(muted & flat[..., :2].all(-1, keepdim=True), end[..., :1], levels)
+    return levels * (x.shape[-1] >= _FLAT)
+
+
 def live_in_gathers(x: Tensor, max_gap: int) -> Tensor:
     """For (batch, trace, time): false in mutes, and in gaps of more than `max_gap` dead traces."""
     before, after = live_neighbours(dead := dead_traces(x))

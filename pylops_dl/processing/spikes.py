@@ -16,6 +16,9 @@ _WINDOW = 33  # samples: neighbouring traces show a steep event within half of t
 _NEIGHBOURS = 3  # traces on each side
 _BURST = 0.15  # the share of a window's samples that are anomalous in a burst
 _BAD_TRACE = 0.5  # the share of a bad trace that lies in bursts
+#: A glitch is this many times its neighbours' peaks, and its own trace but for so many samples.
+_GLITCH, _FEW = 10.0, 8
+_GARBAGE = 1e3  # times its neighbours' peaks: such a trace holds no data at all
 
 
 @follows_device
@@ -51,3 +54,21 @@ def despike(data: Array) -> Array:
 
 def _widen(x: Tensor) -> Tensor:
     return functional.max_pool1d(x, _WINDOW, 1, _WINDOW // 2)
+
+
+def glitches(x: Tensor) -> Tensor | None:
+    """True for the samples of (..., trace, time) that are too large to be data; None if none is."""
+    x, nt = x.detach(), x.shape[-1]
+    sizes = x.amax(-1) / 2 - x.amin(-1) / 2
+    alive = sizes.masked_fill(sizes == 0, torch.nan)
+    around = functional.pad(alive, (_NEIGHBOURS, _NEIGHBOURS), value=torch.nan)
+    usual = around.unfold(-1, 2 * _NEIGHBOURS + 1, 1).nanmedian(-1).values
+    usual = usual.maximum(alive.nanmedian(-1, keepdim=True).values)
+    if nt <= 2 * _FEW or not (suspect := 2 * sizes > _GLITCH * usual).any():
+        return None
+    traces, usual = x[suspect], usual[suspect][:, None]
+    size = (traces - traces.median(-1, keepdim=True).values).abs()
+    own = size.kthvalue(nt - _FEW, -1, keepdim=True).values
+    found = torch.zeros_like(x, dtype=torch.bool)
+    found[suspect] = (size > _GLITCH * own.maximum(usual)) | (own > _GARBAGE * usual)
+    return found if found.any() else None

@@ -9,6 +9,7 @@ from pylops_dl.backend.arrays import Array, asarray_like, detached, has_values, 
 from pylops_dl.backend.gain import nonzero, peak
 from pylops_dl.backend.reporting import checking, warn
 
+TRANSPOSE = "transpose it (--time-first)"
 _FEWEST, _LONGEST = 32, 512  # samples along an axis, that are needed and that are looked at
 _TRACES = 64  # whose spectra are averaged
 #: The power at zero frequency over the peak's. Along time it is low even under much noise.
@@ -28,22 +29,25 @@ def check_time_last(name: str, x: Array) -> bool:
         if size >= _FEWEST and _zero_frequency(x, axis) < min(_NOTCH, along / _CONTRAST):
             warn(
                 f"{name} looks as if time were its axis {axis}, of {size} samples, and time must "
-                "be the last: transpose it"
+                f"be the last: {TRANSPOSE}"
             )
             return False
     return True
 
 
 def _zero_frequency(x: Array, axis: int) -> float:
-    """The power at zero frequency along `axis`, over that of the strongest broad band."""
+    """The power next to zero frequency along `axis`, over that of the strongest broad band.
+
+    Zero itself says nothing: offsets fill it along time, and some filters empty it across.
+    """
     x = namespace(x).moveaxis(x, axis, -1)
     first = max(0, (x.shape[-1] - _LONGEST) // 2)
     each = math.ceil(_TRACES ** (1 / max(1, sum(n >= 8 for n in x.shape[:-1]))))
     some = (slice(0, n, math.ceil(n / each)) for n in x.shape[:-1])
     xp, traces = namespace(x), x[(*some, slice(first, min(first + _LONGEST, x.shape[-1])))]
     traces = xp.reshape(detached(traces), (-1, n := traces.shape[-1]))
-    traces = (traces - xp.mean(traces)) / nonzero(peak(traces))
+    traces = (traces - xp.mean(traces, axis=-1, keepdims=True)) / nonzero(peak(traces))
     spectra = xp.fft.rfft(traces * asarray_like(np.hanning(n), traces))
     power = to_numpy(xp.mean(xp.abs(spectra) ** 2, axis=0))
     band = median_filter(power, 7, mode="nearest").max()  # Stripes are a narrow line.
-    return float(power[0] / band) if band > 0 else 1.0
+    return float(power[1 : 3 + n // 256].max() / band) if band > 0 else 1.0

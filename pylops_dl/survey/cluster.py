@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import signal
 import uuid
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -12,6 +13,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 try:
+    import dask
     import distributed
 except ImportError as error:
     raise ImportError(
@@ -19,6 +21,20 @@ except ImportError as error:
     ) from error
 
 T = TypeVar("T")
+_THREADS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+
+
+class _Uninterrupted(distributed.WorkerPlugin):
+    """Ctrl-C reaches a terminal's every process. The caller alone answers it, and ends the rest."""
+
+    def setup(self, worker: Any) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _set_environment(values: dict[str, str]) -> None:
+    for name in os.environ.keys() - values.keys():
+        del os.environ[name]
+    os.environ.update(values)
 
 
 @contextmanager
@@ -29,6 +45,10 @@ def connect(workers: int, scheduler: Any) -> Iterator[distributed.Client]:
         return
     with ExitStack() as stack:
         if scheduler is None:
+            stack.callback(_set_environment, dict(os.environ))  # Dask changes this process's too.
+            one_thread = {f"distributed.nanny.pre-spawn-environ.{name}": 1 for name in _THREADS}
+            stack.enter_context(dask.config.set(one_thread))
+            os.environ.update(dict.fromkeys(_THREADS, "1"))
             scheduler = distributed.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -38,6 +58,7 @@ def connect(workers: int, scheduler: Any) -> Iterator[distributed.Client]:
                 scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
                 memory_limit=0,  # The job has checked what all workers need together.
                 silence_logs=logging.CRITICAL,
+                plugins=[_Uninterrupted()],
             )
             stack.enter_context(scheduler)
         try:

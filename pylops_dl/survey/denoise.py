@@ -22,6 +22,8 @@ class DenoiseJob(ByGather):
         The network; by default the shipped one.
     noise_level : float, optional
         The noise's standard deviation; by default it is estimated in each gather.
+    decimation : int, optional
+        As in :func:`pylops_dl.denoise`.
     key, sort : str or int, optional
         How traces are grouped and ordered; see :func:`pylops_dl.io.gathers`.
     dt : float, optional
@@ -34,6 +36,7 @@ class DenoiseJob(ByGather):
         model: Any = None,
         *,
         noise_level: float | None = None,
+        decimation: int | None = None,
         key: Key | None = "auto",
         sort: Key | None = None,
         dt: float | None = None,
@@ -41,12 +44,13 @@ class DenoiseJob(ByGather):
         super().__init__(source, key, sort, dt)
         if noise_level is not None:
             noise_level = check_positive("noise_level", noise_level, allow_zero=True)
-        self._model, self._level = model, noise_level
+        self._model, self._level, self._side_inputs = model, noise_level, [model]
+        self._options: dict[str, Any] = {} if decimation is None else {"decimation": decimation}
 
     def _process(self, data: Array, index: int) -> tuple[Any, None]:
         from pylops_dl.workflows.denoise import denoise
 
-        return denoise(data, self._level, self._model), None
+        return denoise(data, self._level, self._model, **self._options), None
 
     def _memory(self) -> float:
         return 8 * self._gather_bytes + NETWORK_BYTES
@@ -55,7 +59,8 @@ class DenoiseJob(ByGather):
         from pylops_dl.networks.denoiser import DenoisingUNet
         from pylops_dl.networks.weights import load
 
-        self._model = load(self._model, expect=DenoisingUNet, default="denoiser")
+        self._weights = load(self._model, expect=DenoisingUNet, default="denoiser")
+        self._model = None if self._model is None else self._weights
 
     def _settings(self) -> Any:
-        return self._model, self._level, self._gathers
+        return self._weights, self._level, self._gathers, *self._options.values()

@@ -23,6 +23,8 @@ class ByGather(Job):
         super().__init__(source, dt)
         self._panels = Panels(self.file, key, sort)
         self._gathers, self._roles = self._panels.gathers, self._panels.roles
+        if not self.file.has_headers:
+            self._advice = "split the file into smaller gathers"
 
     def __len__(self) -> int:
         return len(self._gathers)
@@ -70,6 +72,7 @@ class GatherJob(Job):
     """
 
     _checked = False  # It could cost more than the function, which need not remove noise at all.
+    _finds_nulls = False
 
     def __init__(
         self,

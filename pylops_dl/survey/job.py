@@ -14,14 +14,17 @@ from tqdm import tqdm
 import pylops_dl
 from pylops_dl.backend import Array, devices, reporting, to_numpy
 from pylops_dl.backend.checks import check_count, check_dt
+from pylops_dl.backend.nulls import nulls, warn_of_nulls
+from pylops_dl.backend.recorded import unmasked
 from pylops_dl.io import reader
 from pylops_dl.io.formats import samples
 from pylops_dl.io.geometry import panels
 from pylops_dl.io.geometry.panels import Clock, LineTraces, Panel
 from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.reader import PathLike
-from pylops_dl.io.tracefile import TraceFile, version
+from pylops_dl.io.tracefile import WITH_HEADERS, TraceFile, version
 from pylops_dl.io.writer import Writer, check_destination
+from pylops_dl.quality.orientation import TRANSPOSE
 from pylops_dl.survey import memory
 from pylops_dl.survey.outcome import Outcome, Record, Reporter
 from pylops_dl.survey.progress import Progress, fingerprint, track
@@ -68,8 +71,13 @@ class Job:
     _checked = True
     #: Files that `_finish` writes.
     _extra_outputs: Sequence[PathLike] = ()
+    #: Files that are read beside the traces, such as weights and picks.
+    _side_inputs: Sequence[Any] = ()
+    #: Whether null values are looked for. If not, NaN is refused.
+    _finds_nulls = True
     #: Where the pieces of the current run are processed.
     _device = "cpu"
+    _null: float | None = None
 
     def __init__(self, source: Source, dt: float | None) -> None:
         if not isinstance(source, TraceFile):
@@ -149,11 +157,12 @@ class Job:
         show: bool = False,
         check: bool = True,
         device: str = "cpu",
+        null: float | None = None,
     ) -> Outcome:
         """Process the file, holding only a few pieces in memory at a time.
 
         The output has the input's traces, in their order and with their headers, and appears only
-        when it is complete. After an interruption, or a passing lack of memory or fault of a disk,
+        when it is complete. After an interruption, or any fault but that of bad input,
         the same job carries on where it stopped.
 
         Parameters
@@ -163,7 +172,7 @@ class Job:
         noise : str or os.PathLike, optional
             A second file, for what was removed: the input minus the output.
         force : bool
-            Replace existing files. The input is never replaced.
+            Replace existing files. No input is ever replaced.
         workers : int
             Start a local Dask cluster of this many processes; 0 works in this process.
         scheduler : str or distributed.Client, optional
@@ -175,6 +184,10 @@ class Job:
         device : str
             ``"cpu"``, ``"cuda"`` or ``"cuda:N"``. With ``"cuda"``, the Dask workers on a machine
             take one of its GPUs each.
+        null : float, optional
+            A value that marks samples as not recorded, beside NaN and the
+            :func:`usual ones <pylops_dl.processing.find_nulls>`. They are copied, and NaN is
+            written as zero.
 
         Returns
         -------
@@ -192,9 +205,11 @@ class Job:
         devices.gpu_number(device)
         if scheduler is None:  # The GPUs of a cluster are not this machine's.
             devices.to_device(np.zeros(1), device)
-        self._device = device
+        self._device, self._null = device, null
         paths = [output] if noise is None else [output, noise]
-        _check_outputs(self.file, [*paths, *self._extra_outputs], force)
+        check_outputs = partial(self._check_outputs, [*paths, *self._extra_outputs], force)
+        check_outputs()
+        versions = [version(path) for path in self.file.paths]
         dtype = samples.float_dtype(self.file.sample)
         writers = [Writer(path, self.file.shape, dtype, self.file) for path in paths]
         if workers or scheduler is not None:
@@ -203,7 +218,7 @@ class Job:
             needed = max(1, workers) * self._memory() + workers * _WORKER_BYTES
             advice = self._advice + ", or use fewer workers" * (workers > 1)
             memory.check(needed, memory.available(), "this job", advice)
-        _check_samples(self.file, self._roles.dead)
+        _check_samples(self.file, self._roles.dead, self._finds_nulls or null is not None)
         if self._roles.ignored:
             reporting.warn(f"{self._roles.ignored}, so all count as data", UserWarning)
         self._load()
@@ -214,7 +229,9 @@ class Job:
                 client = stack.enter_context(cluster.connect(workers, scheduler))
                 free = cluster.memory_per_thread(client)
                 memory.check(self._memory(), free, "each thread of a worker", self._advice)
-            progress = stack.enter_context(track(writers, self._identity(writers)))
+            progress = stack.enter_context(
+                track(writers, self._identity(writers), partial(_check_same, self.file, versions))
+            )
             self._prepare(progress.folder, show=show, local=client is None)
             resumed = len(progress.done)
             todo = [index for index in range(len(self)) if index not in progress.done]
@@ -236,13 +253,14 @@ class Job:
                 reporter.slips(done.record)
                 owned[done.traces] = True
             self._copy(progress, np.flatnonzero(~owned), with_noise=noise is not None)
+            check_outputs()  # Another job may have written one meanwhile.
             self._finish()
         return reporter.outcome(progress.done, resumed)
 
     def _compute(self, index: int, rank: int = 0, *, with_noise: bool, check: bool) -> _Done:
         with reporting.collected() as found, reporting.checks(check):
             (traces, own), panel = self._piece(index), self._panel(index)
-            data = self.file.read(traces)
+            data, absent = self._read(traces, panel.dead)
             before = panel.fill(data)
             try:
                 with devices.on_device_of(sent := devices.to_device(before, self._device, rank)):
@@ -253,17 +271,43 @@ class Job:
                     if category is UserWarning:
                         error.add_note(message)
                 raise
+        if self.file.format in WITH_HEADERS:
+            found = [one for one in found if TRANSPOSE not in one.message]
         rows = own if len(traces) == panel.grid.size else panel.grid.rows[own]
         record = Record.of(before[rows], after[rows], kept, found, check and self._checked)
         signal, filled = panel.take(after, data)[own], panel.dead[own].copy()
         filled[filled] = after[panel.grid.rows[own][filled]].any(axis=1)
-        outputs = [signal, panels.finite(data[own]) - signal] if with_noise else [signal]
+        given = data[own]
+        if absent is not None:  # A whole trace of nulls may have been filled, as a dead one is.
+            absent = absent[own] & ~(absent[own].all(axis=1) & signal.any(axis=1))[:, None]
+            given = np.where(absent, panels.finite(self.file.read(traces[own])), given)
+            signal = np.where(absent, given, signal)
+        outputs = [signal, panels.finite(given) - signal] if with_noise else [signal]
         return _Done(traces[own], outputs, filled, record)
+
+    def _read(self, traces: NDArray[np.int64], dead: Any = False) -> tuple[NDArray[Any], Any]:
+        """Some traces with their null values muted, and where those are; None if nowhere."""
+        data = self.file.read(traces)
+        if not data.size:
+            return data, None
+        absent = nulls(data, self._null) if self._finds_nulls or self._null is not None else None
+        if absent is None or not (absent := absent & ~np.reshape(dead, (-1, 1))).any():
+            return data, None
+        warn_of_nulls(int(absent.sum()), "the input")
+        return unmasked(np.ma.array(data, mask=absent)), absent
+
+    def _check_outputs(self, paths: Sequence[PathLike], force: bool) -> None:
+        if len({check_destination(path, self.file, self._side_inputs) for path in paths}) < len(
+            paths
+        ):
+            raise ValueError(f"outputs must be different files, got {', '.join(map(str, paths))}")
+        for path in paths:
+            check_new(path, force)
 
     def _write(self, progress: Progress, done: _Done) -> None:
         headers = self.file.headers(done.traces)
         if done.filled.any():
-            codes = np.where(done.filled, self._roles.component[done.traces], headers["trid"])
+            codes = np.where(done.filled, self._roles.codes(done.traces), headers["trid"])
             headers = headers.updated({"trid": codes})
         progress.write(done.traces, done.outputs, headers)
 
@@ -281,14 +325,7 @@ class Job:
         source = (self.file, [version(path) for path in self.file.paths])
         targets = [writer.target for writer in writers]
         job = pylops_dl.__version__, type(self).__name__, settings
-        return fingerprint((job, source, targets))
-
-
-def _check_outputs(file: TraceFile, paths: Sequence[PathLike], force: bool) -> None:
-    if len({check_destination(path, file) for path in paths}) < len(paths):
-        raise ValueError(f"outputs must be different files, got {', '.join(map(str, paths))}")
-    for path in paths:
-        check_new(path, force)
+        return fingerprint((job, source, targets) + (self._null,) * (self._null is not None))
 
 
 def check_new(path: PathLike, force: bool) -> None:
@@ -297,15 +334,28 @@ def check_new(path: PathLike, force: bool) -> None:
         raise FileExistsError(f"{path} exists; give force (--force) to replace it")
 
 
-def _check_samples(file: TraceFile, dead: NDArray[np.bool_]) -> None:
+def _check_samples(file: TraceFile, dead: NDArray[np.bool_], allow_nan: bool) -> None:
     """Read the whole file now, so that a bad last trace does not cost the whole run."""
+    some = False
     for block in file._blocks(file.ntraces):
         finite = np.isfinite(file.read(block)) | dead[block, None]
-        if not finite.all():
+        some |= bool(finite.any())
+        if not (allow_nan or finite.all()):
             trace, sample = np.unravel_index(finite.argmin(), finite.shape)
             raise ValueError(
                 f"{file.path} holds NaN or infinite samples, the first in trace "
-                f"{block.start + trace + 1} at sample {sample + 1}; replace them, with zeros say"
+                f"{block.start + trace + 1} at sample {sample + 1}; give null=nan to mute them"
+            )
+    if not some:
+        raise ValueError(f"{file.path} holds only NaN or infinite samples")
+
+
+def _check_same(file: TraceFile, versions: Sequence[Any]) -> None:
+    """Refuse to go on with an input that is no longer as it was."""
+    for path, before in zip(file.paths, versions, strict=True):
+        if not path.exists() or version(path) != before:
+            raise ValueError(
+                f"{path} changed during the run, so the result would be part old and part new"
             )
 
 

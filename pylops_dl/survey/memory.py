@@ -1,12 +1,17 @@
 """Refuse work that cannot fit in memory, before it starts."""
 
 import math
-import os
 import re
 from contextlib import suppress
 from pathlib import Path
 
-_STATUS = Path("/proc/self/status")
+import psutil
+
+#: How torch, CUDA's libraries and C++ say that memory has run out.
+_EXHAUSTED = re.compile(
+    "out.?of.?memory|not enough memory|allocate memory|alloc_failed|bad.alloc|failed to allocate",
+    re.IGNORECASE,
+)
 # A container's limit, use and statistics: control groups version 2, then version 1.
 _GROUPS = (
     ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
@@ -18,34 +23,25 @@ _GROUPS = (
 )
 
 
-def _field(path: str | Path, name: str) -> int:
-    return int(re.findall(rf"^{name}:?\s+(\d+)", Path(path).read_text(), re.MULTILINE)[0])
-
-
 def available() -> float:
-    """Return the bytes that this process can still take; infinity if the system does not say."""
-    limits = [math.inf]
-    unknown = suppress(OSError, ValueError, IndexError, AttributeError, ImportError)
-    with unknown:
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with unknown:
-        limits.append(1024 * _field("/proc/meminfo", "MemAvailable"))
+    """Return the bytes that this process can still take."""
+    limits = [float(psutil.virtual_memory().available)]
+    unknown = suppress(OSError, ValueError, IndexError, AttributeError, psutil.Error)
     for limit, statistics, used in _GROUPS:
         with unknown:
-            limits.append(int(Path(limit).read_text()) - _field(statistics, used))
+            taken = re.findall(rf"^{used} (\d+)", Path(statistics).read_text(), re.MULTILINE)[0]
+            limits.append(int(Path(limit).read_text()) - int(taken))
     with unknown:
-        import resource
-
-        ceiling = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if ceiling != resource.RLIM_INFINITY:
-            limits.append(ceiling - 1024 * _field(_STATUS, "VmSize"))
+        process = psutil.Process()
+        if (ceiling := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            limits.append(ceiling - process.memory_info().vms)
     return min(limits)
 
 
 def is_exhausted(error: BaseException) -> bool:
     """Return whether `error` is a lack of memory, which torch reports as a RuntimeError."""
-    said = any(words in str(error) for words in ("can't allocate memory", "out of memory"))
-    return isinstance(error, MemoryError) or (isinstance(error, RuntimeError) and said)
+    said = isinstance(error, RuntimeError) and _EXHAUSTED.search(str(error))
+    return isinstance(error, MemoryError) or bool(said)
 
 
 def in_words(count: float) -> str:

@@ -20,7 +20,12 @@ __all__ = ["EnhanceJob"]
 
 _PIECE_SAMPLES = 1 << 23  # in the longest section that is enhanced whole
 _CUBE_PIECES = 4  # times as many in a cube, whose pieces have margins on four sides
-_CALL = ("noise_level", "check")  # the options of `enhance` that are not the operator's
+_CALL = (
+    "noise_level",
+    "decimation",
+    "null",
+    "check",
+)  # the options of `enhance` that are not the operator's
 
 
 class _Span(NamedTuple):
@@ -91,7 +96,7 @@ class EnhanceJob(ByGather):
         **options: Any,
     ) -> None:
         super().__init__(source, key, sort, dt)
-        self._model, self._options = model, options
+        self._model, self._options, self._side_inputs = model, options, [model, options.get("blur")]
         self._ndim = check_choice("ndim", ndim, (2, 3))
         self._cubes = Cubes(self._panels) if ndim == 3 else None
         if self._cubes is not None:
@@ -215,7 +220,10 @@ class EnhanceJob(ByGather):
     def _load(self) -> None:
         from pylops_dl.preconditioners.poststack.enhancer import enhancer_for
 
-        self._model = enhancer_for(self._largest, self._ndim, self._model)
+        self._weights = enhancer_for(self._largest, self._ndim, self._model)
+        # The pieces of a stack share its network and its sampling, or there would be seams.
+        if self._model is not None or len(self) > len(self._shapes):
+            self._model = self._weights
 
     def _settings(self) -> Any:
-        return self._model, self._options, self._gathers, self._most, self._ndim
+        return self._weights, self._options, self._gathers, self._most, self._ndim

@@ -67,7 +67,8 @@ class DescatterJob(ByLine):
     dt : float, optional
         Sample interval in seconds, in place of what the file states.
     **options
-        Options of :func:`pylops_dl.suppress_scattering`, such as `method` and `aperture`.
+        Options of :func:`pylops_dl.suppress_scattering`, such as `method` and `aperture`. A
+        `delay` counts from the time zero of the file's headers.
     """
 
     _advice = "shorten the traces, drop far offsets or narrow the aperture"
@@ -85,7 +86,7 @@ class DescatterJob(ByLine):
     ) -> None:
         super().__init__(source, dt)
         self._dt = self.file._require_dt("descatter")
-        self._model, self._options = model, options
+        self._model, self._options, self._side_inputs = model, options, [model, options.get("fan")]
         self._fitted: dict[int, Any] = {}
         self._fits = model is None and options.get("method", "network") == "network"
         if save_model is not None and not self._fits:
@@ -151,6 +152,7 @@ class DescatterJob(ByLine):
         cube = Grid(np.flatnonzero(present), present.size).fill(data)
         rx = np.full(present.shape, np.nan)
         rx[present] = shots.rx[shots.starts[first] : shots.starts[last]]
+        options["delay"] = options.get("delay", 0.0) - self._clock.t0
         return suppress_scattering(
             cube.reshape(*present.shape, -1), self._dt, shots.sources[first:last], rx, **options
         ), present
@@ -198,11 +200,8 @@ class DescatterJob(ByLine):
         pieces = [index for index, run in enumerate(self._runs) if run.component == component]
         index = pieces[len(pieces) // 2]
         panel = self._panel(index)
-        data = devices.to_device(panel.fill(self.file.read(panel.traces)), device)
-        with (
-            reporting.collected(),
-            reporting.checks(False),
-        ):  # The piece will be checked in its turn.
+        with reporting.collected(), reporting.checks(False):  # The piece has its turn later.
+            data = devices.to_device(panel.fill(self._read(panel.traces)[0]), device)
             result, _ = self._suppress(data, index, **self._options | options)
         if result.dispersion is None:
             raise ValueError(f"{self.file.path} holds only zeros where the network is fitted")

@@ -63,6 +63,7 @@ class SeparateJob(ByGather):
         self._dx = None if dx is None else check_positive("dx", dx)
         parts = boundary if isinstance(boundary, tuple | list) else [boundary]
         self._parts = [read_picks(p) if isinstance(p, str | os.PathLike) else p for p in parts]
+        self._side_inputs = [model, *parts]
         self._velocities = np.atleast_1d(velocity).tolist()
         if self._velocities:
             self.file._require_dt("velocity")
@@ -165,10 +166,11 @@ class SeparateJob(ByGather):
         from pylops_dl.networks.velocity import UpDownNet
         from pylops_dl.networks.weights import load
 
-        self._model = load(self._model, expect=UpDownNet, default="updown")
+        self._weights = load(self._model, expect=UpDownNet, default="updown")
+        self._model = None if self._model is None else self._weights
 
     def _settings(self) -> Any:
-        return self._model, self._parts, self._velocities, self._dx, self._options, self._gathers
+        return self._weights, self._parts, self._velocities, self._dx, self._options, self._gathers
 
 
 def _is_reversed(panel: Panel) -> bool:

@@ -1,18 +1,19 @@
 """Removal of random noise in one call."""
 
 import math
+from numbers import Real
 from typing import Any
 
 from pylops_dl.backend import Array, as_float, asarray_like, namespace, to_numpy
 from pylops_dl.backend.arrays import has_values
-from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.gain import rms
-from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.backend.reporting import checking, warn
-from pylops_dl.networks.weights import Model
+from pylops_dl.networks.denoiser import DenoisingUNet
+from pylops_dl.networks.weights import Model, borrow
 from pylops_dl.preconditioners.denoiser import Denoiser
 from pylops_dl.quality.review import Standard, review
+from pylops_dl.workflows.intake import Intake, decimated, decimation_of
 
 __all__ = ["denoise"]
 
@@ -24,10 +25,15 @@ _STANDARD = Standard(
 _IMPOSSIBLE = 1.2  # times the data's RMS amplitude: noise cannot be stronger than the data
 
 
-@takes_masked
 @follows_device
 def denoise(
-    data: Array, noise_level: Any = None, model: Model = None, *, check: bool = True
+    data: Array,
+    noise_level: Any = None,
+    model: Model = None,
+    *,
+    decimation: int | None = None,
+    null: float | None = None,
+    check: bool = True,
 ) -> Array:
     """Remove random noise from gathers or sections of any size and amplitude.
 
@@ -44,6 +50,11 @@ def denoise(
     model
         The shipped network (``None``); ``"impedance"`` for blocky earth models; a weights file; or
         a module, as for `~pylops_dl.preconditioners.Denoiser`.
+    decimation
+        Work on every so many samples. By default it is found by
+        :func:`~pylops_dl.processing.find_decimation`, or is one if `model` is given.
+    null
+        A value that marks samples as not recorded. NaN and the usual ones are found without it.
     check
         Raise a `~pylops_dl.QualityWarning` if signal seems to have been removed.
 
@@ -60,12 +71,19 @@ def denoise(
     >>> pdl.metrics.snr(section.clean, pdl.denoise(section.data)) > before + 5
     True
     """
-    data = check_array("data", data, min_ndim=2, axes="(..., trace, time)")
-    denoised = Denoiser(data.shape, model, max_gap=0)(data, noise_level)
+    waves = not getattr(borrow(model, expect=DenoisingUNet, default="denoiser"), "offset", False)
+    intake = Intake("data", data, null, waves, min_ndim=2, axes="(..., trace, time)")
+    data, idle = intake.data, isinstance(noise_level, Real) and noise_level == 0
+    denoised = decimated(
+        data,
+        decimation_of(data, 1 if idle else decimation, model),
+        lambda x, level: Denoiser(x.shape, model, max_gap=0)(x, level),
+        noise_level,
+    )
     if check and checking() and noise_level is not None and has_values(data):
         _check_level(data, to_numpy(rms(asarray_like(as_float(noise_level), data))).item())
     review(data, denoised, _STANDARD, check)
-    return denoised
+    return intake.restored(denoised, rest=float(idle))
 
 
 def _check_level(data: Array, noise_level: float) -> None:

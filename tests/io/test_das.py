@@ -52,3 +52,19 @@ def test_without_dascore_the_format_and_the_extra_are_named(tmp_path, monkeypatc
     (tmp_path / "a").write_bytes(start + bytes(500))
     with pytest.raises(ValueError, match=rf"is {name}, as DAS.*pylops_dl\[das\]"):
         io.read(tmp_path / "a")
+
+
+@pytest.mark.parametrize("gap", [0, 5])
+def test_files_whose_clocks_run_on_are_one_record(tmp_path, gap):
+    import dascore
+
+    data = np.random.default_rng(0).standard_normal((6, 80), "f4")
+    times = np.datetime64("2021-03-04T05:06:07") + np.arange(80) * np.timedelta64(2, "ms")
+    times[40:] += gap * np.timedelta64(2, "ms")
+    for name, part in ("b.h5", slice(40)), ("a.h5", slice(40, None)):
+        coords = {"distance": 2.0 * np.arange(6), "time": times[part]}
+        patch = dascore.Patch(data=data[:, part], coords=coords, dims=("distance", "time"))
+        patch.io.write(tmp_path / name, "dasdae")
+    found = io.read(tmp_path)
+    assert np.array_equal(found.data, np.vstack(np.hsplit(data, 2)[::-1]) if gap else data)
+    assert [found.headers[key][0] for key in ("year", "day", "sec")] == [2021, 63, 7]

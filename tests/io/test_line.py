@@ -111,6 +111,18 @@ def test_positions_from_a_table(shots, tmp_path, text):
     assert_allclose(headers["offset"], GX - SX, atol=0.5)
 
 
+@pytest.mark.parametrize(
+    "text", ["10,9\n8,0\n9,5", "0\n5\n9", "1 0,0\n2 5,0\n3 9,0", "0;0\n5;0\n9;0"]
+)
+def test_a_table_without_a_header_has_a_row_for_each_shot_or_channel(shots, tmp_path, text):
+    (tmp_path / "s").write_text(text)
+    (tmp_path / "r").write_text("2.5\n5\n7.5\n10")
+    with pytest.warns(UserWarning, match="no header line: assumed"):
+        headers = io.read(shots, positions=[tmp_path / "s", tmp_path / "r"]).headers
+    assert headers["sx"][::4].tolist() == [0, 5, 9]
+    assert headers["gx"][4:8].tolist() == [2.5, 5, 7.5, 10]
+
+
 def test_a_table_of_shots_and_one_of_channels(shots, tmp_path):
     (tmp_path / "s").write_text("shot x y\n8 500000 6000000\n9 500003 6000004\n10 500006 6000008")
     rows = "".join(f"{i + 1} {500000 + 3 * i} {6000000.25 + 4 * i} {i}\n" for i in range(4))
@@ -124,7 +136,7 @@ def test_a_table_of_shots_and_one_of_channels(shots, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("8,0\n9,5\n10,9", "no header line"),
+        ("8,0\n9,5", "no header line"),
         ("shot,sx\n8,0\n10,9", "no row for shot 9, in 9.dat"),
         ("shot,sx\n8,0\n9,5\n9,6\n10,9", "lines 3 and 4: two different positions"),
         ("shot,sx\n8,0\n9,5,5\n10,9", "line 3.*decimal marks"),

@@ -163,7 +163,7 @@ FAULTS = {
     "24 bits": (lambda p: patch(make_segy(p, DATA), 3225, ">h", 7), "24-bit"),
     "complex": (lambda p: saved(p, DATA * 1j), "real numbers"),
     "objects": (lambda p: saved(p, np.array([{}])), "real numbers"),
-    "archive": (lambda p: saved(p, DATA, np.savez), "archive"),
+    "archive": (lambda p: saved(p, DATA[0], np.savez), "archive, and holds no traces"),
     "text": (lambda p: make_variable(p, [], b" " * 90000), "not a SEG-Y, SU, RSF or .npy"),
 }
 

@@ -1,6 +1,7 @@
 """Distributed acoustic sensing: the HDF5 and TDMS files of interrogators, through DASCore."""
 
 import sys
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pylops_dl.io import headers
-from pylops_dl.io.formats.records import LARGEST
+from pylops_dl.io.formats import arrays, hdf5
+from pylops_dl.io.formats.records import LARGEST, clock_fields
 from pylops_dl.io.headers import Key
 from pylops_dl.io.tracefile import Axis, Overrides, TraceFile, WrongFormatError, shrunk, version
 
-_HDF5, _TDMS = b"\x89HDF\r\n\x1a\n", b"TDSm"
-_USER_BLOCKS = (0, 512, 1024, 2048)  # bytes that may precede HDF5's signature
+_TDMS = b"TDSm"
+_PICKLED = 128  # bytes in which DASCore takes its own name for the start of a pickle
 _JITTER = 0.5  # of a sample, by which time stamps may stray from a regular axis
 
 
@@ -26,6 +28,8 @@ class _Patch(NamedTuple):
     #: Along the fibre in metres, if the file says.
     distance: NDArray[np.float64] | None
     text: str
+    #: The clock time of the first sample, in ISO 8601; empty if the file does not say.
+    start: str
 
 
 class _Das(TraceFile):
@@ -38,14 +42,20 @@ class _Das(TraceFile):
 
 def describe(path: Path, given: Overrides) -> TraceFile:
     """Read a DAS file, and return its layout with one trace a channel."""
-    _container(path)
-    record = _load(path, version(path))
+    container = _container(path)
+    try:
+        record = _load(path, version(path))
+    except (UnknownDasError, MissingExtraError) as error:
+        if container == "TDMS" or (isinstance(error, MissingExtraError) and not _is_plain(path)):
+            raise
+        return _as_array(path, given, error)
     count, nt = record.data.shape
     dt, numbers = given.dt or record.dt, np.arange(1, count + 1)
     fields: dict[Key, ArrayLike] = {"tracl": numbers, "tracr": numbers, "tracf": numbers}
     fields |= {"fldr": 1, "trid": 1, "ns": nt * (nt <= LARGEST)}
     if dt is not None and 1 <= 1e6 * dt <= LARGEST:
         fields["dt"] = 1e6 * dt
+    fields |= clock_fields(record.start)
     axes: tuple[Axis, ...] = ()
     if (distance := record.distance) is not None:
         fields |= {"gx": distance, "offset": distance, "counit": 1}
@@ -62,17 +72,40 @@ def describe(path: Path, given: Overrides) -> TraceFile:
         dt,
         _prologue=record.text.encode(),
         _axes=axes,
+        _clock_time=record.start,
         _made=headers.make(count, fields, sys.byteorder).raw.tobytes(),
     )
+
+
+def _is_plain(path: Path) -> bool:
+    """Whether an HDF5 file is arrays without groups, as no interrogator's is."""
+    try:
+        return all("/" not in name for name in hdf5.shapes(path))
+    except OSError:
+        return False
+
+
+def _as_array(path: Path, given: Overrides, why: Exception) -> TraceFile:
+    """The file as plain HDF5, without what DASCore would have known of its axes."""
+    try:
+        file = arrays.describe("hdf5", path, given)
+    except ValueError as error:
+        raise ValueError(f"{error} ({why})") from error
+    order = f"time is its {'first' if given.time_first else 'last'} axis"
+    return replace(file, assumed=(f"it is a plain array, and {order} ({why})", *file.assumed))
 
 
 def _container(path: Path) -> str:
     """The kind of file. Only these go to DASCore, which would unpickle some others."""
     with path.open("rb") as file:
-        head = file.read(_USER_BLOCKS[-1] + len(_HDF5))
+        head = file.read(_PICKLED)
     if head.startswith(_TDMS):
         return "TDMS"
-    if any(head.startswith(_HDF5, at) and b"dascore" not in head[:at] for at in _USER_BLOCKS):
+    if (
+        hdf5.is_hdf5(path)
+        and (head.startswith(b"\x89HDF") or b"dascore" not in head)
+        and not head.startswith(b"MATLAB")
+    ):
         return "HDF5"
     raise WrongFormatError(f"{path} is not a DAS file: it is neither HDF5 nor TDMS")
 
@@ -89,12 +122,16 @@ def _load(path: Path, _version: object) -> _Patch:
             "das: pip install 'pylops_dl[das]'"
         ) from None
     try:
+        if container == "HDF5" and (reason := hdf5.code_named(path)):
+            raise UnknownDasError(f"it {reason}, so DASCore must not open it")
         name, edition = dascore.get_format(path, "TDMS" if container == "TDMS" else None)
         spool = dascore.read(path, name, edition)
         patches = list(spool.chunk(time=None) if len(spool) > 1 else spool)
-    except (MemoryError, PermissionError):
+    except (MemoryError, PermissionError, UnknownDasError):
         raise
     except Exception as error:  # Each maker's reader fails in its own way.
+        if container == "HDF5" and isinstance(error, dascore.exceptions.UnknownFiberFormatError):
+            raise UnknownDasError("it is in no DAS format that DASCore knows") from error
         raise ValueError(
             f"{path} is {container}, but damaged or in no DAS format that DASCore reads "
             f"({type(error).__name__}: {error})"
@@ -116,7 +153,12 @@ def _load(path: Path, _version: object) -> _Patch:
     facts = {"format": f"{name} {edition}", "start": patch.get_coord("time").min()}
     facts |= patch.attrs.model_dump(exclude={"coords", "dims", "history"})
     text = "\n".join(f"{key} {fact}" for key, fact in facts.items() if str(fact or ""))
-    return _Patch(data, _interval(path, patch), _distance(patch, across), text)
+    start = str(facts["start"]) if isinstance(facts["start"], np.datetime64) else ""
+    return _Patch(data, _interval(path, patch), _distance(patch, across), text, start)
+
+
+class UnknownDasError(ValueError):
+    """Sound HDF5 that is not to be read by DASCore. Its arrays can still be read as they are."""
 
 
 class MissingExtraError(ValueError, ImportError):

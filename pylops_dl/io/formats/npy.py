@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from pylops_dl.io.formats import samples
+from pylops_dl.io.formats.arrays import time_last
 from pylops_dl.io.tracefile import Overrides, TraceFile, WrongFormatError, check_size
 
 
@@ -16,11 +17,6 @@ def describe(path: Path, given: Overrides) -> TraceFile:
     """Work out the layout of a ``.npy`` file."""
     with path.open("rb") as file:
         magic = file.read(8)
-        if magic.startswith(b"PK\x03\x04"):
-            raise ValueError(
-                f"{path} is an archive (.npz or .zip), not one array of traces; "
-                "save the array that you want with numpy.save"
-            )
         if not magic.startswith(npy_format.MAGIC_PREFIX):
             raise WrongFormatError(f"{path} is not a .npy file: it lacks NumPy's signature")
         old = magic[6:7] == b"\x01"
@@ -47,7 +43,7 @@ def describe(path: Path, given: Overrides) -> TraceFile:
         _prologue=header,
         _fortran=fortran and len(shape) > 1,
     )
-    return check_size(layout)
+    return time_last(check_size(layout), given)
 
 
 def prologue(target: TraceFile) -> bytes:

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,11 @@ from pylops_dl.io.tracefile import TraceFile, variable_lengths
 
 LARGEST = 65535  # of an unsigned two-byte length or interval
 
+CLOCK = ("year", "day", "hour", "minute", "sec")
+
+#: The field that takes an axis of RSF, by a word in its label.
+_LABELS = {"offset": "offset", "inline": "iline", "crossline": "xline", "xline": "xline"}
+_LABELS |= {"shot": "sx", "source": "sx", "receiver": "gx", "distance": "gx"}
 _TIMING = slice(114, 118)  # the length and the interval, in a trace header
 _COUNTERS = (0, 4, 12, 20)  # where a trace header may count the traces
 # What tape blocks, text transfers and allocation in advance leave at the end of a file.
@@ -229,9 +235,30 @@ def microseconds(dt: float, *, exact: bool = False) -> float:
     return dt * 1e6 if exact else whole
 
 
-def new_headers(shape: tuple[int, ...], indices: np.ndarray, t0: float, endian: Endian) -> Headers:
-    """Return headers that number the traces, and the gathers, of an array that had none."""
+def clock_fields(time: str) -> dict[Key, ArrayLike]:
+    """Return the fields that hold a clock time, to the second. It is in ISO 8601, or empty."""
+    try:
+        when = datetime.fromisoformat(time[:19]).timetuple()
+    except ValueError:
+        return {}
+    return dict(zip(CLOCK, (when.tm_year, when.tm_yday, *when[3:6]), strict=True))
+
+
+def new_headers(file: TraceFile, indices: np.ndarray) -> Headers:
+    """Return headers that number the traces and gathers of an array, and say what its axes do."""
+    shape = file.shape
     gather, trace = np.divmod(indices, shape[-2] if len(shape) > 1 else 1)
     fields: dict[Key, ArrayLike] = {"tracl": indices + 1, "tracr": indices + 1, "trid": 1}
     fields |= {"fldr": gather + 1, "tracf": trace + 1}
-    return headers.make(len(indices), (fields | {"delrt": t0}) if t0 else fields, endian)
+    fields |= clock_fields(file._clock_time) | ({"delrt": file.t0} if file.t0 else {})
+    for axis, place in zip(
+        file._axes[-2::-1], (trace, gather % (1, *shape)[-3 if len(shape) > 1 else 0]), strict=False
+    ):
+        key = next(
+            (key for word, key in _LABELS.items() if word in axis.label.lower().replace("-", "")),
+            None,
+        )
+        if key is not None and (axis.metres or key in ("iline", "xline")):
+            unit = 1 if key in ("iline", "xline") else axis.metres or 1
+            fields[key] = (axis.origin + axis.step * place) * unit
+    return headers.make(len(indices), fields, file.endian)

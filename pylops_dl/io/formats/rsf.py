@@ -95,7 +95,8 @@ def describe(path: Path, given: Overrides) -> TraceFile:
         )
         for i in range(1, len(sizes) + 1)
     ]
-    encoding, _, kind = keys.get("data_format", "native_float").partition("_")
+    usual = "ascii_float" if keys.get("esize") == "0" else "native_float"
+    encoding, _, kind = keys.get("data_format", usual).partition("_")
     if encoding not in ("native", "xdr", "ascii") or kind not in _SAMPLES:
         raise ValueError(
             f"{path} must hold real binary samples or real numbers as text, got "
@@ -118,6 +119,7 @@ def describe(path: Path, given: Overrides) -> TraceFile:
         _binary=None if inline else _find_binary(path, keys["in"]),
         _overruled=given.dt not in (None, own),
         _axes=tuple(axes[::-1]),
+        _clock_time=keys.get("start_time", ""),
     )
     if not isinstance(layout, _Ascii) or 0 in layout.shape:
         return check_size(layout)
@@ -160,10 +162,11 @@ def prologue(target: TraceFile, like: TraceFile | None) -> bytes:
         keys |= {f"n{i}": size for i, size in enumerate(sizes, 1)}
     if target.dt is not None and (like is None or target.dt != like.dt):
         keys |= {"d1": target.dt, "o1": target.t0, "label1": '"Time"', "unit1": '"s"'}
-    if like is None and target._axes:
-        axis = target._axes[-2]
-        keys |= {"o2": axis.origin, "d2": axis.step}
-        keys |= {"label2": f'"{axis.label}"', "unit2": f'"{axis.unit}"'}
+    for i, axis in enumerate(target._axes[-2::-1] if like is None else (), 2):
+        keys |= {f"o{i}": axis.origin, f"d{i}": axis.step}
+        keys |= {f"label{i}": f'"{axis.label}"', f"unit{i}": f'"{axis.unit}"'}
+    if like is None and target._clock_time:
+        keys["start_time"] = target._clock_time
     encoding = "xdr" if target.endian == "big" else "native"
     kind = {name: kind for kind, name in _SAMPLES.items()}[target.sample]
     keys |= {"data_format": f'"{encoding}_{kind}"', "esize": np.dtype(target.sample).itemsize}

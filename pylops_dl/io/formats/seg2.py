@@ -5,7 +5,9 @@ import re
 import struct
 from collections import ChainMap
 from collections.abc import MutableMapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -14,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pylops_dl.io import headers
 from pylops_dl.io.formats import samples
-from pylops_dl.io.formats.records import LARGEST
+from pylops_dl.io.formats.records import LARGEST, clock_fields
 from pylops_dl.io.headers import FOOT, Endian, Key
 from pylops_dl.io.tracefile import Overrides, TraceFile, WrongFormatError, shrunk
 
@@ -207,6 +209,9 @@ def _fields(keywords: list[Keywords], path: Path) -> dict[Key, ArrayLike]:
     fields["fldr"] = counted("SHOT_SEQUENCE_NUMBER")[0] or number_in_name(path) or 1
     fields["ep"], fields["nvs"] = counted("SOURCE_STATION_NUMBER"), counted("STACK", 2**15 - 1)
     fields["delrt"] = _column(keywords, "DELAY")
+    when = " ".join(keywords[0].get(f"ACQUISITION_{part}", "") for part in ("DATE", "TIME"))
+    with suppress(ValueError):  # Only the standard's form, such as 04/MAR/2021, has one meaning.
+        fields |= clock_fields(str(datetime.strptime(when.split(".")[0], "%d/%b/%Y %H:%M:%S")))
 
     directions = [words.get("REGISTRATION_DIRECTION", "").upper() for words in keywords]
     components = _COMPONENTS if len(set(directions)) > 1 else {}

@@ -2,6 +2,7 @@
 
 import itertools
 import struct
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -72,6 +73,12 @@ class _Binary:
     def __setitem__(self, name: str, value: float) -> None:
         byte, code = _FIELDS[name]
         struct.pack_into(self.order + code, self.bytes, byte - 1, value)
+
+    @property
+    def extra_headers(self) -> int:
+        """Revision 2.1 halved this field, and some writers of 2.0 fill only that half."""
+        whole, half = self["extra_headers"], self["extra_headers_2.1"]
+        return int(half if self["minor"] or whole >> 16 else whole)
 
     def upgrade(self) -> None:
         """Make it revision 2, which holds any length and interval."""
@@ -201,9 +208,11 @@ def _guesses(path: Path, binary: _Binary, width: int, *, insist: bool) -> list[R
     starts = [binary["first"], *(_HEAD + _TEXT * count for count in (extended, 0, texts))]
     starts = [start for start in dict.fromkeys(starts) if _HEAD <= start <= size]
 
-    # Revision 2.1 gave the second half of this field to the type of survey.
-    more = binary["extra_headers_2.1" if binary["minor"] else "extra_headers"]
-    extras = [SIZE * count for count in dict.fromkeys((more, 0)) if 0 <= SIZE * count < size]
+    extras = [
+        SIZE * count
+        for count in dict.fromkeys((binary.extra_headers, 0))
+        if 0 <= SIZE * count < size
+    ]
     guesses = []
     for start, extra in itertools.product(starts, extras):
         guess = Records(path, start, size, binary.endian, width, extra)
@@ -276,8 +285,10 @@ def prologue(
             binary["long_dt"] = interval
     if binary["ntraces"]:
         binary["ntraces"] = target.ntraces
-    if binary["revision"] == 2:  # Further trace headers and trailers are not carried over.
+    if binary.extra_headers and not target._extra:
         binary["extra_headers_2.1" if binary["minor"] else "extra_headers"] = 0
+    if binary["trailers"]:
+        warnings.warn(f"{target.path} lacks the input's trailers", stacklevel=2)
         binary["trailers"] = 0
     return bytes(binary.bytes)
 

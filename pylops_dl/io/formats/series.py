@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,10 @@ from numpy.typing import NDArray
 
 from pylops_dl.io.formats import samples
 from pylops_dl.io.formats.conversion import converted
+from pylops_dl.io.formats.records import LARGEST
 from pylops_dl.io.formats.seg2 import number_in_name
 from pylops_dl.io.headers import Headers
-from pylops_dl.io.tracefile import TITLES, TraceFile
+from pylops_dl.io.tracefile import TITLES, TraceFile, version
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,38 @@ class FileSeries(TraceFile):
             rows = owners == owner
             data[rows] = self._parts[owner].read(indices[rows] - starts[owner])
         return data
+
+
+class _Record(FileSeries):
+    """DAS files whose clock times run on, as one record. It is held in memory whole."""
+
+    def _samples(self, indices: NDArray[np.int64]) -> NDArray[Any]:
+        return _joined_in_time(self._parts, tuple(map(version, self.paths)))[indices]
+
+
+@lru_cache(maxsize=1)
+def _joined_in_time(files: tuple[TraceFile, ...], _versions: object) -> NDArray[Any]:
+    return np.concatenate([file.read() for file in files], axis=1)
+
+
+def _one_record(files: Sequence[TraceFile]) -> TraceFile | None:
+    """The files as one record, if each has the same channels and starts where another ends."""
+    if not all(file.format == "das" and file._clock_time and file.dt for file in files):
+        return None
+    first, *others = files = sorted(files, key=lambda file: np.datetime64(file._clock_time))
+    starts = np.diff(np.array([file._clock_time for file in files], "datetime64[ns]"))
+    gaps = starts / np.timedelta64(1, "s") / (first.dt or 1) - [file.nt for file in files[:-1]]
+    alike = all(
+        np.isclose(f.dt or 0, first.dt or 0, rtol=1e-4, atol=0)
+        and np.array_equal(f.headers()["gx"], first.headers()["gx"])
+        for f in others
+    )
+    if not alike or np.abs(gaps).max() > 0.5:
+        return None
+    nt, wide = sum(file.nt for file in files), any(file.sample != first.sample for file in others)
+    changes: Any = {"path": first.path.parent, "shape": (first.ntraces, nt), "_parts": tuple(files)}
+    changes["_made"] = first.headers().updated({"ns": nt * (nt <= LARGEST)}).raw.tobytes()
+    return _Record(**vars(first) | changes | {"sample": "float64" if wide else first.sample})
 
 
 def parts(file: TraceFile) -> tuple[TraceFile, ...]:
@@ -94,11 +128,28 @@ def among(paths: Sequence[Path], open_one: Callable[[Path], TraceFile]) -> Trace
     for path, failure in failed.items():
         if _kind(path) in kinds and (format == "rsf" or not _is_note(path)):
             raise failure
-    line = join(chosen)
-    if left := [file.path.name for file in opened if file.format != format]:
+    chosen = _without_results(chosen)
+    line, taken = join(chosen), {file.path for file in chosen}
+    if left := [file.path.name for file in opened if file.path not in taken]:
         note = f"the line is the {TITLES[format]} files, without {_some(left)}"
         line = replace(line, assumed=(note, *line.assumed))
     return line
+
+
+def _without_results(files: list[TraceFile]) -> list[TraceFile]:
+    """`files` without any that has a name of another pattern, and the size of the others' line."""
+    usual = Counter(name_pattern(file.path) for file in files).most_common(1)[0][0]
+    whole = [file.ntraces for file in files if name_pattern(file.path) == usual]
+    return [
+        f
+        for f in files
+        if len(whole) < 2 or name_pattern(f.path) == usual or f.ntraces != sum(whole)
+    ]
+
+
+def name_pattern(path: Path) -> str:
+    """Return what the names of a recorder's files have in common."""
+    return re.sub(r"[0-9]+", "0", path.name.lower())
 
 
 def _kind(path: Path) -> str:
@@ -122,6 +173,8 @@ def join(files: Sequence[TraceFile]) -> TraceFile:
     first, *others = files
     if not others:
         return first
+    if (record := _one_record(files)) is not None:
+        return record
     for other in others:
         _check_alike(first, other)
     notes: dict[str, list[str]] = {}

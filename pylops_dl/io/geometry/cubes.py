@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylops_dl.backend.grid import Grid
-from pylops_dl.io.geometry.grouping import gathers
+from pylops_dl.io.geometry.grouping import Gathers, gathers
 from pylops_dl.io.geometry.panels import Clock, Panel, Panels
 from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.tracefile import TraceFile
@@ -18,8 +18,17 @@ def is_cube(file: TraceFile) -> bool:
     """Whether a stack is 3-D: it has three axes, or its traces lie one to a bin of a grid."""
     if not file.has_headers:
         return len(file.shape) >= 3 and min(file.shape[-3:-1]) > 1
-    key = gathers(file).key
-    return key in ("iline", "xline") and _bins(file, Roles.of(file), key) is not None
+    return _bins(file, Roles.of(file), gathers(file)) is not None
+
+
+def whole_cube(file: TraceFile) -> tuple[int, int] | None:
+    """The lines and traces of a 3-D stack that has a trace in every bin, stored line after line."""
+    lines = gathers(file)
+    if lines.key is None or lines._along is None or np.ptp(lines.sizes) or len(lines) < 2:
+        return None
+    across, along = (x.reshape(len(lines), -1) for x in file.columns(lines.key, lines._along))
+    regular = not np.ptp(across, axis=1).any() and not np.ptp(along, axis=0).any()
+    return (len(lines), along.shape[1]) if regular and np.diff(along[0]).all() else None
 
 
 class Cubes:
@@ -31,11 +40,11 @@ class Cubes:
 
     def __init__(self, lines: Panels) -> None:
         self.file = file = lines.file
-        roles, key = lines.roles, lines.gathers.key
+        roles = lines.roles
         starts = file.columns("delrt")[0] if file.has_headers else np.full(file.ntraces, file.t0)
         #: The time axis of all traces.
         self.clock = Clock.of(file, starts[roles.live])
-        found = _bins(file, roles, key) if key in ("iline", "xline") else None
+        found = _bins(file, roles, lines.gathers)
         #: Lines, and traces in each.
         self.shape, rows, cube = found or _in_order(lines)
         self._panels = []
@@ -66,10 +75,12 @@ class Cubes:
 _Layout = tuple[tuple[int, int], NDArray[np.int64], NDArray[np.int64]]
 
 
-def _bins(file: TraceFile, roles: Roles, key: Any) -> _Layout | None:
-    """The layout by line numbers, with `key` first; None unless they give each trace a bin."""
+def _bins(file: TraceFile, roles: Roles, lines: Gathers) -> _Layout | None:
+    """The layout by line numbers; None unless they give each trace a bin."""
+    if lines.key is None or lines._along is None:
+        return None
     inside, places, sizes = roles.component != 0, [], []
-    for numbers in file.columns(key, "xline" if key == "iline" else "iline"):
+    for numbers in file.columns(lines.key, lines._along):
         values = np.unique(numbers[roles.live])
         grid, nearest = Grid.of(values), np.searchsorted(values, numbers).clip(max=len(values) - 1)
         inside &= values[nearest] == numbers  # A dead trace's header may hold anything.
@@ -100,7 +111,8 @@ def _in_order(lines: Panels) -> _Layout:
     if len(panels) < 2 or len({p.grid.size for p in panels}) > 1 or len(lines.roles.components) > 1:
         raise ValueError(
             "ndim=3 (--ndim 3) needs a cube: one trace to each inline and crossline number, or "
-            f"several lines of one length and one component; {file.path} has {lines.gathers}"
+            f"several lines of one length and one component; {file.path} has {lines.gathers}. "
+            "Line numbers in other bytes can be named with key and sort (--key 9 --sort 21)"
         )
     rows, cube, nx = (
         np.zeros(file.ntraces, np.int64),

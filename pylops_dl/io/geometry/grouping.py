@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pylops_dl.io.geometry import line_numbers
+from pylops_dl.io.geometry.likeness import ALIKE, likeness
 from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.headers import Key
 from pylops_dl.io.tracefile import TITLES, TraceFile
@@ -17,9 +19,9 @@ Columns = Mapping[Key, NDArray[Any]]
 
 _GATHER_KEYS = ("fldr", "ep", "cdp", "iline", "xline", "sx")
 _ORDER_KEYS = ("offset", "tracf", "gx", "cdp", "xline", "iline", "gelev")
+_LINES: dict[Key | None, Key] = {"iline": "xline", "xline": "iline"}
 _SMALLEST = 4  # mean number of traces below which equal values are taken for chance
 _STACKED_SHOT = 12  # the most midpoints that a stack usually has to a shot number
-_ALIKE = 0.3  # the correlation of neighbouring traces that shows coherent data
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ class Gathers:
     sizes: NDArray[np.int64]
     sort: Key | None = None
     _order: NDArray[np.int64] | None = field(default=None, repr=False)
+    #: If the gathers may be the lines of a cube, the field that numbers the traces in each.
+    _along: Key | None = field(default=None, repr=False)
     _stops: NDArray[np.int64] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -111,11 +115,17 @@ def gathers(file: TraceFile, key: Key | None = "auto", *, sort: Key | None = Non
         ]:
             columns.update(zip(new, file.columns(*new), strict=True))
 
+    along = sort
     if key == "auto":
-        load(*_GATHER_KEYS, "offset", "cdpx", "cdpy", sort)
+        load(*_GATHER_KEYS, "offset", "cdpx", "cdpy", "gx", "gy", "tracf", sort)
         roles = Roles.of(file)
         traces = np.flatnonzero(roles.live & (roles.component == roles.components[0]))
         key = _choose_key(file, traces, {name: column[traces] for name, column in columns.items()})
+        stacked = not np.ptp(columns["offset"][traces]) and not np.ptp(
+            (columns["gx"] - columns["sx"])[traces]
+        )
+        unnumbered = stacked and key not in _LINES
+        key, along = (unnumbered and line_numbers.find(file, traces)) or (key, None)
     load(key, sort)
     labels = np.ones(file.ntraces, np.int64) if key is None else columns[key]
     values, first, group, sizes = np.unique(
@@ -126,7 +136,9 @@ def gathers(file: TraceFile, key: Key | None = "auto", *, sort: Key | None = Non
         load(*_ORDER_KEYS)
         sort = _choose_order(columns, group, key)
     order = np.lexsort((group,) if sort is None else (columns[sort], group))
-    return Gathers(key, values[by_appearance], sizes[by_appearance], sort, order)
+    return Gathers(
+        key, values[by_appearance], sizes[by_appearance], sort, order, _LINES.get(key, along)
+    )
 
 
 def _count_runs(values: NDArray[Any]) -> int:
@@ -146,7 +158,7 @@ def _choose_key(file: TraceFile, traces: NDArray[np.int64], columns: Columns) ->
     midpoints = (lines, columns["cdp"], columns["cdpx"] + 1j * columns["cdpy"])
     bins = next((field for field in midpoints if len(np.unique(field)) == total), None)
     if bins is None:
-        return key
+        return None if key in ("ep", "sx") and _is_one_panel(file, traces, columns, key) else key
     if distinct["offset"] > 1 and key in ("fldr", "ep", "sx"):
         order = np.argsort(bins)
         shots, offsets = columns[key][order], columns["offset"][order]
@@ -157,6 +169,21 @@ def _choose_key(file: TraceFile, traces: NDArray[np.int64], columns: Columns) ->
     return None
 
 
+def _is_one_panel(file: TraceFile, traces: NDArray[np.int64], columns: Columns, key: Key) -> bool:
+    """Whether traces that share a shotpoint or a position are yet one profile, or one shot."""
+    total, offsets = len(traces), columns["offset"]
+    records, channels = (len(np.unique(columns[name])) for name in ("fldr", "tracf"))
+    if records == 1 and not np.ptp(columns["sx"]):
+        receivers = np.unique(np.stack([offsets, columns["gx"], columns["gy"]]), axis=1).shape[1]
+        # A split spread without signs has each offset twice, but no jump between shots.
+        unbroken = channels == total and np.ptp(offsets) > 4 * np.abs(np.diff(offsets)).max()
+        if receivers > 0.9 * total or (unbroken and receivers >= total / 2):
+            return True
+    if np.ptp(offsets) or 1 < channels < total:
+        return False
+    return records == total or _is_stacked(file, traces, columns[key], offsets)
+
+
 def _is_stacked(
     file: TraceFile, traces: NDArray[np.int64], shots: NDArray[Any], offsets: NDArray[Any]
 ) -> bool:
@@ -165,17 +192,8 @@ def _is_stacked(
     few = len(traces) <= _STACKED_SHOT * len(np.unique(shots))
     if not few and offsets.min() < 0 < offsets.max():  # The ends of split spreads are alike too.
         return False
-    inside, across = (_likeness(file, traces, np.flatnonzero(at)) for at in (~changes, changes))
-    return across > inside / 2 if inside > _ALIKE else few
-
-
-def _likeness(file: TraceFile, traces: NDArray[np.int64], places: NDArray[np.int64]) -> float:
-    """The usual correlation between the traces at some of these places and the next ones."""
-    places = places[:: max(1, len(places) // 32)]
-    a, b = (np.nan_to_num(file.read(traces[places + i]), posinf=0, neginf=0) for i in (0, 1))
-    a, b = (x - x.mean(axis=1, keepdims=True, dtype=float) for x in (a, b))
-    norms = np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1)
-    return float(np.median((a * b).sum(axis=1)[norms > 0] / norms[norms > 0])) if norms.any() else 0
+    inside, across = (likeness(file, traces[:-1][at], traces[1:][at]) for at in (~changes, changes))
+    return across > inside / 2 if inside > ALIKE else few
 
 
 def _choose_order(columns: Columns, group: NDArray[np.int64], key: Key | None) -> Key | None:

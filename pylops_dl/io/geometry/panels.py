@@ -11,6 +11,7 @@ from pylops_dl.backend.grid import Grid
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.io.geometry import coordinates, placing, roles
 from pylops_dl.io.geometry.grouping import Gathers, gathers
+from pylops_dl.io.geometry.likeness import arrives_earlier
 from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.headers import Key
 from pylops_dl.io.tracefile import TraceFile
@@ -138,7 +139,11 @@ class Panels:
         fresh = (np.diff(number[order], prepend=-1) | np.diff(component[order], prepend=0)) != 0
         first, sizes = order[fresh], np.diff(np.flatnonzero(fresh), append=len(order))
         #: The traces of each panel, as they come.
-        self.gathers = Gathers(found.key, found.values[number[first]], sizes, sort, traces[order])
+        self.gathers = Gathers(
+            found.key, found.values[number[first]], sizes, sort, traces[order], found._along
+        )
+        if sort is None and found.key not in ("iline", "xline"):
+            self._sort = found._along
         self._last: tuple[int, Panel] | None = None
 
     def __len__(self) -> int:
@@ -178,6 +183,11 @@ class Panels:
             found = placing.Placing(str(self._sort), headers[self._sort])
         elif not self._as_stored:
             found = placing.place(headers, live, su=file.format == "su")
+        if found is not None and found.by == "depth" and headers["gelev"][live].min() >= 0:
+            # These may be depths, and not elevations. The direct wave comes from the top.
+            rows = np.flatnonzero(live)[np.argsort(found.positions[live])]
+            if arrives_earlier(file, traces[rows], headers["delrt"][rows]):
+                found = found._replace(positions=-found.positions)
         order, grid = np.arange(len(traces)), Grid(np.arange(len(traces)), len(traces))
         if found is not None:
             ties = [headers[key] for key in ("tracf", "fldr", "gy", "gx")] * (self._sort is None)

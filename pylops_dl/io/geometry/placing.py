@@ -72,7 +72,8 @@ def _candidates(headers: Headers, live: NDArray[np.bool_], su: bool) -> Iterator
     spread = coordinates.spread(headers, live)
     if _is_well(headers, spread, live):
         yield Placing("depth", -headers["gelev"])
-    if spread is not None and not _is_section(headers, spread.offsets, live):
+    profile = _is_profile(headers, live)
+    if spread is not None and not profile and not _is_section(headers, spread.offsets, live):
         if spread.along is not None:
             yield Placing("offset", _as_numbered(spread.along, headers["tracf"], live))
         elif _is_one(headers["sx"][live]) and _is_one(headers["sy"][live]):
@@ -87,8 +88,24 @@ def _candidates(headers: Headers, live: NDArray[np.bool_], su: bool) -> Iterator
     for key in (*lines, "cdp"):
         yield Placing(key, headers[key])
     for x, y in [("cdpx", "cdpy")] * (not su) + [("gx", "gy"), ("sx", "sy")]:
-        if (along := coordinates.along_line(headers[x], headers[y], live)) is not None:
+        along = coordinates.along_line(headers[x], headers[y], live)
+        if along is not None and (
+            not profile or (is_monotonic(along[live]) and is_regular(along[live]))
+        ):
             yield Placing(f"{x} and {y}", along)
+
+
+def _is_profile(headers: Headers, live: NDArray[np.bool_]) -> bool:
+    """Whether each trace is a shot at one offset, as recorded. Its positions may then be poor."""
+    numbers = next((n for key in ("fldr", "ep") if not _is_one(n := headers[key][live])), None)
+    if numbers is None or abs(np.sign(steps := np.diff(numbers)).sum()) < 0.9 * np.count_nonzero(
+        steps
+    ):
+        return False
+    travel = np.hypot(*(np.ptp(headers[key][live]) for key in ("sx", "sy")))
+    moves = np.hypot(*(np.ptp(headers[key][live]) for key in ("gx", "gy")))
+    follows = not _has_receivers(headers) or 0.5 * travel <= moves <= 2 * travel
+    return bool(follows and np.ptp(headers["offset"][live]) <= travel / 4)
 
 
 def _is_well(headers: Headers, spread: coordinates.Offsets | None, live: NDArray[np.bool_]) -> bool:

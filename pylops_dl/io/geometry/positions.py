@@ -42,7 +42,9 @@ def placed(
     spread = _spread(file, headers)
     values: dict[str, Floats] = {}
     for path in tables:
-        values |= _from_table(stations.read(path), spread)
+        values |= _from_table(
+            stations.read(path, spread.numbers, np.unique(spread.channel).tolist()), spread
+        )
     if sx is not None:
         values |= {"sx": _sources(sx, spread), "sy": np.zeros(file.ntraces)}
     if rx is not None:
@@ -57,7 +59,7 @@ def placed(
     offsets = signed_offsets(*(values.get(key, headers[key]) for key in ("sx", "sy", "gx", "gy")))
     fields: dict[Key, ArrayLike] = dict([*values.items(), ("offset", offsets)])
     headers = with_lengths(headers.updated({"counit": 1}), file.format, fields)
-    return replace(file, _made=headers.raw.tobytes())
+    return replace(file, _made=headers.raw.tobytes(), _tables=(*file._tables, *tables))
 
 
 def regular(
@@ -78,7 +80,7 @@ def regular(
 def _headers(file: TraceFile) -> Headers:
     if file.has_headers:
         return file.headers()
-    return records.new_headers(file.shape, np.arange(file.ntraces), file.t0, file.endian)
+    return records.new_headers(replace(file, _axes=()), np.arange(file.ntraces))
 
 
 def _spread(file: TraceFile, headers: Headers) -> _Recording:

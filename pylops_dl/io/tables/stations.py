@@ -1,6 +1,8 @@
 """A table of source and receiver positions, by shot, by channel or by both."""
 
 import re
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +28,8 @@ _NAMES = {
     **dict.fromkeys(("file", "filename"), "file"),
     **dict.fromkeys(("ffid", "fldr", "record"), "shot"),
 }
+#: The words that name each column, the rows, and what separates their cells.
+_Columns = tuple[list[list[str]], list[Row], str]
 _KEYS = ("file", "shot", "channel")
 _EXAMPLE = "such as 'file, sx (m), first receiver (m), spacing (m)' or 'channel, x, y, z'"
 
@@ -44,10 +48,14 @@ class Stations(NamedTuple):
     columns: dict[str, NDArray[np.float64]]
 
 
-def read(path: Path) -> Stations:
-    """Read a table whose header line names its columns."""
+def read(path: Path, shots: Sequence[int] = (), channels: Sequence[int] = ()) -> Stations:
+    """Read a table whose header line names its columns, or that has a row for each shot or channel.
+
+    `shots` and `channels` are the numbers of those of the line.
+    """
     lines = table.read_lines(path)
-    titles, rows, delimiter = _split(path, lines)
+    found = _split(path, lines) or _untitled(path, lines, {"shot": shots, "channel": channels})
+    titles, rows, delimiter = found
     meanings = [_meaning(words) for words in titles]
     keys = {key: meanings.index(key) for key in _KEYS if key in meanings}
     shot = keys.get("file", keys.get("shot"))
@@ -106,8 +114,8 @@ def _meaning(words: list[str]) -> str | None:
     return axis
 
 
-def _split(path: Path, lines: dict[int, str]) -> tuple[list[list[str]], list[Row], str]:
-    """The words that name each column, the rows below them, and what separates their cells."""
+def _split(path: Path, lines: dict[int, str]) -> _Columns | None:
+    """The table below the first line that names columns, if there is one."""
     for number, line in lines.items():
         delimiter = next((mark for mark in ";\t|," if mark in line), " ")
         header = line.lstrip("#% ")
@@ -124,9 +132,37 @@ def _split(path: Path, lines: dict[int, str]) -> tuple[list[list[str]], list[Row
                 units += [[]] * len(titles)
                 titles = [name + unit for name, unit in zip(titles, units, strict=False)]
             return titles, _rows(path, below, delimiter, len(titles)), delimiter
+    return None
+
+
+def _untitled(path: Path, lines: dict[int, str], known: Mapping[str, Sequence[int]]) -> _Columns:
+    """A table of numbers alone: perhaps that of the shot or channel, then x, perhaps y and z."""
+    lines = {i: text for i, line in lines.items() if (text := table.uncommented(line).strip())}
+    delimiter = table.find_delimiter(list(lines.values()))
+    cells = {i: table.split(line.rstrip(";,|"), delimiter) for i, line in lines.items()}
+    rows = [Row(i, row) for i, row in cells.items() if any(row)]
+    firsts, widths = {label(row.cells[0]) for row in rows}, {len(row.cells) for row in rows}
+    numeric = all(table.is_number(cell) for row in rows for cell in row.cells)
+    kinds = [kind for kind, numbers in known.items() if len(numbers) == len(rows)]
+    if len(kinds) > 1:
+        kinds = [kind for kind in kinds if firsts == set(known[kind])]
+    if numeric and len(kinds) == len(widths) == 1:
+        numbers, width = known[kinds[0]], widths.pop()
+        counted = width > 1 and firsts in (set(numbers), set(range(1, len(rows) + 1)))
+        if not counted:
+            rows = [
+                Row(row.line, [str(n), *row.cells]) for n, row in zip(numbers, rows, strict=True)
+            ]
+        if len(names := [kinds[0], "x", "y", "z"][: len(rows[0].cells)]) == len(rows[0].cells):
+            said = ", ".join(names[not counted :])
+            warnings.warn(
+                f"{path} has no header line: assumed '{said}' in metres, by {kinds[0]}",
+                stacklevel=2,
+            )
+            return [[name] for name in names], rows, delimiter
     raise ValueError(
-        f"{path} has no header line that names the shot or the channel, and a position; "
-        f"write one, {_EXAMPLE}"
+        f"{path} has no header line that names the shot or the channel, and a position, nor "
+        f"plainly a row of numbers for each; write one, {_EXAMPLE}"
     )
 
 

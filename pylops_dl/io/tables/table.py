@@ -67,7 +67,7 @@ def read_lines(path: Path) -> dict[int, str]:
 def read_table(path: Path) -> Table:
     """Split a text file into cells. Blank lines, ``#`` comments and closing totals are dropped."""
     lines = without_totals(read_lines(path))
-    delimiter = _find_delimiter(_numeric_parts([uncommented(line) for line in lines.values()]))
+    delimiter = find_delimiter(_numeric_parts([uncommented(line) for line in lines.values()]))
     split_up = {number: split(uncommented(line), delimiter) for number, line in lines.items()}
     # Rows that start with a name are told from titles by being most of the file.
     shapes = Counter(shape for cells in split_up.values() if sum(shape := _shape(cells)) >= 2)
@@ -189,7 +189,7 @@ def _is_data(cells: list[str], delimiter: str) -> bool:
     return _is_numeric(" ".join(filled))
 
 
-def _find_delimiter(lines: list[str]) -> str:
+def find_delimiter(lines: list[str]) -> str:
     """Semicolons, tabs and bars can only separate; a comma may also be a decimal mark."""
     inner = [line.strip() for line in lines]
     for delimiter in ";\t|":

@@ -22,6 +22,8 @@ __all__ = ["VelocityFilter"]
 
 #: The methods, and the number of boundaries that each takes.
 METHODS = {"up": 1, "down": 1, "middle": 2, "outside": 2, "median": 3}
+#: Those that keep what another removes.
+REMAINDERS = ("down", "outside")
 _AGC_WINDOW = 201
 _SHORTEST_SEGMENT = 256
 
@@ -113,7 +115,7 @@ class VelocityFilter(Upgoing):
         if len(curves) == 2:
             kept = kept - self._below(kept, curves[1]) * live
         kept = kept / gain * ~dead_traces(x)
-        return x - kept if self._method in ("down", "outside") else kept
+        return x - kept if self._method in REMAINDERS else kept
 
     def _below(self, x: Tensor, curve: np.ndarray) -> Tensor:
         """The events in `x` whose slope is less than the curve's."""

@@ -100,13 +100,13 @@ def learned_subtract(
         )
     live = to_torch(recorded(given if np.ma.isMaskedArray(given) else data))
     counts = live if weights is None else live * to_torch(check_weights(weights, data))
-    fields = [to_torch(x).reshape(-1, *shape[-2:]) for x in (data, prediction, counts)]
-    module = placed(borrow(model, expect=MatchingUNet, default="subtractor"), fields[0])
+    x, start, counts = (to_torch(a).reshape(-1, *shape[-2:]) for a in (data, prediction, counts))
+    module = placed(borrow(model, expect=MatchingUNet, default="subtractor"), x)
     if period is None:
-        each = zip(*(x.split(1) for x in fields), strict=True)
-        noise = torch.cat([_matched(module, *one, dominant_period(one[1])) for one in each])
+        each = zip(x.split(1), start.split(1), counts.split(1), strict=True)
+        noise = torch.cat([_matched(module, a, b, c, dominant_period(b)) for a, b, c in each])
     else:
-        noise = _matched(module, *fields, max(check_positive("period", period), 2.0))
+        noise = _matched(module, x, start, counts, max(check_positive("period", period), 2.0))
     noise = asarray_like(noise.reshape(shape).mul_(live), data)
     signal = data - noise
     leakage = review(data, signal, _STANDARD, check)

@@ -17,6 +17,7 @@ _FINE = 4  # times finer, so that traces can be interpolated linearly
 def mispredicted(noise: Floats, other: Floats, rng: Generator) -> Floats:
     """`noise` (trace, time) as a prediction might give it. `other` is an unrelated wavefield."""
     size = log_uniform(rng, 0.15, 3)
+    predicted: Floats
     if rng.random() < 0.25:  # Events of different dips err in different ways.
         first = _some_dips(noise, rng)
         predicted = _distorted(first, size, rng) + _distorted(noise - first, size, rng)

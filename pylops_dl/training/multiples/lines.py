@@ -51,7 +51,7 @@ def field_line(rng: Generator, flat: bool) -> StreamerLine:
     offsets = offsets * (1 + rng.normal(0, 0.004 * rough)) + rng.normal(0, 4 * rough)
     sx = np.repeat(sources, len(offsets))
     rx = sx - np.tile(np.maximum(offsets, 5), len(sources))
-    return StreamerLine(*(x.reshape(len(sx), -1) for x in (data, multiples)), dt, sx, rx)
+    return StreamerLine(data.reshape(len(sx), -1), multiples.reshape(len(sx), -1), dt, sx, rx)
 
 
 def _over_layers(rng: Generator) -> tuple[Floats, Floats, Floats, float]:
@@ -93,11 +93,13 @@ def _through_cable(waves: Floats, dt: float, rough: float, rng: Generator) -> Fl
         slow = smooth_noise(rng, (channels,), log_uniform(rng, 6, 40))
         sizes = rng.random(4) ** 2 * [1.5, 0.8, 0.4, 0.6]
         parts = slow, sections, rng.normal(size=channels), rng.normal(size=(shots, 1))
-        return rough * deviation * sum(map(np.multiply, sizes, parts))[..., None]
+        return rough * deviation * np.tensordot(sizes, np.broadcast_arrays(*parts), 1)[..., None]
 
     n = fft.next_fast_len(2 * nt, real=True)
     f = 6 * fft.rfftfreq(n)  # in dominant frequencies, roughly
-    response = np.exp(along_cable(0.2) + along_cable(0.2) * np.tanh(f - 1) + along_cable(0.5j) * f)
+    response = np.exp(
+        along_cable(0.2) + along_cable(0.2) * np.tanh(f - 1) + 1j * along_cable(0.5) * f
+    )
     if rng.random() < 0.4:
         echo = rng.uniform(0.1, 0.5) * np.exp(-2j * np.pi * f / 6 * rng.uniform(0.08, 0.16) / dt)
         response /= 1 - echo / (1 + 1j * f / rng.uniform(0.3, 1))

@@ -21,9 +21,11 @@ _GATHER = (112, 640)
 _LONGEST = 18
 #: The share of the examples whose prediction is that of our own workflow.
 _PREDICTED = 0.5
+#: Over so few traces, a primary and a multiple often have no moveout that tells them apart.
+_NARROW = 20
 
 
-class Example(NamedTuple):
+class Pair(NamedTuple):
     """Four arrays (trace, time)."""
 
     signal: Floats
@@ -48,19 +50,19 @@ class Pairs:
         self._shots = [_marine_shot(rng) for _ in range(gathers // 4 + 1)]
         self._lines = [[_reshaped(gather, rng) for gather in line] for line in lines]
 
-    def __call__(self, shape: tuple[int, int], rng: Generator) -> Example:
+    def __call__(self, shape: tuple[int, int], rng: Generator) -> Pair:
         predicted = self._lines and rng.random() < _PREDICTED
         signal, noise, prediction, live = (self._predicted if predicted else self._distorted)(
             shape, rng
         )
-        if rng.random() < 0.25:
+        if rng.random() < 0.3 * min(1, _NARROW / shape[0]) ** 2:
             signal = signal + sum(_coincident(noise, rng) for _ in range(rng.integers(1, 4)))
         if rng.random() < 0.1:
             live *= rng.random((shape[0], 1)) > rng.uniform(0, 0.3)
         scale = 1 / (rms((signal + noise) * live) + 1e-3)
-        return Example(signal * scale * live, noise * scale * live, prediction * scale, live)
+        return Pair(signal * scale * live, noise * scale * live, prediction * scale, live)
 
-    def _predicted(self, shape: tuple[int, int], rng: Generator) -> Example:
+    def _predicted(self, shape: tuple[int, int], rng: Generator) -> Pair:
         signal, noise, prediction = _crop(self._lines[rng.integers(len(self._lines))], shape, rng)
         signal = signal * log_uniform(rng, 0.25, 1.2)
         if rng.random() < 0.5:  # A real earth has many more reflectors.
@@ -69,9 +71,9 @@ class Pairs:
         live = np.maximum.accumulate(np.abs(prediction) > 3e-3 * rms(prediction), axis=1)
         if rng.random() < 0.25:
             prediction = live * dulled(prediction, rng)
-        return Example(signal, noise, prediction, live.astype(np.float32))
+        return Pair(signal, noise, prediction, live.astype(np.float32))
 
-    def _distorted(self, shape: tuple[int, int], rng: Generator) -> Example:
+    def _distorted(self, shape: tuple[int, int], rng: Generator) -> Pair:
         other, second = (_crop(self._fields, shape, rng) for _ in range(2))
         if rng.random() < 0.3:
             signal, noise = _crop(self._shots, shape, rng)
@@ -92,18 +94,19 @@ class Pairs:
             live *= mute(shape, rng)
         if rng.random() < 0.1:
             live[:: rng.choice([-1, 1])][: rng.integers(shape[0] // 2)] = 0
-        return Example(signal, noise, prediction, live)
+        return Pair(signal, noise, prediction, live)
 
 
 def _coincident(noise: Floats, rng: Generator) -> Floats:
-    """A primary that lies on one event of the `noise`, and parts from it slowly if at all."""
+    """A primary that lies on one event of the `noise`, and parts from it slowly."""
     (nx, nt), envelope = noise.shape, np.abs(hilbert(noise))
     odds = envelope[0].astype(float) ** 2 + 1e-12
     path, time = [rng.choice(nt, p=odds / odds.sum())], np.arange(nt)
     for trace in envelope[1:]:
         path.append((trace * np.exp(-(((time - path[-1]) / PERIOD) ** 2))).argmax())
     window = np.exp(-(((time - gaussian_filter1d(1.0 * np.array(path), 2)[:, None]) / PERIOD) ** 4))
-    parting = np.linspace(*rng.normal(0, 0.5 * PERIOD * rng.random(), 2), nx)[:, None]
+    first, last = rng.normal(0, 0.5 * PERIOD * rng.uniform(0.1, 1) * nx / _NARROW, 2)
+    parting = np.linspace(first, last, nx)[:, None]
     return np.float32(rng.normal(0, 1)) * warped(noise * window.astype(np.float32), parting)
 
 

@@ -98,7 +98,7 @@ def train_subtractor(
     }
     each = trange(lines, desc="Modelling lines", disable=not show)
     pairs = Pairs(
-        gathers, (predicted_gathers(np.random.default_rng([seed, 5, i])) for i in each), seed
+        gathers, (predicted_gathers(np.random.default_rng([1 + seed, 5, i])) for i in each), seed
     )
     return train(
         module,

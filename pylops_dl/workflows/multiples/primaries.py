@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pylops.optimization.callback import Callbacks
 
 from pylops_dl.backend import Array, namespace
 from pylops_dl.backend.checks import check_array, check_choice, check_options
 from pylops_dl.backend.devices import follows_device
-from pylops_dl.backend.recorded import takes_masked
+from pylops_dl.backend.recorded import unmasked
 from pylops_dl.backend.reporting import checks
 from pylops_dl.operators.multiples.bounce import WATER_VELOCITY
 from pylops_dl.quality.multiples import STANDARD
@@ -19,6 +20,7 @@ from pylops_dl.solvers.multiples.one_pass import subtract_once
 from pylops_dl.solvers.multiples.primaries_fit import PrimariesFit
 from pylops_dl.solvers.multiples.problems import OPTIONS, as_problem
 from pylops_dl.solvers.results import Separation
+from pylops_dl.workflows.intake import Intake
 
 __all__ = ["estimate_primaries"]
 
@@ -35,7 +37,6 @@ FINDINGS = ("water_depth", "frequency", "band", "obliquity", "length")
 SHARED = ("frequency", "water_depth", *OPTIONS)
 
 
-@takes_masked
 @follows_device
 def estimate_primaries(
     data: Array,
@@ -50,6 +51,7 @@ def estimate_primaries(
     aperture: float | None = None,
     show: bool = False,
     callbacks: Sequence[Callbacks] | None = None,
+    null: float | None = None,
     check: bool = True,
     **options: Any,
 ) -> Separation:
@@ -86,6 +88,8 @@ def estimate_primaries(
         Show a progress bar.
     callbacks
         PyLops callbacks, for the two iterative methods.
+    null
+        A value that marks samples as not recorded. NaN and the usual ones are found without it.
     check
         Measure the leakage, and warn if the result is doubtful.
     **options
@@ -127,9 +131,30 @@ def estimate_primaries(
     if "prediction" not in line or velocity != WATER_VELOCITY:
         line["velocity"] = velocity
     options = own_options(method, options)
+    if method.endswith("-ls") and callbacks:
+        raise ValueError(f"callbacks is not an option of method {method!r}: leave it out")
+    if "restriction" in line:  # The result covers other traces than the data.
+        return _solved(unmasked(data), dt, dx, method, line, options, callbacks, show, check)
+    intake = Intake(
+        "data", data, null, waves="prediction" not in line and len(np.shape(data)) == 3, detach=True
+    )
+    return intake.separation(
+        _solved(intake.data, dt, dx, method, line, options, callbacks, show, check)
+    )
+
+
+def _solved(
+    data: Array,
+    dt: float,
+    dx: float | None,
+    method: str,
+    line: dict[str, Any],
+    options: dict[str, Any],
+    callbacks: Sequence[Callbacks] | None,
+    show: bool,
+    check: bool,
+) -> Separation:
     if method.endswith("-ls"):
-        if callbacks:
-            raise ValueError(f"callbacks is not an option of method {method!r}: leave it out")
         with checks(check):  # The subtraction checks itself.
             return subtract_once(as_problem(data, dt, dx, **line), method == "local-ls", options)
     solver = ClosedLoop(callbacks) if method == "closed-loop" else PrimariesFit(callbacks)

@@ -17,6 +17,7 @@ from pylops_dl.processing.multiples.sea_floor import on_sea_floor
 from pylops_dl.quality.multiples import OCEAN_BOTTOM, STANDARD
 from pylops_dl.quality.review import review
 from pylops_dl.solvers.results import Separation
+from pylops_dl.workflows.intake import Intake
 from pylops_dl.workflows.multiples.choices import Choices
 from pylops_dl.workflows.multiples.condition import condition, conditioning_steps
 from pylops_dl.workflows.multiples.match import check_removed, match
@@ -35,9 +36,11 @@ def estimate_piece_primaries(
     """Split the traces that a piece owns. `data` is all its traces, ``piece.traces``."""
     sx, rx, physics, dt = piece.sx, piece.rx, choices.physics, choices.physics.dt
     mine = np.flatnonzero(piece.own)
-    clean, found = condition(data, sx, rx, choices)
+    clean = Intake("data", data).data
+    own = take(clean, mine)
+    clean, found = condition(clean, sx, rx, choices)
     if not live(clean).any() or _misplaced(clean, piece, physics):
-        return Separation(own := take(data, mine), 0 * own, settings={"steps": {}})
+        return Separation(take(data, mine), 0 * own, settings={"steps": {}})
     steps = conditioning_steps(found)
     raw = "balance" in steps or "direct" in steps
     known = {key: vars(physics)[key] for key in ("velocity", "frequency", "band", "water_depth")}
@@ -63,7 +66,6 @@ def estimate_piece_primaries(
         check_removed(
             clean, noise, shots, physics.reach, sea["water_depth"], 1 / (sea["frequency"] * dt)
         )
-    own = take(data, mine)
     noise = _late(noise / gain, dt, found) * _levels(
         own, piece, found, lambda which: _late(grid.traces(gathers, which) / gain, dt, found)
     )
@@ -71,7 +73,7 @@ def estimate_piece_primaries(
     settings: Any = (result.settings or {}) | found | {"skip": choices.skip}
     steps |= _later_steps(choices, grid, settings, settings.pop("refine"), matched)
     _report(settings := settings | {"steps": steps})
-    leakage = review(own, signal := own - noise, STANDARD, check)
+    leakage, signal = review(own, own - noise, STANDARD, check), take(data, mine) - noise
     return replace(result, signal=signal, noise=noise, settings=settings, leakage=leakage)
 
 

@@ -8,11 +8,10 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from pylops_dl.backend import Array, asarray_like, take
-from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.devices import follows_device
-from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.backend.reporting import Finding, Message, Note, collected, warn
 from pylops_dl.solvers.results import Separation
+from pylops_dl.workflows.intake import Intake
 from pylops_dl.workflows.multiples.choices import BY_TRACE, piece_choices
 from pylops_dl.workflows.multiples.plan import Stretch, plan_line
 from pylops_dl.workflows.multiples.recipe import estimate_piece_primaries
@@ -20,7 +19,6 @@ from pylops_dl.workflows.multiples.recipe import estimate_piece_primaries
 __all__ = ["estimate_line_primaries"]
 
 
-@takes_masked
 @follows_device
 def estimate_line_primaries(
     data: Array,
@@ -36,6 +34,7 @@ def estimate_line_primaries(
     spreading: str | None = None,
     water_depth: float | None = None,
     delay: float | None = None,
+    null: float | None = None,
     check: bool = True,
     **options: Any,
 ) -> Separation:
@@ -72,6 +71,8 @@ def estimate_line_primaries(
     delay
         Seconds from the first sample to the firing of the gun; by default found from the direct
         wave or the multiples' period.
+    null
+        A value that marks samples as not recorded. NaN and the usual ones are found without it.
     check
         Measure the leakage, and warn if the result is doubtful.
     **options
@@ -110,14 +111,18 @@ def estimate_line_primaries(
     >>> pdl.metrics.snr(line.multiples, result.noise) > 10
     True
     """
-    data = check_array("data", data, ndim=2, axes="(trace, time)", detach=True)
+    # Each piece takes out its own offsets and glitches, which saves a copy of the line.
+    intake = Intake("data", data, null, waves=False, ndim=2, axes="(trace, time)", detach=True)
+    data = intake.data
     stretches = plan_line(sx, rx, dx=dx, piece=piece, count=data.shape[0])
     options |= {"method": method, "skip": skip or None, "spreading": spreading}
     each = piece_choices(
         stretches, dt, options | {"dx": dx, "water_depth": water_depth, "delay": delay}
     )
     if len(stretches) == 1:
-        return estimate_piece_primaries(stretches[0], data, each[0], show=show, check=check)
+        return intake.separation(
+            estimate_piece_primaries(stretches[0], data, each[0], show=show, check=check)
+        )
     if "checkpoint" in each[0].solver:
         raise ValueError(f"checkpoint needs a line of one piece, got {len(each)}: raise piece")
     noise, found, leakages = 0 * data, [], []
@@ -130,7 +135,9 @@ def estimate_line_primaries(
             del result
     _say_once(messages)
     leakage = float(np.mean(leakages)) if leakages else None
-    return Separation(data - noise, noise, settings=_joined(stretches, found), leakage=leakage)
+    return intake.separation(
+        Separation(data - noise, noise, settings=_joined(stretches, found), leakage=leakage)
+    )
 
 
 def _joined(stretches: list[Stretch], found: list[dict[str, Any]]) -> dict[str, Any]:

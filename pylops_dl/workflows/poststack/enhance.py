@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from pylops_dl.backend import Array
-from pylops_dl.backend.checks import check_array
 from pylops_dl.backend.devices import follows_device
-from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.networks.weights import Model
 from pylops_dl.preconditioners.poststack.enhancer import Enhancer
 from pylops_dl.quality.orientation import check_time_last
 from pylops_dl.quality.review import Standard, review
+from pylops_dl.workflows.intake import Intake, decimated, decimation_of
 
 __all__ = ["enhance"]
 
@@ -28,7 +27,6 @@ _TOLD = _STANDARD._replace(
 )
 
 
-@takes_masked
 @follows_device
 def enhance(
     section: Array,
@@ -43,6 +41,8 @@ def enhance(
     overlap: int | Sequence[int] | None = None,
     views: int = 1,
     max_gap: int = 16,
+    decimation: int | None = None,
+    null: float | None = None,
     check: bool = True,
 ) -> Array:
     """Clean a post-stack section or cube of any size and amplitude.
@@ -74,6 +74,11 @@ def enhance(
         Average over 1, 2 or 4 reversed and mirrored views, each at the cost of one pass.
     max_gap
         The longest run of all-zero traces that is filled; 0 leaves every dead trace dead.
+    decimation
+        Work on every so many samples. By default it is found by
+        :func:`~pylops_dl.processing.find_decimation`, or is one if `model` is given.
+    null
+        A value that marks samples as not recorded. NaN and the usual ones are found without it.
     check
         Warn with a :class:`~pylops_dl.QualityWarning` if signal seems to have been removed.
 
@@ -94,21 +99,20 @@ def enhance(
     >>> pdl.metrics.snr(stack.clean, pdl.enhance(stack.data)) > 8
     True
     """
-    section = check_array("section", section, min_ndim=2, axes="(..., trace, time)")
-    enhancer = Enhancer(
-        section.shape,
-        model,
-        ndim=ndim,
-        strength=strength,
-        blur=blur,
-        tile=tile,
-        overlap=overlap,
-        merge=merge,
-        views=views,
-        max_gap=max_gap,
+    intake = Intake("section", section, null, min_ndim=2, axes="(..., trace, time)")
+    options: Any = {"ndim": ndim, "blur": blur, "tile": tile, "overlap": overlap, "merge": merge}
+    options |= {"views": views, "max_gap": max_gap, "strength": strength}
+    section = intake.data
+    # A blurred section is to gain the frequencies that it lacks.
+    factor = decimation_of(section, decimation or (1 if blur else decimation), model)
+    enhanced = decimated(
+        section, factor, lambda x, level: Enhancer(x.shape, model, **options)(x, level), noise_level
     )
-    enhanced = enhancer(section, noise_level)
+    if factor > 1 and strength < 1:
+        enhanced = enhanced + (1 - strength) * (
+            section - decimated(section, factor, lambda x, _: x)
+        )
     # Sharpening changes the signal on purpose, and the check would take that for a leak.
-    if check and check_time_last("section", section) and not blur:
+    if check and check_time_last("section", section[..., ::factor]) and not blur:
         review(section, enhanced, _STANDARD if noise_level is None else _TOLD)
-    return enhanced
+    return intake.restored(enhanced, rest=1 - strength, stripes=False)

@@ -9,7 +9,7 @@ from pylops.optimization.callback import Callbacks
 from torch import nn
 
 from pylops_dl import processing
-from pylops_dl.backend import Array
+from pylops_dl.backend import Array, pad
 from pylops_dl.backend.checks import (
     check_array,
     check_choice,
@@ -19,7 +19,6 @@ from pylops_dl.backend.checks import (
 )
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.grid import spacing
-from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.backend.reporting import checking, report, warn
 from pylops_dl.networks import weights
 from pylops_dl.networks.scattering import Autoencoder, LearnedFan
@@ -28,7 +27,9 @@ from pylops_dl.processing.bad_traces import live
 from pylops_dl.processing.dispersion import FASTEST
 from pylops_dl.quality.orientation import check_time_last
 from pylops_dl.quality.review import Standard, review
+from pylops_dl.quality.scattering import check_apexes
 from pylops_dl.solvers.results import Dispersion, Separation
+from pylops_dl.workflows.intake import Intake
 from pylops_dl.workflows.scattering import steps
 from pylops_dl.workflows.scattering.kept import probe
 
@@ -44,7 +45,6 @@ _STANDARD = Standard(
 )
 
 
-@takes_masked
 @follows_device
 def suppress_scattering(
     data: Array,
@@ -76,6 +76,8 @@ def suppress_scattering(
     checkpoint: weights.PathLike | None = None,
     callbacks: Sequence[Callbacks] | None = None,
     show: bool = False,
+    delay: float = 0.0,
+    null: float | None = None,
     check: bool = True,
 ) -> Separation:
     """Predict a land line's surface waves by interferometry, match them to it, and subtract them.
@@ -147,6 +149,11 @@ def suppress_scattering(
         PyLops callbacks for the :class:`~pylops_dl.solvers.ScatteringFit`.
     show
         Show a progress bar.
+    delay
+        Seconds from the first sample to the shot; negative if the record starts after it. Nothing
+        before the shot is changed.
+    null
+        A value that marks samples as not recorded. NaN and the usual ones are found without it.
     check
         Warn with a :class:`~pylops_dl.QualityWarning` if the result is doubtful.
 
@@ -175,7 +182,8 @@ def suppress_scattering(
     >>> pdl.metrics.snr(reflections, result.signal) > pdl.metrics.snr(reflections, data) + 12
     True
     """
-    data, dt, sx, rx = _checked_line(data, dt, sx, rx)
+    intake = Intake("data", data, null, ndim=3, axes="(shot, receiver, time)", detach=True)
+    data, dt, sx, rx = _checked_line(intake.data, dt, sx, rx, delay)
     options = steps.FitOptions(
         architecture, size, loss, niter, lr, batch_size, seed, checkpoint, callbacks, patience
     )
@@ -191,7 +199,9 @@ def suppress_scattering(
     scan = {name: known.get(name) for name in ("velocity", "frequency")}
     waves = processing.scan_dispersion(data, dt, rx - sx[:, None], **scan)
     if waves.velocity is None or not (live(data) & ~np.isnan(rx)).any():
-        return _untouched(data, module, waves if waves.image.any() else None)
+        return intake.separation(
+            _untouched(intake.data, module, waves if waves.image.any() else None)
+        )
     line, history = steps.prepare(data, dt, sx, rx, waves, known), None
     if method == "network" and module is None:
         module, history = steps.fit(
@@ -204,6 +214,8 @@ def suppress_scattering(
     removed = steps.remove(line, prediction, matcher)
     kept, kept_range = probe(line, prediction, removed, matcher).estimate()
     noise, predicted = (steps.restore(line, x, data) for x in (removed, prediction))
+    noise, predicted = (_from(x, -round(delay / dt)) for x in (noise, predicted))
+    data = intake.data
 
     settings = line.settings | {"decimation": line.decimation}
     found = {"history": history, "settings": settings, "model": module, "dispersion": waves}
@@ -211,16 +223,27 @@ def suppress_scattering(
         data - noise, noise, prediction=predicted, kept=kept, kept_range=kept_range, **found
     )
     report(settings, ("velocity", "frequency", "between", "aperture"))
-    return _reviewed(data, result, min_kept) if check and checking() else result
+    return intake.separation(_reviewed(data, result, min_kept) if check and checking() else result)
 
 
-def _checked_line(data: Array, dt: float, sx: Any, rx: Any) -> tuple[Array, float, Any, Any]:
-    data = check_array("data", data, ndim=3, axes="(shot, receiver, time)", detach=True)
+def _checked_line(
+    data: Array, dt: float, sx: Any, rx: Any, delay: float
+) -> tuple[Array, float, Any, Any]:
+    """The line from the time of its shots on, and its geometry."""
     dt, (sx, rx) = check_dt(dt), positions(sx, rx, data.shape)
     if 0 < (step := spacing(rx)) < _CLOSEST:
         warn(f"sx and rx are in metres, got receivers {step:g} apart: if km, convert", UserWarning)
     ReceiverStations(sx, rx, data.shape)  # Refuse a bad geometry before anything is measured on it.
+    first = round(float(check_array("delay", delay, ndim=0)) / dt)
+    if not -10 * data.shape[-1] < first < data.shape[-1]:
+        raise ValueError(f"delay must be in seconds, and before the record ends, got {delay:g}")
+    check_apexes(data := _from(data, first), dt, rx - sx[:, None])
     return data, dt, sx, rx
+
+
+def _from(x: Array, first: int) -> Array:
+    """Traces from their `first` sample on. If that is negative, zeros come before them."""
+    return pad(x[..., max(first, 0) :], [(max(-first, 0), 0)])
 
 
 def _checked_model(

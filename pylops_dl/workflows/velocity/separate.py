@@ -1,20 +1,23 @@
 """Velocity filtering: wavefields told apart by their slopes."""
 
+import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pylops_dl.backend import Array, to_numpy
 from pylops_dl.backend.arrays import is_array
-from pylops_dl.backend.checks import check_array
+from pylops_dl.backend.checks import check_array, check_count
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.grid import Grid
-from pylops_dl.backend.recorded import takes_masked
 from pylops_dl.networks.weights import Model
-from pylops_dl.preconditioners.velocity.filter import METHODS, VelocityFilter
+from pylops_dl.preconditioners.velocity.filter import METHODS, REMAINDERS, VelocityFilter
 from pylops_dl.quality.orientation import check_time_last
 from pylops_dl.quality.review import Standard, review
 from pylops_dl.quality.velocity import check_crowding
+from pylops_dl.workflows.intake import Intake, decimated, decimation_of
 
 __all__ = ["separate"]
 
@@ -26,7 +29,6 @@ _STANDARD = Standard(
 )
 
 
-@takes_masked
 @follows_device
 def separate(
     data: Array,
@@ -42,6 +44,8 @@ def separate(
     agc: bool | int | None = None,
     despike: bool = False,
     positions: Any = None,
+    decimation: int | None = None,
+    null: float | None = None,
     check: bool = True,
 ) -> Array:
     """Keep the events whose slopes lie on one side of a boundary, or between two.
@@ -83,6 +87,11 @@ def separate(
         Each trace's signed position in metres, in any order. Traces are then filtered in order of
         position, on a regular grid on which absent ones are dead. Slopes count along that grid;
         curves have one time for each trace as given.
+    decimation
+        Work on every so many samples. By default it is found by
+        :func:`~pylops_dl.processing.find_decimation`, or is one if `model` is given.
+    null
+        A value that marks samples as not recorded. NaN and the usual ones are found without it.
     check
         Warn with a :class:`~pylops_dl.QualityWarning` if signal seems to have been removed.
 
@@ -103,13 +112,20 @@ def separate(
     >>> pdl.metrics.snr(well.up, pdl.separate(well.data)) > 10
     True
     """
-    data = check_array("data", data, min_ndim=2, axes="(..., trace, time)")
-    grid = None if positions is None else _grid(positions, data.shape[-2])
-    panel = data if grid is None else grid.fill(data)
+    intake = Intake("data", data, null, min_ndim=2, axes="(..., trace, time)")
+    grid = None if positions is None else _grid(positions, intake.data.shape[-2])
+    panel = intake.data if grid is None else grid.fill(intake.data)
+    several = METHODS.get(method) != 1
+    if grid is not None:
+        boundary = _by_part(boundary, len(grid.rows), several, partial(_on_grid, grid))
+    factor = decimation_of(panel, decimation, model)
+    if factor > 1:
+        boundary = _by_part(boundary, panel.shape[-2], several, lambda b: b / factor)
+        agc = agc if agc in (None, True, False) else max(3, check_count("agc", agc) // factor)
     Filter = VelocityFilter(
-        panel.shape,
+        (*panel.shape[:-1], math.ceil((panel.shape[-1] - 1) / factor) + 1),
         model,
-        boundary if grid is None else _on_grid(boundary, grid, several=METHODS.get(method) != 1),
+        boundary,
         time_interp,
         sampling_x,
         segment_x,
@@ -119,12 +135,15 @@ def separate(
         agc=agc,
         despike=despike,
     )
-    kept = Filter(panel)
-    if check and check_time_last("data", panel):
+    kept = decimated(panel, factor, lambda x, _: Filter(x))
+    if (rest := method in REMAINDERS) and factor > 1 and not despike:
+        kept = kept + panel - decimated(panel, factor, lambda x, _: x)
+    if check and check_time_last("data", panel[..., ::factor]):
         leakage = review(panel, kept, _STANDARD)
         if leakage is not None and leakage <= _STANDARD.limit:
-            check_crowding(panel, kept, Filter.curves)
-    return kept if grid is None else grid.take(kept)
+            check_crowding(panel[..., ::factor], kept[..., ::factor], Filter.curves)
+    kept = kept if grid is None else grid.take(kept)
+    return intake.remainder(kept, glitches=not despike) if rest else intake.restored(kept)
 
 
 def _grid(positions: Any, count: int) -> Grid:
@@ -139,18 +158,22 @@ def _grid(positions: Any, count: int) -> Grid:
     return Grid.of(metres)
 
 
-def _on_grid(boundary: Any, grid: Grid, several: bool) -> Any:
-    """`boundary`, or `several` of them, with one time a row in place of one a trace."""
+def _by_part(boundary: Any, traces: int, several: bool, change: Callable[[np.ndarray], Any]) -> Any:
+    """`change` of a slope or curve, or of each of `several`. A bad one is refused later."""
     listed = isinstance(boundary, tuple | list)
     if (several and (listed or is_array(boundary))) or (listed and len(boundary) == 1):
         parts = boundary if listed else np.atleast_1d(to_numpy(boundary))
-        return [_on_grid(part, grid, several=False) for part in parts]
-    if listed and len(boundary) != len(grid.rows):
+        return [_by_part(part, traces, False, change) for part in parts]
+    if listed and len(boundary) != traces:
         return boundary
-    times = to_numpy(boundary)
+    return change(times) if (times := to_numpy(boundary)).dtype.kind in "fiu" else boundary
+
+
+def _on_grid(grid: Grid, times: np.ndarray) -> np.ndarray:
+    """A slope, or a curve with one time a row in place of one a trace."""
     if times.ndim and times.shape != grid.rows.shape:
         raise ValueError(
             "boundary must be a slope, or a curve with one time for each of the "
             f"{len(grid.rows)} traces, got shape {times.shape}"
         )
-    return grid.spread(times) if times.ndim else boundary
+    return grid.spread(times) if times.ndim else times

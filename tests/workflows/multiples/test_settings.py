@@ -92,7 +92,7 @@ def test_a_checkpoint_from_when_the_gathers_were_scaled_resumes(tmp_path):
     with safetensors.safe_open(path, "pt") as file:
         metadata, tensors = file.metadata(), safetensors.torch.load_file(path)
     recipe = json.loads(metadata["recipe"])
-    del recipe["prediction"]
+    del recipe["prediction"], metadata["sha256"]
     recipe |= {"rms": f"{float(recipe['rms']) / 4:.4g}", "band": "None", "obliquity": "None"}
     tensors["state/data/0"] /= 4
     tensors["state/extra/surface"] *= 4
