@@ -7,6 +7,7 @@ import torch
 from scipy.fft import next_fast_len
 from torch import Tensor, nn
 
+from pylops_dl.backend import pad
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.matrices import constant, lags
 from pylops_dl.backend.windows import power
@@ -17,11 +18,12 @@ __all__ = ["MatchingUNet"]
 
 #: Channels and residual blocks at each level of the U-Nets, and the number of rounds.
 _SIZES = {"compact": ((32, 40, 48), (1, 1, 1), 3), "paper": ((64, 128, 256), (2, 2, 2), 6)}
-#: The radii of the local fits, in traces and periods: from many traces to one, and long to short.
+#: The radii of the local fits, in traces and cells: from many traces to one, and long to short.
 _RADII = ((48, 24), (14, 6), (5, 2), (24, 2), (5, 12), (1, 16))
 _PARTS = 6  # of the prediction: itself, three changes with frequency, and two across traces
 _SHARED = 3  # so many of the radii serve every part; the others serve the first alone
 _FITS = _SHARED * _PARTS + len(_RADII) - _SHARED
+_CELL = 2  # periods
 _MEMORY = 7  # fields that one round passes to the next
 _DAMP = 0.01  # of the prediction's local power
 _QUIET = 0.03  # where nothing is left, a cell counts as if this share of the prediction were
@@ -41,8 +43,8 @@ class MatchingUNet(Architecture):
     The matched noise is :math:`m + \mathrm{Re} \sum_j c_j z_j`. The :math:`z_j` are the analytic
     signal of the prediction :math:`m`, that signal under three filters that tilt and bend its
     spectrum, and its two derivatives across traces. The complex fields :math:`c_j` have one value
-    for each trace and period, so they can change amplitude, phase, time, spectrum and dip, but
-    cannot make an event of their own.
+    for each trace and every two periods, so they can change amplitude, phase, time, spectrum and
+    dip, but cannot make an event of their own.
 
     In each round, weighted least squares fits every :math:`z_j` to what is left, in windows of six
     sizes. A U-Net sees the fits, but no waveform. It says what share of each to believe, and how
@@ -71,8 +73,10 @@ class MatchingUNet(Architecture):
         torch.Tensor
             The noise in `data`, (batch, 1, trace, time).
         """
-        cells = _Cells.of(data, period)
-        parts = _parts(prediction, cells)
+        nt, step = data.shape[-1], max(2, round(_CELL * period))
+        data, prediction, live = (pad(x, [(0, -nt % step)]) for x in (data, prediction, live))
+        cells = _Cells.of(data, step)
+        parts = _parts(prediction, cells, period)
         seen = parts * live[:, None]
         powers = cells.means((seen * parts).sum(1) / 2)
         state = data.new_zeros(len(data), 2 * _PARTS + 1 + _MEMORY, *powers.shape[2:])
@@ -83,30 +87,30 @@ class MatchingUNet(Architecture):
             state = one(state, shared, powers, cells.means(left * left * live))
             factors = cells.spread(state[:, : 2 * _PARTS])
             noise = prediction + (factors * parts.flatten(1, 2)).sum(1, keepdim=True)
-        return noise
+        return noise[..., :nt]
 
 
 class _Cells(NamedTuple):
-    """Overlapping triangles in time, one period apart."""
+    """Overlapping triangles in time, `step` samples apart."""
 
-    #: (time, cell): each row sums to one.
-    tents: Tensor
-    period: float
+    #: (step, 2): the falling half of a triangle, and the rising half of the next.
+    halves: Tensor
 
     @classmethod
-    def of(cls, like: Tensor, period: float) -> "_Cells":
-        return cls(constant(_tents, like, like.shape[-1], period), period)
+    def of(cls, like: Tensor, step: int) -> "_Cells":
+        return cls(constant(_halves, like, step))
 
     def means(self, x: Tensor) -> Tensor:
-        return x @ (self.tents / self.period)
+        step = len(self.halves)
+        falling, rising = (x.unflatten(-1, (-1, step)) @ (self.halves / step)).unbind(-1)
+        return pad(falling, [(0, 1)]) + pad(rising, [(1, 0)])
 
     def spread(self, x: Tensor) -> Tensor:
-        return x @ self.tents.T
+        return (x.unfold(-1, 2, 1) @ self.halves.T).flatten(-2)
 
 
-def _tents(nt: int, period: float) -> np.ndarray:
-    place = np.arange(nt)[:, None] / period
-    return np.maximum(1 - np.abs(place - np.arange(int(place.max()) + 2)), 0)
+def _halves(step: int) -> np.ndarray:
+    return np.stack([1 - np.arange(step) / step, np.arange(step) / step], 1)
 
 
 def _summed(x: Tensor, radius: tuple[int, int]) -> Tensor:
@@ -121,15 +125,13 @@ def _triangles(n: int, reach: int) -> np.ndarray:
     return np.maximum(1 - np.abs(lags(n)) / reach, 0)
 
 
-def _parts(prediction: Tensor, cells: _Cells) -> Tensor:
+def _parts(prediction: Tensor, cells: _Cells, period: float) -> Tensor:
     """(batch, real or imaginary, part, trace, time), each nearly orthogonal to the first."""
     nt = prediction.shape[-1]
-    n = next_fast_len(nt + round(3 * cells.period))
+    n = next_fast_len(nt + round(3 * period))
     spectrum = torch.fft.rfft(prediction, n)
     f = torch.arange(n // 2 + 1, dtype=prediction.dtype, device=prediction.device)
-    filters = _spectral_shapes(
-        (f * cells.period / n - 1).mul(0.8).tanh(), power(spectrum).sum(2, True)
-    )
+    filters = _spectral_shapes((f * period / n - 1).mul(0.8).tanh(), power(spectrum).sum(2, True))
     bands = torch.fft.ifft(2 * spectrum * filters, n)[..., :nt]
     whole = bands[:, :1]
     around = torch.cat([whole[:, :, :1], whole, whole[:, :, -1:]], 2)

@@ -1,6 +1,7 @@
 """What recorders and other programs leave in samples: nulls, offsets, and needlessly fine steps."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -89,8 +90,10 @@ class Biases(NamedTuple):
     @classmethod
     def of(cls, x: Tensor, levels: Tensor) -> "Biases":
         """Those of gathers `x`, from which the `levels` of their mutes have been taken already."""
-        blocks = x.reshape(-1, x.shape[-1]).split(max(1, _BLOCK // x.shape[-1]))
-        means, errors, sizes = torch.cat([*map(_offsets, blocks)], 1).reshape(3, *x.shape[:-1], 1)
+        found = x.new_empty(3, math.prod(x.shape[:-1]), 1)
+        for rows, traces in _blocks(x):
+            found[:, rows] = _offsets(traces)
+        means, errors, sizes = found.reshape(3, *x.shape[:-1], 1)
         dead, exact = dead_traces(x), levels != 0
 
         def usual(values: Tensor) -> Tensor:
@@ -116,6 +119,20 @@ class Biases(NamedTuple):
             torch.where(exact | dead, levels, shared) + own * of_most.maximum(of_one) * ~dead,
             shared,
         )
+
+
+def less_offsets(x: Tensor, offsets: Tensor) -> Tensor:
+    """The recorded samples of (..., time) less the `offsets` of their traces."""
+    out = x.new_empty(offsets.numel(), x.shape[-1])
+    for rows, traces in _blocks(x):
+        out[rows] = traces - recorded(traces) * offsets.reshape(-1, 1)[rows]
+    return out.reshape(x.shape)
+
+
+def _blocks(x: Tensor) -> Iterator[tuple[slice, Tensor]]:
+    """A few traces at a time, so that no large array is copied."""
+    traces, step = x.reshape(-1, x.shape[-1]), max(1, _BLOCK // x.shape[-1])
+    return ((rows := slice(i, i + step), traces[rows]) for i in range(0, len(traces), step))
 
 
 def _offsets(x: Tensor) -> Tensor:

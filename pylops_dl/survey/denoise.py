@@ -53,7 +53,7 @@ class DenoiseJob(ByGather):
         return denoise(data, self._level, self._model, **self._options), None
 
     def _memory(self) -> float:
-        return 8 * self._gather_bytes + NETWORK_BYTES
+        return 4.5 * self._gather_bytes + NETWORK_BYTES
 
     def _load(self) -> None:
         from pylops_dl.networks.denoiser import DenoisingUNet

@@ -32,7 +32,7 @@ from pylops_dl.survey.progress import Progress, fingerprint, track
 __all__ = ["Job"]
 
 _WORKER_BYTES = 200e6  # an idle Dask worker
-NETWORK_BYTES = 600e6  # torch itself, and the activations of a batch of tiles
+NETWORK_BYTES = 500e6  # torch itself, and the activations of a batch of tiles
 
 #: A path, or a file that :func:`pylops_dl.io.open` has looked at.
 Source = PathLike | TraceFile

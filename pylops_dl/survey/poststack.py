@@ -214,8 +214,8 @@ class EnhanceJob(ByGather):
         traces = min(self._shapes.prod(axis=1).max(), 1.5 * self._most)
         if self._cubes and traces > self._most:
             traces = math.prod(max(span.padded for span in along) for along in self._spans(0))
-        copies = 10 * 8 ** (self._ndim - 1) if self._options.get("merge") == "median" else 10
-        return float(copies * traces * self._trace_bytes + (self._ndim - 1) * NETWORK_BYTES)
+        copies = 10 * 8 ** (self._ndim - 1) if self._options.get("merge") == "median" else 7
+        return float(copies * traces * self._trace_bytes + NETWORK_BYTES)
 
     def _load(self) -> None:
         from pylops_dl.preconditioners.poststack.enhancer import enhancer_for

@@ -170,7 +170,7 @@ class DescatterJob(ByLine):
 
     def _memory(self) -> float:
         shots = max(last - first for _, first, last in map(self._span, range(len(self))))
-        return 40 * shots * self._channels * self._trace_bytes + NETWORK_BYTES
+        return 50 * shots * self._channels * self._trace_bytes + NETWORK_BYTES
 
     def _load(self) -> None:
         from pylops_dl.networks.scattering import Autoencoder

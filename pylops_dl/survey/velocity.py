@@ -159,8 +159,8 @@ class SeparateJob(ByGather):
     def _memory(self) -> float:
         traces = self._options.get("segment_x", 1024) * self._options.get("sampling_x", 1)
         segment = min(self._gather_bytes, traces * self._trace_bytes)
-        sheared = 20 * segment * self._options.get("time_interp", 1)
-        return 5 * self._gather_bytes + sheared + NETWORK_BYTES
+        sheared = 8 * segment * self._options.get("time_interp", 1)
+        return 4 * self._gather_bytes + sheared + NETWORK_BYTES
 
     def _load(self) -> None:
         from pylops_dl.networks.velocity import UpDownNet

@@ -20,7 +20,7 @@ from pylops_dl.backend.reporting import note, report
 from pylops_dl.processing import find_decimation, resample
 from pylops_dl.processing.bad_traces import dead_traces
 from pylops_dl.processing.mutes import mute_levels
-from pylops_dl.processing.samples import Biases
+from pylops_dl.processing.samples import Biases, less_offsets
 from pylops_dl.processing.spikes import glitches
 from pylops_dl.solvers.results import Separation
 
@@ -60,10 +60,7 @@ class Intake:
         x = _without(x, self._glitches)
         offsets = Biases.of(x, levels)
         if levels.any() or offsets.each.any():
-            x, self._offsets = (
-                torch.addcmul(x, recorded(x), offsets.each - levels, value=-1),
-                offsets,
-            )
+            x, self._offsets = less_offsets(x, offsets.each - levels), offsets
             note("offsets set aside")
         if self._glitches is not None:
             note("huge spikes set aside")

@@ -25,12 +25,13 @@ from pylops_dl.solvers.subtraction.subtract import adaptive_subtract
 __all__ = ["learned_subtract"]
 
 #: The most traces and periods in a tile, those that tiles share, and the samples in a batch.
-_TILE, _OVERLAP, _BATCH = (192, 96), (32, 12), 1 << 17
+_TILE, _OVERLAP, _BATCH = (192, 128), (32, 16), 1 << 18
 #: One filter a gather takes over as its change of the prediction goes from the first size to the
 #: second. The network is trained on errors up to about those.
 _FAR_OFF = (0.3, 0.6)
 #: A filter fits by chance up to this many times its share of the samples, as they are correlated.
 _LUCK = 10
+_JUDGED = 16  # traces on which that filter is tried
 _STANDARD = Standard(
     leaks="the prediction holds the signal, or the signal runs along the noise",
     idle="check the prediction's timing, which must be right to about two periods",
@@ -146,13 +147,29 @@ def _matched(
 
 def _start(data: Tensor, prediction: Tensor, live: Tensor, period: float) -> Tensor:
     """The prediction as it is, or filtered where that changes it by much and by more than luck."""
-    scale = nonzero(rms(data, (1, 2)))
-    weights = live / (local_power(data / scale, 4 * period) + 0.01).sqrt()
-    length = min(2 * round(2 * period), data.shape[2] - data.shape[2] % 2) + 1
-    fit = adaptive_subtract(data, prediction, length=length, weights=weights, check=False)
-    fields = fit.noise - prediction, fit.signal, fit.noise, prediction
-    change, left, filtered, own = (rms(x * weights.sqrt(), (1, 2)).double() for x in fields)
-    luck = _LUCK * length / nonzero(live.sum((1, 2), keepdim=True))
+    some = slice(None, None, math.ceil(data.shape[1] / _JUDGED))
+    x, given, counts = data[:, some], prediction[:, some], live[:, some]
+    noise, weights = _filtered(x, given, counts, period)
+    fields = noise - given, x - noise, noise, given
+    change, left, filtered, own = (rms(a * weights.sqrt(), (1, 2)).double() for a in fields)
+    luck = _LUCK * _length(period, data.shape[2]) / nonzero(counts.sum((1, 2), keepdim=True))
     size = (change**2 - luck * left**2) / nonzero(filtered * own)
     share = ((size - _FAR_OFF[0]) / (_FAR_OFF[1] - _FAR_OFF[0])).clamp(0, 1).to(data.dtype)
-    return share * fit.noise + (1 - share) * prediction
+    if not share.any():
+        return prediction
+    return share * _filtered(data, prediction, live, period)[0] + (1 - share) * prediction
+
+
+def _filtered(
+    data: Tensor, prediction: Tensor, live: Tensor, period: float
+) -> tuple[Tensor, Tensor]:
+    """The prediction after one filter a gather, and the weights of its fit."""
+    weights = live / (local_power(data / nonzero(rms(data, (1, 2))), 4 * period) + 0.01).sqrt()
+    length = _length(period, data.shape[2])
+    return adaptive_subtract(
+        data, prediction, length=length, weights=weights, check=False
+    ).noise, weights
+
+
+def _length(period: float, nt: int) -> int:
+    return min(2 * round(2 * period), nt - nt % 2) + 1

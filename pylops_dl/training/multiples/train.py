@@ -20,7 +20,7 @@ from pylops_dl.training.multiples.pairs import Pairs
 __all__ = ["train_subtractor"]
 
 #: Traces and samples of the patches in a step, and of the windows in which errors are weighed.
-_SHAPES, _WINDOW = ((64, 187), (48, 187), (88, 139), (32, 235), (16, 200)), (16, 24)
+_SHAPES, _WINDOW = ((64, 204), (48, 228), (88, 156), (32, 252), (16, 204)), (16, 24)
 #: Lost signal counts this many times more than other errors.
 _LOST = 2.0
 _GOOD_ENOUGH = 1e-3  # a relative squared error below this counts for little
@@ -53,7 +53,7 @@ def train_subtractor(
     size: str = "compact",
     gathers: int = 1200,
     lines: int = 300,
-    niter: int = 18000,
+    niter: int = 22000,
     batch_size: int = 6,
     lr: float = 3e-3,
     seed: int = 0,

@@ -30,8 +30,9 @@ BY_TRACE = ("swell", "bad_traces", "gains")
 _STEP_OF = dict(
     zip(("swell", "bad_traces", "delay", "gains", "direct_wave"), STEPS, strict=False)
 ) | {"spreading": "spreading"}
-#: What was not recorded limits the result on a line, so the loop may stop sooner than on a cube.
-_TOLERANCE = 0.03
+#: What was not recorded limits the result on a line, so the loop may stop sooner than on a cube;
+#: and sooner still if the match follows.
+_TOLERANCE, _BEFORE_MATCH = 0.03, 0.07
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Choices:
         callbacks = options.pop("callbacks", None)
         options = {"method": method, "callbacks": callbacks} | own_options(method, options)
         if method == "closed-loop":
-            options.setdefault("tol", _TOLERANCE)
+            options.setdefault("tol", _TOLERANCE if "match" in skip else _BEFORE_MATCH)
         return cls(Physics(dt, dx, **known).checked(), skip, given, options)
 
     def on_grid(self, piece: Stretch, frequency: float) -> "Choices":

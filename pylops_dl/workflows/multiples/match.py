@@ -25,14 +25,20 @@ def match(clean: Array, multiples: Array, line: Acquisition) -> bool:
     later = xp.astype(recorded(take(multiples, sample)), clean.dtype)
     period = dominant_period(later * take(clean, sample))
     for rows in line.alike(_SHOTS):
-        data, before = take(clean, rows), take(multiples, rows)
-        later = xp.astype(recorded(before), before.dtype)  # than the first multiple's time
+        before = take(multiples, rows)
+        # Nothing is matched before the first multiple's time.
+        first = max(0, int(to_numpy(xp.any(before != 0, axis=(0, 1))).argmax() - 2 * period))
+        data, before = take(clean, rows)[..., first:], before[..., first:]
+        later = xp.astype(recorded(before), before.dtype)
         # A bad trace counts for nothing, and has its multiples matched with its neighbours'.
         weights = later * xp.astype(recorded(data), data.dtype)
         data = xp.where(weights > 0, data, before)
-        after = learned_subtract(data, before, period=period, weights=weights, check=False).noise
-        multiples[asarray_like(rows.ravel(), clean)] = xp.reshape(later * after, (rows.size, -1))
-        change += float(xp.sum(((later * after - before) / scale) ** 2))
+        after = (
+            later
+            * learned_subtract(data, before, period=period, weights=weights, check=False).noise
+        )
+        multiples[asarray_like(rows.ravel(), clean), first:] = xp.reshape(after, (rows.size, -1))
+        change += float(xp.sum(((after - before) / scale) ** 2))
         total += float(xp.sum((before / scale) ** 2))
     return change > _NOTABLE * total
 

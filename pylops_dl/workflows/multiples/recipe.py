@@ -36,11 +36,9 @@ def estimate_piece_primaries(
     """Split the traces that a piece owns. `data` is all its traces, ``piece.traces``."""
     sx, rx, physics, dt = piece.sx, piece.rx, choices.physics, choices.physics.dt
     mine = np.flatnonzero(piece.own)
-    clean = Intake("data", data).data
-    own = take(clean, mine)
-    clean, found = condition(clean, sx, rx, choices)
+    clean, found = condition(Intake("data", data).data, sx, rx, choices)
     if not live(clean).any() or _misplaced(clean, piece, physics):
-        return Separation(take(data, mine), 0 * own, settings={"steps": {}})
+        return Separation(own := take(data, mine), 0 * own, settings={"steps": {}})
     steps = conditioning_steps(found)
     raw = "balance" in steps or "direct" in steps
     known = {key: vars(physics)[key] for key in ("velocity", "frequency", "band", "water_depth")}
@@ -66,6 +64,7 @@ def estimate_piece_primaries(
         check_removed(
             clean, noise, shots, physics.reach, sea["water_depth"], 1 / (sea["frequency"] * dt)
         )
+    own = Intake("data", take(data, mine)).data
     noise = _late(noise / gain, dt, found) * _levels(
         own, piece, found, lambda which: _late(grid.traces(gathers, which) / gain, dt, found)
     )
