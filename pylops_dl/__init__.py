@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from pylops_dl.workflows.multiples.streamer import estimate_line_primaries
     from pylops_dl.workflows.poststack.enhance import enhance
     from pylops_dl.workflows.scattering.suppress import suppress_scattering
+    from pylops_dl.workflows.velocity.ground_roll import suppress_ground_roll
     from pylops_dl.workflows.velocity.separate import separate
 
 __version__ = "0.1.0"
@@ -44,6 +45,7 @@ __all__ = [
     "processing",
     "separate",
     "solvers",
+    "suppress_ground_roll",
     "suppress_scattering",
     "survey",
     "synthetics",
@@ -58,6 +60,7 @@ _HOMES = {
     "estimate_line_primaries": "workflows.multiples.streamer",
     "estimate_primaries": "workflows.multiples.primaries",
     "separate": "workflows.velocity.separate",
+    "suppress_ground_roll": "workflows.velocity.ground_roll",
     "suppress_scattering": "workflows.scattering.suppress",
 }
 

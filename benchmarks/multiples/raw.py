@@ -15,9 +15,11 @@ from pylops_dl.workflows.multiples.choices import STEPS
 snr = pdl.metrics.snr
 
 
-def layered(seed: int, depth: float) -> StreamerLine:
+def layered(seed: int, depth: float, dx: float = 12.5) -> StreamerLine:
     """A point source with every fault of a raw line, and a nearest offset of 125 m."""
-    return streamer_line(20, 64, 360, dt=0.005, dx=12.5, near=125, depth=depth, seed=seed)
+    return streamer_line(
+        20, round(800 / dx), 360, dt=0.005, dx=dx, near=125, depth=depth, seed=seed
+    )
 
 
 def rough() -> StreamerLine:
@@ -41,13 +43,13 @@ def read_line(path: str) -> StreamerLine:
 
 
 def scores(line: StreamerLine, **options: Any) -> tuple[float, float, bool]:
-    """The S/N on the later half of the shots and on the earlier, and whether it warned."""
+    """The S/N on the whole line and on its first half, and whether it warned."""
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         noise = pdl.estimate_line_primaries(line.data, line.dt, line.sx, line.rx, **options).noise
-    later = line.sx > np.median(line.sx)
+    first = line.sx <= np.median(line.sx)
     warned = any(issubclass(one.category, pdl.QualityWarning) for one in said)
-    return *(snr(line.multiples[half], noise[half]) for half in (later, ~later)), warned
+    return snr(line.multiples, noise), snr(line.multiples[first], noise[first]), warned
 
 
 def main() -> None:
@@ -57,6 +59,7 @@ def main() -> None:
     lines = {
         f"Layers, {z} m of water": layered(10 + i, z) for i, z in enumerate((280, 130, 80, 50))
     }
+    lines["Layers, 280 m, groups of 25 m"] = layered(10, 280, dx=25)
     lines["Rough floor (used to choose settings)"] = uneven = rough()
     if path:
         lines["The given line"] = read_line(path)
@@ -67,16 +70,16 @@ def main() -> None:
         header = ["Skipped", "Layers", "Layers, first half", "Rough", "Rough, first half"]
         network = scores(uneven, method="network")[0]
         report.note(
-            "S/N (dB) of `noise` against the true multiples, on the later half of the shots. "
+            "S/N (dB) of `noise` against the true multiples, on all shots. "
             "`local-ls` has our conditioning and completion. Without each of the "
             f"{report.csv('steps', header, rows)}. "
             f"`network` gives {network:.1f} on the rough floor."
         )
         rows = []
         for name, line in lines.items():
-            later, earlier, warned = scores(line)
+            whole, first, warned = scores(line)
             peers = scores(line, method="local-ls")[0], scores(line, skip=STEPS)[0]
-            rows.append([name, later, *peers, earlier, "yes" if warned else "no"])
+            rows.append([name, whole, *peers, first, "yes" if warned else "no"])
         report.table(["", "Default", "`local-ls`", "No steps", "First half", "Warns"], rows)
 
 

@@ -30,9 +30,9 @@ def _register(group: typer.Typer, *commands: Callable[..., None]) -> None:
 
 _register(app, demo.demo, look.info, look.plot)
 _register(app, velocity.separate, poststack.enhance, multiples.demultiple, scattering.descatter)
-_register(train, velocity.updown, velocity.finetune)
+_register(train, velocity.updown, velocity.finetune, velocity.aliases)
 _register(train, poststack.enhancer, poststack.blur, poststack.gan, poststack.adapt)
-_register(app, denoise.denoise)
+_register(app, denoise.denoise, velocity.groundroll)
 _register(train, denoise.denoiser, scattering.fan, multiples.subtractor)
 app.add_typer(train, name="train")
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylops_dl.backend.files import atomic_path
+from pylops_dl.backend.smoothing import moving_average
 from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.tracefile import TraceFile
 from pylops_dl.io.writer import check_destination
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_TRACES = 4000  # more than a picture has pixels for
+_FADED = 5  # times weaker at its end: such a gather is drawn with a gain
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg", ".eps", ".tif", ".tiff")
 
 
@@ -33,6 +35,19 @@ def check_picture(
 def thinning(count: int) -> slice:
     """Return the traces, of so many, that are worth drawing."""
     return slice(None, None, -(-count // MOST_TRACES))
+
+
+def gain_in_time(gather: NDArray[Any]) -> NDArray[Any] | None:
+    """Return a smooth gain for a gather that fades as a raw one does; None for a level one."""
+    window, live = max(1, gather.shape[1] // 8), gather != 0
+    sizes, counts = (moving_average(x.mean(axis=0), window) for x in (np.abs(gather), 1.0 * live))
+    if not (levels := (sizes / np.maximum(counts, 1e-9)))[counts > 0].size:
+        return None
+    # It only grows, so the quiet before the first arrivals is not raised.
+    levels = np.maximum(np.maximum.accumulate(levels[::-1])[::-1], levels[counts > 0][-1])
+    return (
+        (levels[0] / levels).astype(gather.dtype) if levels[0] > _FADED * levels[-1] > 0 else None
+    )
 
 
 def spacing(positions: NDArray[Any] | None) -> float | None:

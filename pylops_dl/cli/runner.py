@@ -159,7 +159,10 @@ def _draw(job: Job, result: io.TraceFile, picture: Path) -> None:
     panel = Panel.of(job.file, traces)
     before, after = (panel.fill(_live(file, traces)) for file in (job.file, result))
     removed = (before - after) * before.any(axis=1, keepdims=True)
-    gathers = {"Input": before, "Output": after, "Difference": before - after}
+    gain = figures.gain_in_time(before)
+    title = "Input" if gain is None else "Input, with a gain in time"
+    before, after, removed = (x if gain is None else x * gain for x in (before, after, removed))
+    gathers = {title: before, "Output": after, "Difference": before - after}
     similarity = leakage(before - removed, removed).map
     figure = figures.draw(
         job.file, gathers, label, positions, t0=panel.clock.t0, leakage=similarity

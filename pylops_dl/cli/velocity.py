@@ -1,4 +1,4 @@
-"""``pylops-dl separate``, ``train updown`` and ``train finetune``."""
+"""``pylops-dl separate`` and ``groundroll``, and the training of their networks."""
 
 from functools import partial
 from pathlib import Path
@@ -62,6 +62,7 @@ def separate(
         int | None, Option(metavar="SAMPLES", help="Filter under a reversible AGC this long.")
     ] = None,
     despike: Annotated[bool, Option("--despike", help="Remove spikes and bad traces.")] = False,
+    band: options.Band = None,
     decimation: options.Decimation = None,
     model: options.Model = None,
     key: options.Key = "auto",
@@ -83,8 +84,40 @@ def separate(
         segment_x=segment_x,
         segment_overlap=segment_overlap,
         iter=iter,
-        **options.given(agc=agc, despike=despike, decimation=decimation),
+        **options.given(
+            agc=agc, despike=despike, decimation=decimation, band=options.numbers("--band", band, 2)
+        ),
     )
+
+
+@processing
+def groundroll(
+    file: io.TraceFile,
+    velocity: Annotated[float | None, Option(help="Remove what is slower, in m/s.")] = None,
+    band: options.Band = None,
+    delay: options.Delay = None,
+    key: options.Key = "auto",
+    sort: options.Sort = None,
+    dx: options.Dx = None,
+) -> survey.Job:
+    """Remove the ground roll of raw land shots, one at a time.
+
+    What is not given is found in each shot.
+    """
+    given = options.given(velocity=velocity, band=options.numbers("--band", band, 2), delay=delay)
+    return survey.GroundRollJob(file, dx=dx, key=options.key(key), sort=sort, **given)
+
+
+@training
+def aliases(
+    shots: Annotated[int, Option(min=1, help="Shots to model, at 0.6 MB each.")] = 1200,
+    niter: trainer.Niter = 8000,
+    lr: trainer.Lr = 0.01,
+) -> Plan:
+    """Train the network that unwraps slopes. The same command resumes an interrupted run."""
+    from pylops_dl.training.velocity.aliases import train_aliases
+
+    return Plan(partial(train_aliases, shots=shots, niter=niter, lr=lr))
 
 
 @training

@@ -10,11 +10,13 @@ from pylops_dl.networks.poststack.progressive_gan import PatchGenerator
 from pylops_dl.networks.poststack.wiener_unet import WienerUNet
 from pylops_dl.networks.scattering import CAE, RSCAE, LearnedFan
 from pylops_dl.networks.velocity import UpDownNet
+from pylops_dl.networks.velocity.aliases import AliasNet
 from pylops_dl.networks.weights import load, save
 
 __all__ = [
     "CAE",
     "RSCAE",
+    "AliasNet",
     "AttentionUNet",
     "BlurEstimator",
     "DenoisingUNet",

@@ -7,7 +7,7 @@ from pylops_dl.survey.multiples import DemultipleJob
 from pylops_dl.survey.outcome import Outcome
 from pylops_dl.survey.poststack import EnhanceJob
 from pylops_dl.survey.scattering import DescatterJob
-from pylops_dl.survey.velocity import SeparateJob
+from pylops_dl.survey.velocity import GroundRollJob, SeparateJob
 
 __all__ = [
     "DemultipleJob",
@@ -15,6 +15,7 @@ __all__ = [
     "DescatterJob",
     "EnhanceJob",
     "GatherJob",
+    "GroundRollJob",
     "Job",
     "Outcome",
     "SeparateJob",

@@ -17,10 +17,37 @@ from pylops_dl.io.tables.picks import Picks, read_picks
 from pylops_dl.survey.gathers import ByGather
 from pylops_dl.survey.job import NETWORK_BYTES, Source
 
-__all__ = ["SeparateJob"]
+__all__ = ["GroundRollJob", "SeparateJob"]
 
 
-class SeparateJob(ByGather):
+class _AlongOffsets(ByGather):
+    """A job that needs to know where the traces of each gather lie."""
+
+    _dx: float | None
+
+    def _positions(self, key: str, panel: Panel) -> NDArray[Any]:
+        """The values of `key` on the rows of a panel."""
+        count, live = len(panel.traces), ~panel.dead
+        if key == "trace":
+            counted = np.arange(1, count + 1)
+            return panel.grid.spread(counted[::-1] if _is_reversed(panel) else counted)
+        if live.sum() < 2:  # One trace has no slope, wherever it lies.
+            return np.arange(panel.grid.size)
+        if key in ("offset", "depth") and self._dx is not None:
+            return self._dx * np.arange(panel.grid.size)
+        found: NDArray[Any] | None
+        if key == "offset" or (key == "depth" and not self.file.has_headers):
+            found = coordinates.offsets(self.file, panel.traces[live])
+        else:
+            headers = self.file.headers(panel.traces[live])
+            found = np.abs(headers["gelev"]) if key == "depth" else headers[key]
+        if found is None or np.ptp(found) == 0:
+            advice = "give dx (--dx)" if key in ("offset", "depth") else "pick by trace number"
+            raise ValueError(f"the boundary needs {key}, which does not vary in a gather; {advice}")
+        return panel.grid._replace(rows=panel.grid.rows[live]).spread(found)
+
+
+class SeparateJob(_AlongOffsets):
     """Velocity-filter every gather of a file.
 
     Parameters
@@ -67,6 +94,8 @@ class SeparateJob(ByGather):
         self._velocities = np.atleast_1d(velocity).tolist()
         if self._velocities:
             self.file._require_dt("velocity")
+        if options.get("band") is not None:
+            self._options["dt"] = self.file._require_dt("band")
         picked = [part for part in self._parts if isinstance(part, Picks)]
         for picks in picked:
             self._check_picks(picks)
@@ -92,27 +121,6 @@ class SeparateJob(ByGather):
                 f"gather has {most}; if these are not trace numbers, say so in a header line "
                 "such as 'offset (m), time (s)'"
             )
-
-    def _positions(self, key: str, panel: Panel) -> NDArray[Any]:
-        """The values of `key` on the rows of a panel."""
-        count, live = len(panel.traces), ~panel.dead
-        if key == "trace":
-            counted = np.arange(1, count + 1)
-            return panel.grid.spread(counted[::-1] if _is_reversed(panel) else counted)
-        if live.sum() < 2:  # One trace has no slope, wherever it lies.
-            return np.arange(panel.grid.size)
-        if key in ("offset", "depth") and self._dx is not None:
-            return self._dx * np.arange(panel.grid.size)
-        found: NDArray[Any] | None
-        if key == "offset" or (key == "depth" and not self.file.has_headers):
-            found = coordinates.offsets(self.file, panel.traces[live])
-        else:
-            headers = self.file.headers(panel.traces[live])
-            found = np.abs(headers["gelev"]) if key == "depth" else headers[key]
-        if found is None or np.ptp(found) == 0:
-            advice = "give dx (--dx)" if key in ("offset", "depth") else "pick by trace number"
-            raise ValueError(f"the boundary needs {key}, which does not vary in a gather; {advice}")
-        return panel.grid._replace(rows=panel.grid.rows[live]).spread(found)
 
     def _boundary(self, part: Any, panel: Panel) -> Any:
         """A slope as it is, and picks or a curve as one sample of the panel for each row."""
@@ -171,6 +179,50 @@ class SeparateJob(ByGather):
 
     def _settings(self) -> Any:
         return self._weights, self._parts, self._velocities, self._dx, self._options, self._gathers
+
+
+class GroundRollJob(_AlongOffsets):
+    """Remove the ground roll of every shot of a file.
+
+    Parameters
+    ----------
+    source, dx, key, sort, dt
+        As in :class:`SeparateJob`.
+    **options
+        Options of :func:`pylops_dl.suppress_ground_roll`. What is not given is found in each shot.
+        A `delay` counts from the time zero of the file's headers.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        *,
+        dx: float | None = None,
+        key: Key | None = "auto",
+        sort: Key | None = None,
+        dt: float | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(source, key, sort, dt)
+        self._dt, self._options = self.file._require_dt("groundroll"), options
+        self._dx = None if dx is None else check_positive("dx", dx)
+
+    def _process(self, data: Array, index: int) -> tuple[Any, None]:
+        from pylops_dl.workflows.velocity.ground_roll import suppress_ground_roll
+
+        if len(data) < 2:
+            return data, None
+        panel = self._panel(index)
+        options = self._options | {"delay": self._options.get("delay", 0.0) - panel.clock.t0}
+        return suppress_ground_roll(
+            data, self._dt, self._positions("offset", panel), **options
+        ).signal, None
+
+    def _memory(self) -> float:
+        return 50 * self._gather_bytes + NETWORK_BYTES
+
+    def _settings(self) -> Any:
+        return self._dx, self._options, self._gathers
 
 
 def _is_reversed(panel: Panel) -> bool:

@@ -8,6 +8,7 @@ from pylops_dl.training.poststack.degradations import DEGRADATIONS, degrade
 from pylops_dl.training.poststack.enhancer import train_enhancer
 from pylops_dl.training.poststack.gan import train_gan
 from pylops_dl.training.scattering.fan import train_fan
+from pylops_dl.training.velocity.aliases import train_aliases
 from pylops_dl.training.velocity.finetune import finetune_updown
 from pylops_dl.training.velocity.labels import label_updown
 from pylops_dl.training.velocity.updown import train_updown
@@ -18,6 +19,7 @@ __all__ = [
     "degrade",
     "finetune_updown",
     "label_updown",
+    "train_aliases",
     "train_blur",
     "train_denoiser",
     "train_enhancer",

@@ -130,7 +130,7 @@ SHIPPED = {
 
 def test_every_shipped_network_that_is_an_operator_is_listed():
     files = {path.stem for path in pdl.networks.weights.SHIPPED.iterdir()}
-    assert files - {"fan", "subtractor"} == set(SHIPPED)
+    assert files - {"fan", "subtractor", "aliases"} == set(SHIPPED)
 
 
 @pytest.mark.parametrize("name", SHIPPED)

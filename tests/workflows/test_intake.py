@@ -33,6 +33,12 @@ WORKFLOWS = {
             pdl.estimate_line_primaries(x, *SEA[2:], spreading="3-D", **QUIET, **k).signal
         ),
     ),
+    "shot": (
+        LAND.data[3],
+        lambda x, **k: (
+            pdl.suppress_ground_roll(x, LAND.dt, LAND.rx - LAND.sx[3], **QUIET, **k).signal
+        ),
+    ),
     "land": (
         LAND.data,
         lambda x, **k: (

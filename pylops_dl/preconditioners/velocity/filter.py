@@ -1,7 +1,7 @@
 """Velocity filtering at any boundary, from LMO and one up/down network."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from torch import Tensor
@@ -9,9 +9,12 @@ from torch import Tensor
 from pylops_dl.backend import to_numpy
 from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.backend.tiling import Tiling, even_size
-from pylops_dl.networks.weights import Model
+from pylops_dl.networks.velocity import UpDownNet
+from pylops_dl.networks.velocity.aliases import AliasNet
+from pylops_dl.networks.weights import Model, borrow
 from pylops_dl.operators.velocity import LMO, boundary_times
 from pylops_dl.preconditioners.network import Level
+from pylops_dl.preconditioners.velocity.aliasing import LocalFan
 from pylops_dl.preconditioners.velocity.upgoing import Upgoing
 from pylops_dl.processing.bad_traces import dead_traces
 from pylops_dl.processing.gains import agc_gain
@@ -26,6 +29,7 @@ METHODS = {"up": 1, "down": 1, "middle": 2, "outside": 2, "median": 3}
 REMAINDERS = ("down", "outside")
 _AGC_WINDOW = 201
 _SHORTEST_SEGMENT = 256
+_FEWEST = 4  # traces in which aliasing can be seen
 
 
 class VelocityFilter(Upgoing):
@@ -51,6 +55,8 @@ class VelocityFilter(Upgoing):
     The part of the data below a boundary :math:`b` is :math:`U_b = L_b^H \, Up \, L_b`, with
     :math:`L_b` an :class:`~pylops_dl.operators.LMO`. ``"middle"`` is :math:`(1 - U_a) U_b` for
     :math:`a < b`. Each segment is sheared by itself, so the padding does not grow with the gather.
+    At frequencies at which that moveout aliases the events, a fan in local f-k windows takes over,
+    in which :class:`~pylops_dl.networks.AliasNet` unwraps the slopes.
     The operator is nonlinear and has no adjoint; see :func:`linearize`.
     """
 
@@ -93,12 +99,20 @@ class VelocityFilter(Upgoing):
         self.curves = fan(boundary, method, (nx, nt), self._interp * self._subsets)
         self._agc = _AGC_WINDOW if agc is True else agc and check_count("agc", agc, minimum=3)
         self._despike = despike
+        ours = isinstance(self._network, UpDownNet)
+        self._aliases = borrow(None, expect=AliasNet, default="aliases") if ours else None
 
         # Under a steep boundary a long segment would be mostly padding.
         slope = self._subsets * np.abs(np.diff(self.curves)).sum(axis=1).max() / nx
         useful = max(_SHORTEST_SEGMENT, 4 * segment_overlap, int(nt / max(slope, 1e-9)))
         most, overlap = self._subsets * min(segment_x, useful), self._subsets * segment_overlap
         self._segments = (1, even_size(nx, most, overlap), nt), (0, overlap, 0)
+
+    def _snapshot(self, like: Tensor) -> Self:
+        twin = super()._snapshot(like)
+        if self._aliases is not None:
+            twin._module_for(like, self._aliases)
+        return twin
 
     def _transform(self, x: Tensor, level: Level) -> Tensor:
         tiling = Tiling(x.shape, *self._segments)
@@ -114,6 +128,10 @@ class VelocityFilter(Upgoing):
         kept = self._below(whole * gain, curves[0]) * live
         if len(curves) == 2:
             kept = kept - self._below(kept, curves[1]) * live
+        # At a slope of zero, the moveout aliases nothing that the data do not.
+        if self._aliases is not None and np.ptp(curves, axis=1).any() and x.shape[1] > _FEWEST:
+            module = self._module_for(x, self._aliases)
+            kept = LocalFan(whole * gain, curves).mended(kept, module, self._subsets) * live
         kept = kept / gain * ~dead_traces(x)
         return x - kept if self._method in REMAINDERS else kept
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pylops_dl.backend import Array, to_numpy
 from pylops_dl.backend.arrays import is_array
-from pylops_dl.backend.checks import check_array, check_count
+from pylops_dl.backend.checks import check_array, check_count, check_dt
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.grid import Grid
 from pylops_dl.networks.weights import Model
@@ -18,6 +18,7 @@ from pylops_dl.quality.orientation import check_time_last
 from pylops_dl.quality.review import Standard, review
 from pylops_dl.quality.velocity import check_crowding
 from pylops_dl.workflows.intake import Intake, decimated, decimation_of
+from pylops_dl.workflows.velocity.band import within_band
 
 __all__ = ["separate"]
 
@@ -44,6 +45,8 @@ def separate(
     agc: bool | int | None = None,
     despike: bool = False,
     positions: Any = None,
+    band: tuple[float, float] | None = None,
+    dt: float | None = None,
     decimation: int | None = None,
     null: float | None = None,
     check: bool = True,
@@ -87,6 +90,9 @@ def separate(
         Each trace's signed position in metres, in any order. Traces are then filtered in order of
         position, on a regular grid on which absent ones are dead. Slopes count along that grid;
         curves have one time for each trace as given.
+    band, dt
+        ``(fmin, fmax)`` in Hz, and the sampling interval in seconds. Frequencies outside the band
+        pass untouched, whatever the `method`.
     decimation
         Work on every so many samples. By default it is found by
         :func:`~pylops_dl.processing.find_decimation`, or is one if `model` is given.
@@ -118,6 +124,8 @@ def separate(
     several = METHODS.get(method) != 1
     if grid is not None:
         boundary = _by_part(boundary, len(grid.rows), several, partial(_on_grid, grid))
+    if band is not None and dt is None:
+        raise ValueError("dt must be given with band, which is in Hz, got None")
     factor = decimation_of(panel, decimation, model)
     if factor > 1:
         boundary = _by_part(boundary, panel.shape[-2], several, lambda b: b / factor)
@@ -138,12 +146,18 @@ def separate(
     kept = decimated(panel, factor, lambda x, _: Filter(x))
     if (rest := method in REMAINDERS) and factor > 1 and not despike:
         kept = kept + panel - decimated(panel, factor, lambda x, _: x)
+    if band is not None:
+        kept = panel - within_band(panel - kept, check_dt(dt), band)
     if check and check_time_last("data", panel[..., ::factor]):
         leakage = review(panel, kept, _STANDARD)
         if leakage is not None and leakage <= _STANDARD.limit:
             check_crowding(panel[..., ::factor], kept[..., ::factor], Filter.curves)
     kept = kept if grid is None else grid.take(kept)
-    return intake.remainder(kept, glitches=not despike) if rest else intake.restored(kept)
+    return (
+        intake.remainder(kept, glitches=not despike)
+        if rest and band is None
+        else intake.restored(kept)
+    )
 
 
 def _grid(positions: Any, count: int) -> Grid:

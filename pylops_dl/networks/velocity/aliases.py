@@ -1,0 +1,116 @@
+"""A network that says which of its aliased slopes a local f-k coefficient really has."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pylops_dl.backend.windows import power, smoothed
+from pylops_dl.networks.weights import Architecture
+
+__all__ = ["AliasNet"]
+
+#: Traces and samples in a window.
+WINDOW = (16, 128)
+#: The whole cycles a trace that a coefficient's wavenumber may lack.
+_WRAPS = np.arange(-2, 3)
+#: A slope's power is looked up at these shares of the frequency, and of the highest unaliased one.
+_OF_OWN, _OF_UNALIASED = (0.35, 0.55, 0.7, 0.85, 1.15, 1.35, 1.7), (0.6, 0.9)
+_FEATURES, _WIDTH = len(_OF_OWN) + len(_OF_UNALIASED) + 14, 32
+_TINY = 1e-6  # a negligible power, in a window of data of about unit amplitude
+
+
+class AliasNet(Architecture):
+    r"""A perceptron that unwraps slopes, one local f-k coefficient at a time.
+
+    Energy at the frequency :math:`f` and the wavenumber :math:`k` may have any of the slopes
+    :math:`(n - k) / f`. For each :math:`n` from -2 to 2, the network is told the power that this
+    slope has at other frequencies and in the windows that it leads to, and how the coefficient
+    stands out from its surroundings. It returns the probability of each.
+    :func:`pylops_dl.separate` runs it.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers = nn.Sequential(
+            nn.Linear(_FEATURES, _WIDTH),
+            nn.ReLU(inplace=True),
+            nn.Linear(_WIDTH, _WIDTH),
+            nn.ReLU(inplace=True),
+            nn.Linear(_WIDTH, 1),
+        )
+
+    def forward(self, features: Tensor) -> Tensor:
+        """Map (..., slope, feature) to probabilities, (..., slope)."""
+        return self.layers(features)[..., 0].softmax(-1)
+
+
+def frequencies() -> np.ndarray:
+    """Those of a window, (frequency, 1), in cycles a sample. Zero is nudged."""
+    return np.maximum(np.arange(WINDOW[1] // 2 + 1), 0.5)[:, None] / WINDOW[1]
+
+
+def slopes() -> np.ndarray:
+    """Those that each coefficient may have, (wavenumber, frequency, slope), in samples a trace."""
+    return (_WRAPS - np.fft.fftfreq(WINDOW[0])[:, None, None]) / frequencies()
+
+
+def features(spectra: Tensor) -> Iterator[Tensor]:
+    """From (across, along, wavenumber, frequency), those of each place across the gather.
+
+    Each is (along, wavenumber, frequency, slope, feature).
+    """
+    raw = power(spectra)
+    powers = smoothed(raw)
+    floor = _TINY + 1e-5 * powers.amax((2, 3), keepdim=True)
+    level, bands = ((x + floor).log() for x in (powers, powers.mean(2, keepdim=True)))
+    top = bands.amax(3, keepdim=True)
+    around = [_mean_around(x, reach) - x for x in (level, bands) for reach in ((4, 0), (4, 2))]
+    shared = [(raw + floor).log() - level, bands - level, top - bands, *around]
+    # The windows at the edges are partly empty, which blurs their spectra.
+    edges = [torch.arange(n, device=raw.device) for n in raw.shape[:2]]
+    across, along = (3.0 * ((i == 0) | (i == len(i) - 1)).to(raw.dtype) for i in edges)
+    shared += [across[:, None, None, None], along[None, :, None, None].expand_as(top)]
+    others, steps, fixed = (torch.from_numpy(x).to(raw.device) for x in _tables())
+    count, times = len(raw), torch.arange(raw.shape[1], device=raw.device)[:, None, None, None]
+    for place, own in enumerate(level):
+        leads = []
+        for side in -1, 1:
+            beside = level[min(max(place + side, 0), count - 1), ..., None].expand(
+                *own.shape, len(_WRAPS)
+            )
+            leads.append(beside.gather(0, (times + side * steps).clamp(0, len(own) - 1)))
+        along = torch.cat([own.flatten(1)[:, others], torch.stack(leads, -1).sort(-1).values], -1)
+        along = along - own[..., None, None]
+        same = torch.stack([x[place].expand_as(own) for x in shared], -1)[..., None, :]
+        parts = (along / 3, same / 3, fixed.to(raw.dtype))
+        yield torch.cat([x.expand(*along.shape[:-1], -1) for x in parts], -1)
+
+
+def _mean_around(x: Tensor, reach: tuple[int, int]) -> Tensor:
+    """The mean of (across, along, ...) over the windows within this `reach`."""
+    size = [2 * n + 1 for n in reach]
+    means = functional.avg_pool2d(
+        functional.pad(
+            x.flatten(2).permute(2, 0, 1), [n for n in reach[::-1] for _ in "<>"], "replicate"
+        ),
+        size,
+        1,
+    )
+    return means.permute(1, 2, 0).reshape(x.shape)
+
+
+@lru_cache(maxsize=1)
+def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each slope: where it lies at other frequencies, its step between windows, and itself."""
+    (nx, nt), slope, f = WINDOW, slopes(), frequencies()
+    unaliased = np.minimum(0.5 / np.maximum(np.abs(slope), 1e-3), f)
+    each = [share * f + 0 * slope for share in _OF_OWN] + [s * unaliased for s in _OF_UNALIASED]
+    columns = np.minimum(np.round(np.stack(each, -1) * nt), nt // 2)
+    rows = np.round(-slope[..., None] * columns / nt * nx) % nx
+    fixed = np.broadcast_arrays(np.abs(slope * f), np.log(10 * f), _WRAPS == 0)
+    steps = np.round(slope * nx / nt).astype(int)
+    return (rows * (nt // 2 + 1) + columns).astype(int), steps, np.stack(fixed, -1)

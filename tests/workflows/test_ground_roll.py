@@ -1,0 +1,161 @@
+"""Aliased events under a velocity filter, and the ground roll of single shots."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import pylops_dl as pdl
+from pylops_dl.backend import to_numpy, to_torch
+from pylops_dl.cli import figures, main
+from pylops_dl.metrics import snr
+from pylops_dl.synthetics.arrivals import pulse, render
+from tests import arrays
+
+DT, NX, NT = 0.004, 40, 320
+OFFSETS = 25.0 * (np.arange(NX) + 2)
+
+
+def kept(truth, found):
+    return np.sum(truth * found) / np.sum(truth**2)
+
+
+def events(slope, period, order=6, seed=0):
+    rng = np.random.default_rng(seed)
+    times = rng.uniform(0, NT, (30, 1)) + slope * rng.uniform(0.5, 1, (30, 1)) * (
+        np.arange(NX) - NX / 2
+    )
+    gather = render(times, rng.normal(size=(30, 1)), pulse(period, order=order), NT)
+    return gather / gather.std()
+
+
+def ground_roll(offsets, velocity=450):
+    """Dispersive, at 11 Hz, and aliased on 25 m groups."""
+    f, r = np.fft.rfftfreq(4 * NT, DT), np.abs(offsets)[:, None]
+    delay = 0.06 + r / velocity * (1 + 0.3 * np.tanh(f / 11 - 1))
+    waves = np.fft.irfft(
+        (f / 11) ** 2 * np.exp(-((f / 11) ** 2) - 2j * np.pi * f * delay) / np.sqrt(r)
+    )
+    return np.float32(3 * waves[:, :NT] / waves[:, :NT].std())
+
+
+REFLECTIONS = events(1, 7)
+SHOT = REFLECTIONS + ground_roll(OFFSETS)
+
+
+@settings(max_examples=25)
+@given(
+    spacing=st.floats(5, 50),
+    velocity=st.floats(500, 2000),
+    frequency=st.floats(15, 50),
+    share=st.floats(-0.4, 0.4),
+    order=st.floats(2, 8),
+)
+def test_events_well_inside_a_fan_are_kept(spacing, velocity, frequency, share, order):
+    slope, period = spacing / (velocity * DT), 1 / (frequency * DT)
+    # A fan must be resolved by the spread, and an event that is aliased itself has another slope.
+    slope = max(slope, 2 * period / NX)
+    data = events(np.clip(share * slope, -period / 4, period / 4), period, order)
+    assert (
+        kept(data, pdl.separate(data, boundary=(slope, -slope), method="middle", check=False))
+        > 0.95
+    )
+
+
+@pytest.mark.parametrize(("boundary", "method"), [(8, "up"), (-8, "down")])
+def test_flat_events_stay_on_their_side_of_a_steep_boundary(boundary, method):
+    assert kept(REFLECTIONS, pdl.separate(REFLECTIONS, boundary=boundary, method=method)) > 0.95
+
+
+def test_aliased_ground_roll_is_removed_far_better_than_by_f_k():
+    fk = pdl.operators.FKFilter(SHOT.shape, boundary=(7, -7), method="middle") @ SHOT
+    ours = pdl.separate(SHOT, boundary=(7, -7), method="middle", check=False)
+    assert snr(REFLECTIONS, ours) > max(10, snr(REFLECTIONS, fk) + 6)
+
+
+def test_frequencies_outside_the_band_pass_untouched():
+    found = pdl.separate(SHOT, boundary=0.2, band=(0, 20), dt=DT, check=False)
+    removed = np.abs(np.fft.rfft((SHOT - found) * np.hanning(NT))) ** 2
+    high = np.fft.rfftfreq(NT, DT) > 22
+    assert removed[:, high].sum() < 1e-4 * removed.sum()
+    with pytest.raises(ValueError, match=r"^dt"):
+        pdl.separate(SHOT, band=(0, 20))
+
+
+@pytest.mark.parametrize("kind", arrays.KINDS)
+def test_ground_roll_needs_no_parameters(kind):
+    result = pdl.suppress_ground_roll(kind(SHOT), DT, OFFSETS)
+    arrays.assert_same_kind(result.signal, kind(SHOT))
+    assert snr(REFLECTIONS, result.signal) > 10
+    before = DT * np.arange(NT) < OFFSETS[:, None] / result.settings["velocity"] - 0.15
+    assert before.any() and not to_numpy(result.noise)[before].any()
+
+
+def test_the_settings_can_be_given_back_and_the_order_does_not_matter(rng):
+    offsets, order = OFFSETS - 537.5, rng.permutation(NX)
+    data = REFLECTIONS + ground_roll(offsets)
+    first = pdl.suppress_ground_roll(data, DT, offsets)
+    again = pdl.suppress_ground_roll(data[order], DT, offsets[order], **first.settings)
+    assert snr(first.noise[order], again.noise) > 60
+    assert snr(REFLECTIONS, first.signal) > 8
+
+
+def test_the_lines_of_a_3d_shot_are_filtered_apart():
+    offsets = np.hypot(OFFSETS, [[30], [120]]).ravel()
+    truth = np.r_[REFLECTIONS, events(1, 7, seed=1)]
+    assert (
+        snr(truth, pdl.suppress_ground_roll(truth + ground_roll(offsets), DT, offsets).signal) > 8
+    )
+
+
+def test_a_shot_without_ground_roll_comes_back_with_a_warning():
+    with pytest.warns(pdl.QualityWarning, match="no ground roll"):
+        assert_array_equal(pdl.suppress_ground_roll(REFLECTIONS, DT, OFFSETS).signal, REFLECTIONS)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"offsets": OFFSETS[1:]}, {"offsets": 0 * OFFSETS}, {"velocity": -1}, {"band": (9, 3)}],
+)
+def test_bad_input_is_named(options):
+    with pytest.raises(ValueError, match=f"^{next(iter(options))}"):
+        pdl.suppress_ground_roll(**{"data": SHOT, "dt": DT, "offsets": OFFSETS} | options)
+
+
+def test_the_command_reports_what_it_found(tmp_path, capsys):
+    paths = [str(tmp_path / name) for name in ("in.sgy", "out.sgy")]
+    pdl.io.write(paths[0], np.stack([SHOT, SHOT]), dt=DT, headers={"offset": np.tile(OFFSETS, 2)})
+    assert main(["groundroll", *paths, "--plot", str(tmp_path / "qc.png")]) == 0
+    assert "velocity" in capsys.readouterr().err
+    assert (
+        snr(pdl.suppress_ground_roll(SHOT, DT, OFFSETS).signal, pdl.io.read(paths[1]).data[NX:])
+        > 60
+    )
+
+
+def test_a_picture_has_a_gain_only_if_the_gather_fades():
+    raw = REFLECTIONS * np.exp(-np.arange(NT) / 50)
+    gained = raw * figures.gain_in_time(raw)
+    assert gained[:, -80:].std() > gained[:, :80].std() / 3
+    assert figures.gain_in_time(REFLECTIONS) is None
+
+
+def test_the_command_trains_a_network_that_treats_like_slopes_alike(tmp_path):
+    out = tmp_path / "w.safetensors"
+    assert (
+        main(
+            [
+                "train",
+                "aliases",
+                str(out),
+                "--shots",
+                "3",
+                "--niter",
+                "3",
+            ]
+        )
+        == 0
+    )
+    odds = pdl.networks.load(out)(to_torch(np.ones((2, 5, 23), "f4")))
+    assert np.allclose(to_numpy(odds), 0.2)
