@@ -80,9 +80,9 @@ def random_shot(rng: Generator) -> tuple[Floats, Floats, float]:
     inside, kind = _reflections(rng, x, nt, period, fan), rng.random()
     if kind < 0.6:
         modes = (_surface_wave(rng, x, nt, period, fan) for _ in range(rng.integers(1, 4)))
-        outside = unit(sum(log_uniform(rng, 0.2, 1) * mode for mode in modes)) * log_uniform(
-            rng, 0.7, 12
-        )
+        outside = unit(
+            np.sum([log_uniform(rng, 0.2, 1) * mode for mode in modes], axis=0)
+        ) * log_uniform(rng, 0.7, 12)
     else:
         dips = fan * rng.choice([-1, 1], (rng.integers(1, 12), 1)) * rng.uniform(1.3, 3)
         times = rng.uniform(0, nt, dips.shape) + dips * rng.uniform(0.95, 1.1, dips.shape) * (
