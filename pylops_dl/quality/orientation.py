@@ -50,4 +50,4 @@ def _zero_frequency(x: Array, axis: int) -> float:
     spectra = xp.fft.rfft(traces * asarray_like(np.hanning(n), traces))
     power = to_numpy(xp.mean(xp.abs(spectra) ** 2, axis=0))
     band = median_filter(power, 7, mode="nearest").max()  # Stripes are a narrow line.
-    return float(power[1 : 3 + n // 256].max() / band) if band > 0 else 1.0
+    return float(power[1 : 3 if axis == -1 else 2].max() / band) if band > 0 else 1.0

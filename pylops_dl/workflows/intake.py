@@ -43,8 +43,8 @@ class Intake:
             if namespace(data).all(self._nulls):
                 raise ValueError(f"{name} must be finite somewhere, got only NaN or null values")
             warn_of_nulls(int(namespace(data).count_nonzero(self._nulls)), name)
-        #: What a method is to work on.
-        self.data = self._whole = data = _without(data, self._nulls)
+        #: What a method is to work on; and the same with its offsets and glitches still in it.
+        self.data = self.whole = data = _without(data, self._nulls)
         self._offsets: Biases | None = None
         self._glitches: Tensor | None = None
         if waves and has_values(data):
@@ -72,9 +72,9 @@ class Intake:
 
         The rest is the glitches and, without `stripes`, the offsets of single traces.
         """
-        if self.data is self._whole:
+        if self.data is self.whole:
             return self._with_nulls(to_torch(kept), kept)
-        y, whole, data = (to_torch(x) for x in (kept, self._whole, self.data))
+        y, whole, data = (to_torch(x) for x in (kept, self.whole, self.data))
         offsets = (
             0 if self._offsets is None else self._offsets.each if stripes else self._offsets.shared
         )
@@ -87,7 +87,7 @@ class Intake:
         y = to_torch(kept)
         if glitches and self._glitches is not None:
             offsets = 0 if self._offsets is None else self._offsets.each
-            y = y + self._glitches * (to_torch(self._whole) - to_torch(self.data) - offsets)
+            y = y + self._glitches * (to_torch(self.whole) - to_torch(self.data) - offsets)
         return self._with_nulls(y, kept)
 
     def _muted(self) -> Tensor:

@@ -172,3 +172,17 @@ def test_an_apex_away_from_its_source_is_named(moved, early, words):
     with pytest.warns(pdl.QualityWarning) as said:
         pdl.suppress_scattering(data, LAND.dt, LAND.sx + moved, LAND.rx, method="matched-filter")
     assert any(words in str(one.message) for one in said)
+
+
+@pytest.mark.filterwarnings("error:.*transpose")
+@pytest.mark.parametrize("seed", range(3))
+def test_only_data_with_time_first_are_to_be_transposed(seed):
+    stack, rng = (
+        pdl.synthetics.stacked_section(96, 128, seed=seed).data,
+        np.random.default_rng(seed),
+    )
+    drift = np.cumsum(rng.normal(0, stack.std() / 5, stack.shape), axis=1)
+    for data in stack + rng.normal(0, 3, (96, 1)), stack + drift - np.mean(stack + drift, 0):
+        pdl.enhance(data)
+    with pytest.warns(pdl.QualityWarning, match="transpose"):
+        pdl.enhance(stack.T)

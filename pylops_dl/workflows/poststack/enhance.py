@@ -113,6 +113,6 @@ def enhance(
             section - decimated(section, factor, lambda x, _: x)
         )
     # Sharpening changes the signal on purpose, and the check would take that for a leak.
-    if check and check_time_last("section", section[..., ::factor]) and not blur:
+    if check and check_time_last("section", intake.whole[..., ::factor]) and not blur:
         review(section, enhanced, _STANDARD if noise_level is None else _TOLD)
     return intake.restored(enhanced, rest=1 - strength, stripes=False)

@@ -148,7 +148,7 @@ def separate(
         kept = kept + panel - decimated(panel, factor, lambda x, _: x)
     if band is not None:
         kept = panel - within_band(panel - kept, check_dt(dt), band)
-    if check and check_time_last("data", panel[..., ::factor]):
+    if check and check_time_last("data", intake.whole[..., ::factor]):
         leakage = review(panel, kept, _STANDARD)
         if leakage is not None and leakage <= _STANDARD.limit:
             check_crowding(panel[..., ::factor], kept[..., ::factor], Filter.curves)
