@@ -112,7 +112,7 @@ def test_positions_from_a_table(shots, tmp_path, text):
 
 
 @pytest.mark.parametrize(
-    "text", ["10,9\n8,0\n9,5", "0\n5\n9", "1 0,0\n2 5,0\n3 9,0", "0;0\n5;0\n9;0"]
+    "text", ["10,9\n8,0\n9,5", "Line 3\n0\n5\n9", "1 0,0\n2 5,0\n3 9,0", "0;0\n5;0\n9;0"]
 )
 def test_a_table_without_a_header_has_a_row_for_each_shot_or_channel(shots, tmp_path, text):
     (tmp_path / "s").write_text(text)
@@ -137,6 +137,7 @@ def test_a_table_of_shots_and_one_of_channels(shots, tmp_path):
     ("text", "message"),
     [
         ("8,0\n9,5", "no header line"),
+        ("8,\n9,\n10,", "no header line"),
         ("shot,sx\n8,0\n10,9", "no row for shot 9, in 9.dat"),
         ("shot,sx\n8,0\n9,5\n9,6\n10,9", "lines 3 and 4: two different positions"),
         ("shot,sx\n8,0\n9,5,5\n10,9", "line 3.*decimal marks"),

@@ -137,10 +137,12 @@ def _split(path: Path, lines: dict[int, str]) -> _Columns | None:
 
 def _untitled(path: Path, lines: dict[int, str], known: Mapping[str, Sequence[int]]) -> _Columns:
     """A table of numbers alone: perhaps that of the shot or channel, then x, perhaps y and z."""
-    lines = {i: text for i, line in lines.items() if (text := table.uncommented(line).strip())}
-    delimiter = table.find_delimiter(list(lines.values()))
-    cells = {i: table.split(line.rstrip(";,|"), delimiter) for i, line in lines.items()}
-    rows = [Row(i, row) for i, row in cells.items() if any(row)]
+    lines = {i: table.uncommented(line).strip() for i, line in lines.items()}
+    lines = {i: line for i, line in lines.items() if re.match(r"""["']?[-+]?[.,]?\d""", line)}
+    delimiter = table.find_delimiter(list(lines.values()))  # Titles have gone.
+    rows = [Row(i, table.split(line, delimiter)) for i, line in lines.items()]
+    while all(len(row.cells) > 2 and not row.cells[-1] for row in rows or [Row(0, [])]):
+        rows = [Row(row.line, row.cells[:-1]) for row in rows]
     firsts, widths = {label(row.cells[0]) for row in rows}, {len(row.cells) for row in rows}
     numeric = all(table.is_number(cell) for row in rows for cell in row.cells)
     kinds = [kind for kind, numbers in known.items() if len(numbers) == len(rows)]

@@ -215,6 +215,7 @@ class PrimariesFit(NetworkFit):
             return
         state["data/0"], state["extra/surface"] = ours, state["extra/surface"] / factor
         recipe |= {key: self._recipe[key] for key in self._recipe.keys() - _OF_THE_FIT}
+        recipe.pop("length", None)  # The network's own settings hold it.
 
     def _extra_state(self) -> dict[str, Tensor]:
         problem = self._problem

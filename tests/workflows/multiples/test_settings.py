@@ -94,6 +94,7 @@ def test_a_checkpoint_from_when_the_gathers_were_scaled_resumes(tmp_path):
     recipe = json.loads(metadata["recipe"])
     del recipe["prediction"], metadata["sha256"]
     recipe |= {"rms": f"{float(recipe['rms']) / 4:.4g}", "band": "None", "obliquity": "None"}
+    recipe["length"] = "None"
     tensors["state/data/0"] /= 4
     tensors["state/extra/surface"] *= 4
     safetensors.torch.save_file(tensors, path, metadata | {"recipe": json.dumps(recipe)})
