@@ -32,7 +32,7 @@ _STEP_OF = dict(
 ) | {"spreading": "spreading"}
 #: What was not recorded limits the result on a line, so the loop may stop sooner than on a cube;
 #: and sooner still if the match follows.
-_TOLERANCE, _BEFORE_MATCH = 0.03, 0.07
+_TOLERANCE, _BEFORE_MATCH = 0.03, 0.05
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from pylops_dl.solvers.subtraction.learned import dominant_period
 _NOTABLE = 1e-3
 #: Shots that are matched at a time, and traces that are measured.
 _SHOTS, _SAMPLE = 8, 600
+#: The match fades in up to gathers of so many traces. In fewer, moveout hardly protects a primary.
+_WIDE = 32
 
 
 def match(clean: Array, multiples: Array, line: Acquisition) -> bool:
@@ -37,6 +39,7 @@ def match(clean: Array, multiples: Array, line: Acquisition) -> bool:
             later
             * learned_subtract(data, before, period=period, weights=weights, check=False).noise
         )
+        after = before + min(1, rows.shape[1] / _WIDE) * (after - before)
         multiples[asarray_like(rows.ravel(), clean), first:] = xp.reshape(after, (rows.size, -1))
         change += float(xp.sum(((after - before) / scale) ** 2))
         total += float(xp.sum((before / scale) ** 2))
