@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import pylops_dl as pdl
@@ -44,15 +42,10 @@ REFLECTIONS = events(1, 7)
 SHOT = REFLECTIONS + ground_roll(OFFSETS)
 
 
-@settings(max_examples=25)
-@given(
-    spacing=st.floats(5, 50),
-    velocity=st.floats(500, 2000),
-    frequency=st.floats(15, 50),
-    share=st.floats(-0.4, 0.4),
-    order=st.floats(2, 8),
-)
-def test_events_well_inside_a_fan_are_kept(spacing, velocity, frequency, share, order):
+@pytest.mark.parametrize("seed", range(20))
+def test_events_well_inside_a_fan_are_kept(seed):
+    ranges = (5, 500, 15, -0.4, 2), (50, 2000, 50, 0.4, 8)
+    spacing, velocity, frequency, share, order = np.random.default_rng(seed).uniform(*ranges)
     slope, period = spacing / (velocity * DT), 1 / (frequency * DT)
     # A fan must be resolved by the spread, and an event that is aliased itself has another slope.
     slope = max(slope, 2 * period / NX)

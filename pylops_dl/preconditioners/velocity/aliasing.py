@@ -22,8 +22,8 @@ _RESOLVED = (0.25, 0.45)
 _ALIASED, _DISAGREE = 0.025, 0.07
 #: A gather is not aliased if under this share of its energy is within so many cycles of aliasing.
 _SUSPECT, _MARGIN = 0.005, 0.05
-#: The background is so many times the power that this share of the windows stay under.
-_BACKGROUND, _QUIET = 2.5, 0.25
+#: The background is the power that this share of the windows stay under.
+_QUIET = 0.25
 _LEVELLED = 2 * WINDOW[1]  # samples
 
 
@@ -79,7 +79,7 @@ class LocalFan:
         """What is inside the fan, and whatever else is no stronger than in the quiet windows."""
         powers = smoothed(power(self._spectra))
         inner = powers[1:-1, 1:-1] if min(powers.shape[:2]) > 2 else powers
-        background = _BACKGROUND * inner.flatten(0, 1).quantile(_QUIET, 0)
+        background = inner.flatten(0, 1).quantile(_QUIET, 0)
         return self._kept(self._odds(module), (background / nonzero(powers)).clamp(max=1))
 
     def mended(self, kept: Tensor, module: nn.Module, subsets: int) -> Tensor:

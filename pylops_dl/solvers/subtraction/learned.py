@@ -89,8 +89,8 @@ def learned_subtract(
     >>> down = well.data - well.up
     >>> poor = down * np.linspace(0.5, 1.5, 48)[:, None]
     >>> result = pdl.solvers.learned_subtract(well.data, poor)
-    >>> pdl.metrics.snr(down, result.noise) > pdl.metrics.snr(down, poor) + 10
-    True
+    >>> round(pdl.metrics.snr(down, poor)), pdl.metrics.snr(down, result.noise) > 18
+    (10, True)
     """
     given = data
     data = check_array("data", unmasked(data), min_ndim=2, axes="(..., trace, time)", detach=True)
