@@ -42,10 +42,13 @@ REFLECTIONS = events(1, 7)
 SHOT = REFLECTIONS + ground_roll(OFFSETS)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_events_well_inside_a_fan_are_kept(seed):
-    ranges = (5, 500, 15, -0.4, 2), (50, 2000, 50, 0.4, 8)
-    spacing, velocity, frequency, share, order = np.random.default_rng(seed).uniform(*ranges)
+RANGES = (5, 500, 15, -0.4, 2), (50, 2000, 50, 0.4, 8)
+DRAWN = [np.random.default_rng(seed).uniform(*RANGES) for seed in range(20)]
+
+
+@pytest.mark.parametrize("case", [(11, 500, 25, 0, 8), *DRAWN])
+def test_events_well_inside_a_fan_are_kept(case):
+    spacing, velocity, frequency, share, order = case
     slope, period = spacing / (velocity * DT), 1 / (frequency * DT)
     # A fan must be resolved by the spread, and an event that is aliased itself has another slope.
     slope = max(slope, 2 * period / NX)

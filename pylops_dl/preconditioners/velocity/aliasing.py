@@ -44,7 +44,7 @@ class LocalFan:
     def __init__(self, x: Tensor, curves: np.ndarray) -> None:
         middle = curves.mean(0) * (len(curves) == 2)
         self._shear = LMO(x.shape, middle, dtype=str(x.dtype).removeprefix("torch."))
-        flat = self._flattened(x)
+        flat, self._given, self._level = self._flattened(x), x, levelling(x)
         self._gain, self._windows = levelling(flat), Windows(WINDOW, flat[None])
         self._spectra = self._transform(x)
         # The slope of each boundary at each place across the gather.
@@ -103,6 +103,10 @@ class LocalFan:
         ours = self._kept(odds)
         apart, usual = power(self._transform(ours - kept)).sum((0, 1, 2)), total + total.mean() / 4
         failed = _faded((apart / nonzero(usual)).max(), _DISAGREE)
+        # A slight loss at all frequencies is a failure too.
+        missed = ((ours - kept) * self._level * ours * self._level).sum()
+        whole = (self._given * self._level).square().sum()
+        failed = failed.maximum(_faded(missed / nonzero(whole), _ALIASED))
         from_here = _faded(aliased / nonzero(usual), _ALIASED).cummax(0).values
         return kept + filtered(
             ours - kept, suspect * failed * from_here * asarray_like(resolved, kept)
