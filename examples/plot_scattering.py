@@ -24,7 +24,7 @@ gathers = {
     "True reflections": reflections[shot],
 }
 figure = pdl.plotting.panels(gathers, dt=dt, dx=rx[1] - rx[0], clip=92)
-figure.suptitle(f"Share of the reflections kept, by the probe: {result.kept:.2f}")
+figure.suptitle(f"Share kept of planted reflections: {result.kept:.2f}")
 
 # %%
 # Spectra before and after, with the matched filter for comparison.

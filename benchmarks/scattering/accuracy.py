@@ -18,6 +18,7 @@ from pylops_dl.metrics import kept, scale_free_snr
 from pylops_dl.operators.fk import FKFilter
 from pylops_dl.synthetics.scattering import LandLine, land_line
 from pylops_dl.workflows.scattering.suppress import suppress_scattering
+from pylops_dl.workflows.velocity.ground_roll import suppress_ground_roll
 
 #: The paper's comparison, which has no fan.
 PAPER = {
@@ -45,9 +46,16 @@ def best_fan(line: LandLine) -> tuple[str, np.ndarray]:
     return max(outputs.items(), key=lambda item: scale_free_snr(line.reflections, item[1]))
 
 
+def shot_by_shot(line: LandLine) -> np.ndarray:
+    """Each shot through `suppress_ground_roll`, which sees no other."""
+    each = zip(line.data, line.rx - line.sx[:, None], strict=True)
+    return np.stack([suppress_ground_roll(x, line.dt, o, check=False).signal for x, o in each])
+
+
 def outputs(line: LandLine, runs: dict[str, dict]) -> Iterator[tuple[str, np.ndarray, str]]:
     """Each method's name, output and own estimate of what it kept."""
     suppress = partial(suppress_scattering, line.data, line.dt, line.sx, line.rx, check=False)
+    yield "`suppress_ground_roll`, shot by shot", shot_by_shot(line), ""
     result = suppress(method="matched-filter", fan=False)
     yield "Prediction subtracted as it is", line.data - result.prediction, ""
     yield "Matched filter, no fan", result.signal, f"{result.kept:.2f}"
@@ -70,7 +78,7 @@ def against_truth(report: Report, line: LandLine, runs: dict[str, dict]) -> None
         [name, scale_free_snr(line.reflections, x), f"{kept(line.reflections, x):.2f}", estimate]
         for name, x, estimate in results
     ]
-    report.table(["", "Scale-free S/N (dB)", "Kept", "Kept, by the probe"], rows)
+    report.table(["", "Scale-free S/N (dB)", "Kept", "Planted reflections kept"], rows)
 
 
 def without_truth(report: Report, line: LandLine, runs: dict[str, dict], velocity: float) -> None:
@@ -93,7 +101,7 @@ def without_truth(report: Report, line: LandLine, runs: dict[str, dict], velocit
         "are in RMS amplitude. All but the first column divide each trace by the input's RMS."
     )
     header = ["Surface waves fall", "Traces levelled", "First arrivals kept", "Their correlation"]
-    report.table(["", *header, "Kept, by the probe"], rows)
+    report.table(["", *header, "Planted reflections kept"], rows)
 
 
 def main() -> None:

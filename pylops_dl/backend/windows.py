@@ -10,7 +10,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pylops_dl.backend.arrays import Array, namespace, pad, sliding, span
+from pylops_dl.backend.arrays import Array, namespace, pad, sliding, span, to_numpy, to_torch
+from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.matrices import along, constant
 from pylops_dl.backend.tiling import cropped
 
@@ -106,3 +107,12 @@ def smoothed(powers: Tensor, ndim: int = 2) -> Tensor:
         powers = powers.roll(1, axis).add_(powers.roll(-1, axis)).add_(powers, alpha=2)
     same = torch.eye(powers.shape[-1], dtype=powers.dtype, device=powers.device)
     return powers @ ((same + beside(same, -1)) / (2 * 4 ** (ndim - 1)))
+
+
+def dominant_period(x: Array) -> float:
+    """One over the mean frequency of the power of (..., time), in samples."""
+    x = to_torch(x).flatten(0, -2)
+    x = x / nonzero(rms(x))
+    powers = to_numpy(power(torch.fft.rfft(x - x.mean(-1, keepdim=True))).sum(0)).astype(float)
+    mean = powers @ np.fft.rfftfreq(x.shape[-1])
+    return float(np.clip(powers.sum() / mean, 2, max(2, x.shape[-1] / 2))) if mean else 2.0

@@ -11,6 +11,21 @@ from pylops_dl.processing.dispersion import Dispersion
 __all__ = ["Dispersion", "Separation", "Solution"]
 
 
+class _Deferred:
+    """A field that may be given as a function, which is called when the field is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, result: Any, value: Any) -> None:
+        vars(result)[self._name] = None if value is self else value
+
+    def __get__(self, result: Any, owner: type | None = None) -> Any:
+        if result is not None and callable(measure := vars(result)[self._name]):
+            vars(result)[self._name] = measure()
+        return None if result is None else vars(result)[self._name]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Separation:
     """Data split in two: ``signal + noise`` is the input. What a method lacks is ``None``."""
@@ -31,14 +46,18 @@ class Separation:
     operator: Any = field(default=None, kw_only=True)
     #: The fitted network.
     model: Any = field(default=None, kw_only=True)
-    #: An estimate, made without the truth, of the share of the signal's amplitude that is left.
-    kept: float | None = field(default=None, kw_only=True)
-    #: The least and the most that `kept` is likely to be.
-    kept_range: tuple[float, float] | None = field(default=None, kw_only=True)
+    #: The share of their amplitude that faint, planted reflections keep. It may be measured only
+    #: when it is first read, which takes about as long as the subtraction did.
+    kept: Any = field(default=_Deferred(), kw_only=True)
+    #: The least and the most that they keep in a shot.
+    kept_range: Any = field(default=_Deferred(), kw_only=True)
     #: The scan in which surface waves were sought.
     dispersion: Dispersion | None = field(default=None, kw_only=True)
     #: The summary of :func:`pylops_dl.metrics.leakage`, unless the check was turned off.
     leakage: float | None = field(default=None, kw_only=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in vars(self)}
 
     def __repr__(self) -> str:
         held = ", ".join(name for name, value in vars(self).items() if value is not None)

@@ -21,7 +21,7 @@ class _Counts(NamedTuple):
     pieces: int
     #: How many of them an interrupted run had already finished.
     resumed: int
-    #: The mean estimated share of the signal's amplitude that is left, if the method gives one.
+    #: The mean share of their amplitude that planted reflections keep, if that was measured.
     kept: float | None
 
 

@@ -166,7 +166,7 @@ class DescatterJob(ByLine):
             options = {name: value for name, value in options.items() if name != "protect"}
             options["method"] = "matched-filter"
         result, present = self._suppress(data, index, model=self._network(index), **options)
-        return to_numpy(result.signal)[present], result.kept
+        return to_numpy(result.signal)[present], result.kept if reporting.checking() else None
 
     def _memory(self) -> float:
         shots = max(last - first for _, first, last in map(self._span, range(len(self))))

@@ -207,16 +207,15 @@ class GroundRollJob(_AlongOffsets):
         self._dt, self._options = self.file._require_dt("groundroll"), options
         self._dx = None if dx is None else check_positive("dx", dx)
 
-    def _process(self, data: Array, index: int) -> tuple[Any, None]:
+    def _process(self, data: Array, index: int) -> tuple[Any, float | None]:
         from pylops_dl.workflows.velocity.ground_roll import suppress_ground_roll
 
         if len(data) < 2:
             return data, None
         panel = self._panel(index)
         options = self._options | {"delay": self._options.get("delay", 0.0) - panel.clock.t0}
-        return suppress_ground_roll(
-            data, self._dt, self._positions("offset", panel), **options
-        ).signal, None
+        result = suppress_ground_roll(data, self._dt, self._positions("offset", panel), **options)
+        return result.signal, result.kept
 
     def _memory(self) -> float:
         return 50 * self._gather_bytes + NETWORK_BYTES

@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+import torch
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import pylops_dl as pdl
@@ -42,13 +45,16 @@ REFLECTIONS = events(1, 7)
 SHOT = REFLECTIONS + ground_roll(OFFSETS)
 
 
-RANGES = (5, 500, 15, -0.4, 2), (50, 2000, 50, 0.4, 8)
-DRAWN = [np.random.default_rng(seed).uniform(*RANGES) for seed in range(20)]
-
-
-@pytest.mark.parametrize("case", [(11, 500, 25, 0, 8), *DRAWN])
-def test_events_well_inside_a_fan_are_kept(case):
-    spacing, velocity, frequency, share, order = case
+@settings(max_examples=30, derandomize=True, deadline=None)
+@given(
+    spacing=st.floats(5, 70),
+    velocity=st.floats(400, 2000),
+    frequency=st.floats(12, 50),
+    share=st.floats(-0.4, 0.4),
+    order=st.floats(2, 8),
+)
+@example(spacing=11, velocity=500, frequency=25, share=0, order=8)
+def test_events_well_inside_a_fan_are_kept(spacing, velocity, frequency, share, order):
     slope, period = spacing / (velocity * DT), 1 / (frequency * DT)
     # A fan must be resolved by the spread, and an event that is aliased itself has another slope.
     slope = max(slope, 2 * period / NX)
@@ -68,6 +74,48 @@ def test_aliased_ground_roll_is_removed_far_better_than_by_f_k():
     fk = pdl.operators.FKFilter(SHOT.shape, boundary=(7, -7), method="middle") @ SHOT
     ours = pdl.separate(SHOT, boundary=(7, -7), method="middle", check=False)
     assert snr(REFLECTIONS, ours) > max(10, snr(REFLECTIONS, fk) + 6)
+
+
+def test_a_raw_split_spread_is_filtered_alike_on_both_sides_and_at_all_times():
+    offsets, t = OFFSETS - 537.5, np.arange(NT)
+    truth = REFLECTIONS * (1 + t / 10) ** -2.0
+    data = truth + 10 * truth.std() * ground_roll(offsets, 900)
+    found = pdl.separate(data, boundary=(3, -3), method="middle", check=False) * (1 + t / 10) ** 2
+    left, right = (snr(REFLECTIONS[s, 270:], found[s, 270:]) for s in (np.s_[:20], np.s_[20:]))
+    assert 20 < left == pytest.approx(right, abs=3)
+
+
+def test_samples_that_underflow_before_the_first_arrivals_do_no_harm():
+    data = np.float32(SHOT * 10.0 ** np.minimum(np.arange(NT) - 200, 0))
+    assert np.isfinite(pdl.separate(data, boundary=(7, -7), method="middle", check=False)).all()
+
+
+def test_strong_stripes_of_another_band_do_not_take_a_weak_event_with_them(rng):
+    event = render(100 + 0.6 * np.arange(256)[None], np.ones((1, 1)), pulse(32), 512)
+    stripes = np.diff(rng.normal(size=513)) * (1 + 0.3 * rng.normal(size=(256, 1)))
+    noise = 3 * stripes + np.diff(rng.normal(size=(256, 513)))
+    options = {"boundary": (0.5, -0.5), "sampling_x": 4, "method": "outside", "check": False}
+    assert kept(event, pdl.separate(event + noise, **options)) > 0.9
+
+
+def test_planted_events_show_the_damage_that_leaves_no_leakage():
+    """A module of one's own gets no help with aliasing, and this one loses flat events whole."""
+
+    class ByFK(torch.nn.Module):
+        def forward(self, x):
+            F = pdl.operators.FKFilter(x.shape, boundary=0, dtype="float32")
+            return F.matvec(x.ravel()).reshape(x.shape)
+
+    data = events(0, 10, order=16) + ground_roll(OFFSETS, 250)
+    with pytest.warns(pdl.QualityWarning, match="planted"):
+        found = pdl.separate(data, ByFK(), boundary=7.5)
+    assert kept(events(0, 10, order=16), found) < 0.3
+
+
+def test_the_share_kept_is_that_of_the_reflections():
+    result = pdl.suppress_ground_roll(SHOT, DT, OFFSETS)
+    assert result.kept == pytest.approx(kept(REFLECTIONS, result.signal), abs=0.1)
+    assert pdl.suppress_ground_roll(SHOT, DT, OFFSETS, check=False).kept is None
 
 
 def test_frequencies_outside_the_band_pass_untouched():

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import torch
@@ -12,8 +14,6 @@ from pylops_dl.processing.scattering.reflection_guard import protect_reflections
 from pylops_dl.synthetics.scattering import land_line
 from pylops_dl.synthetics.wavelets import ricker
 from pylops_dl.workflows.scattering import steps
-from pylops_dl.workflows.scattering.kept import Probes
-from pylops_dl.workflows.scattering.slow_share import Signs, signs
 from pylops_dl.workflows.scattering.suppress import METHODS, suppress_scattering
 from tests import arrays
 
@@ -133,28 +133,16 @@ def test_protection_takes_reflections_out_of_the_noise():
     assert not protect_reflections(data, waves, -data, *LINE[2:], scan, level=0.7).std() > 0.05
 
 
-def test_slow_waves_late_in_the_output_lower_the_estimate_and_random_noise_does_not(rng):
-    line = land_line(16, 32, 192)
-    waves = scan_dispersion(line.data, line.dt, line.rx - line.sx[:, None])
-    prepared = steps.prepare(line.data, *line[2:], waves, {})
-    t, velocity = np.arange(192) * line.dt, waves.velocity
-    offsets = np.abs(line.rx - line.sx[:, None])[..., None]
-    fast, slow = (ricker(t - 0.45 - offsets / v, 20) for v in (20 * velocity, velocity))
-    noise = 0.1 * rng.standard_normal(fast.shape)
-    shares = [
-        signs(prepared, torch.tensor(x).float()).share
-        for x in (fast, fast + noise, fast + 3 * slow, 0 * fast)
-    ]
-    assert shares[0] < 0.05 and shares[1] < 0.05 and shares[2] > 0.3
-    assert shares[3] == pytest.approx(0.23, abs=0.01)
-    assert signs(prepared, 0.4 * prepared.line.traces).passed == pytest.approx(0.4)
-
-
-@pytest.mark.parametrize(("slowness", "familiar"), [(1, True), (4, False), (np.nan, False)])
-def test_the_range_reaches_up_to_the_p_reflections_on_an_unfamiliar_line(slowness, familiar):
-    estimate, (least, most) = Probes(1.0, 0.0, Signs(slowness, 0.0, 0.0)).estimate()
-    assert 0 < least < estimate < most
-    assert most - least < 0.25 if familiar else most > 1
+def test_without_the_check_reflections_are_planted_only_when_kept_is_read(monkeypatch):
+    checked, calls = suppress(LINE, method="matched-filter"), []
+    predict = steps.predict
+    monkeypatch.setattr(steps, "predict", lambda *given: calls.append(1) or predict(*given))
+    result = suppress(LINE, method="matched-filter", check=False)
+    assert "kept" in repr(result) and len(calls) == 1
+    assert result.kept_range[0] < result.kept == checked.kept < result.kept_range[1]
+    assert len(calls) == 2
+    unread = suppress(LINE, method="matched-filter", check=False)
+    assert pickle.loads(pickle.dumps(unread)).kept == checked.kept
 
 
 def test_too_narrow_an_aperture_warns():

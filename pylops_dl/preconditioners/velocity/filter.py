@@ -8,6 +8,8 @@ from torch import Tensor
 
 from pylops_dl.backend import to_numpy
 from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.backend.gain import nonzero, rms
+from pylops_dl.backend.smoothing import local_power
 from pylops_dl.backend.tiling import Tiling, even_size
 from pylops_dl.networks.velocity import UpDownNet
 from pylops_dl.networks.velocity.aliases import AliasNet
@@ -30,6 +32,9 @@ REMAINDERS = ("down", "outside")
 _AGC_WINDOW = 201
 _SHORTEST_SEGMENT = 256
 _FEWEST = 4  # traces in which aliasing can be seen
+#: In zones of so many samples and traces, a share of the mean power under `_WEAK` is raised by
+#: this exponent. It fades in over these slopes: along gentler ones an error stays in its own zone.
+_ZONE, _WEAK, _RAISED, _STEEP = (64, 5), 0.1, 0.3, (0.5, 1.0)
 
 
 class VelocityFilter(Upgoing):
@@ -55,8 +60,9 @@ class VelocityFilter(Upgoing):
     The part of the data below a boundary :math:`b` is :math:`U_b = L_b^H \, Up \, L_b`, with
     :math:`L_b` an :class:`~pylops_dl.operators.LMO`. ``"middle"`` is :math:`(1 - U_a) U_b` for
     :math:`a < b`. Each segment is sheared by itself, so the padding does not grow with the gather.
-    At frequencies at which that moveout aliases the events, a fan in local f-k windows takes over,
-    in which :class:`~pylops_dl.networks.AliasNet` unwraps the slopes.
+    Under a steep boundary, weak zones are raised first. Where its moveout aliases the events, those
+    that went the wrong way are found in local f-k windows, in which
+    :class:`~pylops_dl.networks.AliasNet` unwraps the slopes.
     The operator is nonlinear and has no adjoint; see :func:`linearize`.
     """
 
@@ -123,8 +129,12 @@ class VelocityFilter(Upgoing):
         if self._despike:
             x = remove_spikes(x)
         whole = fill_traces(x)  # The edges of dead traces would scatter into every slope.
-        gain = agc_gain(whole, self._agc) if self._agc else 1
         live, curves = self._live(whole), self.curves[:, traces]
+        gain: Tensor | float = 1.0
+        if self._agc:
+            gain = agc_gain(whole, self._agc)
+        elif self._aliases is not None and len(curves.T) > 1:
+            gain = _raising(whole, self._subsets * np.abs(np.diff(curves)).mean(1).max())
         kept = self._below(whole * gain, curves[0]) * live
         if len(curves) == 2:
             kept = kept - self._below(kept, curves[1]) * live
@@ -150,6 +160,14 @@ class VelocityFilter(Upgoing):
             for _ in range(self._passes - 1):
                 y = self._tiled(y * live)
         return shear.rmatvec(y.reshape(-1)).reshape(x.shape)
+
+
+def _raising(x: Tensor, slope: float) -> Tensor | float:
+    """A gain on the weak zones of `x`, into which the errors of strong ones run along a `slope`."""
+    if not (exponent := _RAISED * float(np.interp(slope, _STEEP, (0, 1)))):
+        return 1.0
+    powers = local_power(x / nonzero(rms(x)), *_ZONE) + 1e-8
+    return (_WEAK / powers).clamp(min=1) ** exponent
 
 
 def fan(boundary: Any, method: str, shape: Sequence[int], resampling: int) -> np.ndarray:

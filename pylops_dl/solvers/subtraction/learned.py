@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from pylops_dl.backend import Array, asarray_like, to_numpy, to_torch
+from pylops_dl.backend import Array, asarray_like, to_torch
 from pylops_dl.backend.checks import check_array, check_positive, check_weights
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded, remasked, unmasked
 from pylops_dl.backend.smoothing import local_power
 from pylops_dl.backend.tiling import Tiling, even_size
-from pylops_dl.backend.windows import power
+from pylops_dl.backend.windows import dominant_period
 from pylops_dl.networks.matching import MatchingUNet
 from pylops_dl.networks.weights import Model, borrow
 from pylops_dl.preconditioners.modules import placed
@@ -112,15 +112,6 @@ def learned_subtract(
     signal = data - noise
     leakage = review(data, signal, _STANDARD, check)
     return remasked(Separation(signal, noise, prediction=prediction, leakage=leakage), given)
-
-
-def dominant_period(x: Array) -> float:
-    """One over the mean frequency of the power of (..., time), in samples."""
-    x = to_torch(x).flatten(0, -2)
-    x = x / nonzero(rms(x))
-    powers = to_numpy(power(torch.fft.rfft(x - x.mean(-1, keepdim=True))).sum(0)).astype(float)
-    mean = powers @ np.fft.rfftfreq(x.shape[-1])
-    return float(np.clip(powers.sum() / mean, 2, max(2, x.shape[-1] / 2))) if mean else 2.0
 
 
 @torch.no_grad()

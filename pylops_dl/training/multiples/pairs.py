@@ -9,12 +9,12 @@ from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import hilbert
 
-from pylops_dl.solvers.subtraction.learned import dominant_period
+from pylops_dl.backend.windows import dominant_period
 from pylops_dl.synthetics.arrivals import Floats, log_uniform
 from pylops_dl.synthetics.multiples.streamer import layered_shot
 from pylops_dl.synthetics.wavefields import rms, unit
 from pylops_dl.training.denoiser.wavefields import WavefieldPatches, like, mute
-from pylops_dl.training.multiples.errors import PERIOD, dulled, mispredicted, warped
+from pylops_dl.training.multiples.errors import PERIOD, dulled, misgained, mispredicted, warped
 
 _GATHER = (112, 640)
 #: Wavefields with a longer period, in samples, would be too short once they are resampled.
@@ -55,7 +55,7 @@ class Pairs:
         signal, noise, prediction, live = (self._predicted if predicted else self._distorted)(
             shape, rng
         )
-        if rng.random() < 0.3 * min(1, _NARROW / shape[0]) ** 2:
+        if rng.random() < 0.15 * min(1, _NARROW / shape[0]) ** 3:
             signal = signal + sum(_coincident(noise, rng) for _ in range(rng.integers(1, 4)))
         if rng.random() < 0.1:
             live *= rng.random((shape[0], 1)) > rng.uniform(0, 0.3)
@@ -69,8 +69,10 @@ class Pairs:
             signal += log_uniform(rng, 0.1, 1) * rms(noise) * _crop(self._fields, shape, rng)
         # Resampling has left faint ripples where nothing was predicted.
         live = np.maximum.accumulate(np.abs(prediction) > 3e-3 * rms(prediction), axis=1)
-        if rng.random() < 0.25:
+        if rng.random() < 0.3:
             prediction = live * dulled(prediction, rng)
+        if rng.random() < 0.5:
+            prediction = misgained(prediction, rng)
         return Pair(signal, noise, prediction, live.astype(np.float32))
 
     def _distorted(self, shape: tuple[int, int], rng: Generator) -> Pair:

@@ -74,11 +74,15 @@ def train_aliases(
 
 def random_shot(rng: Generator) -> tuple[Floats, Floats, float]:
     """Events inside a fan, events outside it, and its slope in samples a trace."""
-    period, nt = log_uniform(rng, 4, 24), int(rng.choice([320, 448, 640]))
+    period, nt = log_uniform(rng, 4, 28), int(rng.choice([320, 448, 640]))
     fan = period * log_uniform(rng, 0.15, 2.2)
     x = np.arange(_NX) - (rng.uniform(0, _NX) if rng.random() < 0.3 else -log_uniform(rng, 0.5, 12))
     inside, kind = _reflections(rng, x, nt, period, fan), rng.random()
-    if kind < 0.6:
+    if rng.random() < 0.6:  # The earth takes the high frequencies of the deeper ones.
+        deep = _reflections(rng, x, nt, period * log_uniform(rng, 1.3, 3.5), fan)
+        depth = np.linspace(0, 1, nt) ** rng.uniform(0, 1.5)
+        inside = unit(inside * (1 - rng.random() * depth) + log_uniform(rng, 0.4, 3) * depth * deep)
+    if kind < 0.55:
         modes = (_surface_wave(rng, x, nt, period, fan) for _ in range(rng.integers(1, 4)))
         outside = unit(
             np.sum([log_uniform(rng, 0.2, 1) * mode for mode in modes], axis=0)
@@ -92,7 +96,15 @@ def random_shot(rng: Generator) -> tuple[Floats, Floats, float]:
         outside = unit(render(times, rng.normal(0, 1, dips.shape), wavelet, nt)) * log_uniform(
             rng, 0.3, 6
         )
-        outside, inside = outside * (kind > 0.8), inside * (0.03 if kind > 0.96 else 1)
+        outside, inside = outside * (kind > 0.82), inside * (0.03 if kind > 0.96 else 1)
+    if rng.random() < 0.5:  # a raw shot, with its first arrivals
+        times, distance = np.arange(nt), np.abs(x)[:, None] + 1
+        onset = fan * rng.uniform(0.2, 0.8) * distance + rng.uniform(1, 3) * period
+        fading = (1 + times / log_uniform(rng, 20, 200)) ** -rng.uniform(0.5, 2.5)
+        first = render(onset.T, distance.T ** -rng.uniform(0.5, 2), pulse(period), nt)
+        later = unit(inside * fading * np.clip((times - onset) / period + 1, 0.01, 1))
+        inside = later + log_uniform(rng, 0.1, 4) * unit(first)
+        outside = outside * fading ** rng.uniform(0, 0.7) * (6 / distance) ** rng.uniform(0, 0.7)
     # Geophones differ in coupling and in time.
     rough, f = rng.random() ** 2, fft.rfftfreq(nt)
     response = np.exp(

@@ -5,11 +5,11 @@ import numpy as np
 from pylops_dl.backend import Array, asarray_like, namespace, take, to_numpy
 from pylops_dl.backend.gain import unit_of
 from pylops_dl.backend.recorded import recorded
+from pylops_dl.backend.windows import dominant_period
 from pylops_dl.processing.bad_traces import live
 from pylops_dl.processing.multiples.acquisition import Acquisition, spread
 from pylops_dl.quality.multiples import check_period
 from pylops_dl.solvers import learned_subtract
-from pylops_dl.solvers.subtraction.learned import dominant_period
 
 #: The match is named if it changes this share of the energy of the multiples.
 _NOTABLE = 1e-3

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -127,8 +128,8 @@ def suppress_scattering(
         `~pylops_dl.networks.LearnedFan` or its file. By default yes, unless `protect` is off or
         `model` was fitted without it.
     min_kept
-        The fit passes over weights that keep less signal than this, and a result whose
-        ``kept_range`` lies under it gives a warning.
+        The fit passes over weights that keep less signal than this, and a result whose ``kept`` is
+        under it gives a warning.
     architecture, size
         ``"rs-cae"`` or the plain ``"cae"``; ``"compact"`` or ``"paper"``.
     loss
@@ -169,10 +170,10 @@ def suppress_scattering(
 
     Notes
     -----
-    ``kept`` is measured on probes. Weak, made-up reflections are added to the line, which is
-    processed again. Part of them are slow, as converted waves are, and the late output says how
-    large a part. ``kept_range`` is 0.12 to either side; on a line unlike the modelled ones, it
-    reaches up to what comes through if none is slow.
+    ``kept`` is the share of their amplitude that faint P reflections keep, when they are planted in
+    the line and it is processed again. ``kept_range`` holds the least and the most in a shot. Slow
+    signal, such as converted waves, keeps less. With ``check=False`` this is measured only if one
+    of the two is read.
 
     Examples
     --------
@@ -212,18 +213,21 @@ def suppress_scattering(
     line = steps.lengthen(line)  # only now, so that a fit and its checkpoint see the record alone
     prediction = steps.predict(line)
     removed = steps.remove(line, prediction, matcher)
-    kept, kept_range = probe(line, prediction, removed, matcher).estimate()
+    planted = cache(partial(probe, line, prediction, removed, matcher))
     noise, predicted = (steps.restore(line, x, data) for x in (removed, prediction))
     noise, predicted = (_from(x, -round(delay / dt)) for x in (noise, predicted))
     data = intake.data
 
     settings = line.settings | {"decimation": line.decimation}
     found = {"history": history, "settings": settings, "model": module, "dispersion": waves}
-    result = Separation(
-        data - noise, noise, prediction=predicted, kept=kept, kept_range=kept_range, **found
-    )
+    result = Separation(data - noise, noise, prediction=predicted, **found)
     report(settings, ("velocity", "frequency", "between", "aperture"))
-    return intake.separation(_reviewed(data, result, min_kept) if check and checking() else result)
+    if check and checking():
+        kept, each = planted()
+        result = _reviewed(data, replace(result, kept=kept, kept_range=each), min_kept)
+        return intake.separation(result)
+    later = {"kept": lambda: planted()[0], "kept_range": lambda: planted()[1]}
+    return replace(intake.separation(result), **later)
 
 
 def _checked_line(
@@ -284,16 +288,16 @@ def _untouched(data: Array, module: nn.Module | None, scan: Dispersion | None) -
 
 def _reviewed(data: Array, result: Separation, min_kept: float) -> Separation:
     """`result` with its leakage, after a warning of each fault that shows."""
-    assert result.settings is not None and result.kept_range is not None
+    assert result.settings is not None
     velocity, aperture = result.settings["velocity"], result.settings["aperture"]
     if velocity > FASTEST:
         warn(
             f"velocity is {velocity:.0f} m/s, too fast for surface waves, so reflections are "
             "probably lost: give that of the ground roll, or leave it to be found"
         )
-    if (most := result.kept_range[1]) < min_kept:
+    if result.kept < min_kept:
         warn(
-            f"at most {most:.2f} of the reflections' amplitude is kept, which is under "
+            f"planted reflections keep {result.kept:.2f} of their amplitude, which is under "
             f"min_kept={min_kept:g}: try a wider aperture than {aperture:.3g} m"
         )
     check_time_last("data", data)

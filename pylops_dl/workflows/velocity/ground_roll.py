@@ -1,5 +1,6 @@
 """Removal of the ground roll of single land shots."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.gain import rms
 from pylops_dl.backend.grid import Grid
 from pylops_dl.backend.recorded import recorded
-from pylops_dl.backend.reporting import report, warn
+from pylops_dl.backend.reporting import checking, report, warn
 from pylops_dl.networks.velocity.aliases import AliasNet
 from pylops_dl.networks.weights import borrow
 from pylops_dl.preconditioners.modules import placed
 from pylops_dl.preconditioners.velocity.aliasing import LocalFan
+from pylops_dl.quality.planted import amplitudes, planted_share
 from pylops_dl.quality.review import Standard, review
+from pylops_dl.quality.velocity import LEAST_KEPT
 from pylops_dl.solvers.results import Separation
 from pylops_dl.workflows.intake import Intake, decimated, decimation_of
 from pylops_dl.workflows.velocity.band import within_band
@@ -78,8 +81,9 @@ def suppress_ground_roll(
     -------
     Separation
         ``signal`` and ``noise`` in the shape of `data`, without a gradient; the ``dispersion``
-        scan, ``leakage``, and ``velocity`` and ``band`` under ``settings``. If there is no ground
-        roll to speak of, nothing is removed, and there is a warning.
+        scan, and ``velocity`` and ``band`` under ``settings``. The check adds ``leakage``, and
+        ``kept``: the share of their amplitude that faint, flat events keep if they are planted in
+        the shot. If there is no ground roll to speak of, nothing is removed, with a warning.
 
     See Also
     --------
@@ -113,28 +117,30 @@ def suppress_ground_roll(
     )
     settings = {"velocity": velocity, "band": band}
 
-    x = to_torch(data)
-    noise = torch.zeros_like(x)
-    for rows, grid, step in _lines(offsets):
-        line = grid.fill(x[rows])
-        noise[rows] = grid.take(_slower(line, step / (velocity * dt)))
+    x, delay = to_torch(data), float(check_array("delay", delay, ndim=0))
     # The cone opens over one period before the fastest of what is removed.
-    periods = (
-        dt * np.arange(x.shape[1])
-        - float(check_array("delay", delay, ndim=0))
-        - np.abs(offsets[:, None]) / velocity
-    ) * (waves.frequency or band[1] / 3)
-    noise = within_band(noise, dt, band) * asarray_like(np.clip(periods + 1, 0, 1), x) * recorded(x)
-    levels = processing.trace_levels(x)
-    if not given and rms(noise / levels) ** 2 < _TO_SPEAK_OF * rms(x / levels) ** 2:
+    later = dt * np.arange(x.shape[1]) - delay - np.abs(offsets[:, None]) / velocity
+    cone = asarray_like(np.clip(later * (waves.frequency or band[1] / 3) + 1, 0, 1), x)
+
+    def cleaned(x: Tensor) -> Tensor:
+        slow = torch.zeros_like(x)
+        for rows, grid, step in _lines(offsets):
+            slow[rows] = grid.take(_slower(grid.fill(x[rows]), step / (velocity * dt)))
+        return x - within_band(slow, dt, band) * cone * recorded(x)
+
+    signal, levels = cleaned(x), processing.trace_levels(x)
+    if not given and rms((x - signal) / levels) ** 2 < _TO_SPEAK_OF * rms(x / levels) ** 2:
         return intake.separation(_untouched(data, waves))  # The scan has met an alias.
     report(settings, settings)
-    gain = processing.agc_gain(x)
-    leakage = review(x * gain, (x - noise) * gain, _STANDARD, check)
-    noise = asarray_like(noise, data)
-    return intake.separation(
-        Separation(data - noise, noise, settings=settings, dispersion=waves, leakage=leakage)
-    )
+    noise = asarray_like(x - signal, data)
+    result = Separation(data - noise, noise, settings=settings, dispersion=waves)
+    if check and checking():
+        kept, gain = planted_share(cleaned, x, signal, 0 * offsets), 1 / amplitudes(x)
+        if kept < LEAST_KEPT:
+            warn(f"planted reflections keep {kept:.2f} of their amplitude: {_STANDARD.leaks}")
+        leakage = review(x * gain, signal * gain, _STANDARD)
+        result = replace(result, kept=kept, leakage=leakage)
+    return intake.separation(result)
 
 
 def _untouched(data: Array, waves: processing.Dispersion) -> Separation:
@@ -164,4 +170,10 @@ def _slower(line: Tensor, slope: float) -> Tensor:
     module = placed(borrow(None, expect=AliasNet, default="aliases"), line)
     whole, factor = processing.fill_traces(line)[None], decimation_of(line, None, None)
     curves = np.outer([1, -1], np.arange(len(line)) * slope / factor)
-    return decimated(whole, factor, lambda x, _: x - LocalFan(x, curves).kept(module))[0]
+
+    def outside(x: Tensor, _: None) -> Tensor:
+        """A second pass finds the weak waves that the strong ones had hidden."""
+        first = LocalFan(x, curves).outside(module)
+        return first + LocalFan(x - first, curves).outside(module)
+
+    return decimated(whole, factor, outside)[0]

@@ -1,33 +1,25 @@
 """Velocity filtering: wavefields told apart by their slopes."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from torch import Tensor
 
-from pylops_dl.backend import Array, to_numpy
-from pylops_dl.backend.arrays import is_array
+from pylops_dl.backend import Array, asarray_like, to_numpy, to_torch
+from pylops_dl.backend.arrays import has_values, is_array
 from pylops_dl.backend.checks import check_array, check_count, check_dt
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.grid import Grid
 from pylops_dl.networks.weights import Model
-from pylops_dl.preconditioners.velocity.filter import METHODS, REMAINDERS, VelocityFilter
+from pylops_dl.preconditioners.velocity.filter import METHODS, REMAINDERS, VelocityFilter, fan
 from pylops_dl.quality.orientation import check_time_last
-from pylops_dl.quality.review import Standard, review
-from pylops_dl.quality.velocity import check_crowding
+from pylops_dl.quality.velocity import check_filter
 from pylops_dl.workflows.intake import Intake, decimated, decimation_of
-from pylops_dl.workflows.velocity.band import within_band
+from pylops_dl.workflows.velocity.band import by_octaves, within_band
 
 __all__ = ["separate"]
-
-# A sharp filter that is set well leaves less in common than a fit does.
-_STANDARD = Standard(
-    leaks="a boundary runs along events, or the events are aliased; look at the f-k spectrum, and "
-    "move the boundary into a gap between the slopes",
-    limit=0.2,
-)
 
 
 @follows_device
@@ -126,38 +118,60 @@ def separate(
         boundary = _by_part(boundary, len(grid.rows), several, partial(_on_grid, grid))
     if band is not None and dt is None:
         raise ValueError("dt must be given with band, which is in Hz, got None")
-    factor = decimation_of(panel, decimation, model)
-    if factor > 1:
-        boundary = _by_part(boundary, panel.shape[-2], several, lambda b: b / factor)
-        agc = agc if agc in (None, True, False) else max(3, check_count("agc", agc) // factor)
-    Filter = VelocityFilter(
-        (*panel.shape[:-1], math.ceil((panel.shape[-1] - 1) / factor) + 1),
-        model,
-        boundary,
-        time_interp,
-        sampling_x,
-        segment_x,
-        segment_overlap,
-        iter,
-        method,
-        agc=agc,
-        despike=despike,
-    )
-    kept = decimated(panel, factor, lambda x, _: Filter(x))
-    if (rest := method in REMAINDERS) and factor > 1 and not despike:
-        kept = kept + panel - decimated(panel, factor, lambda x, _: x)
-    if band is not None:
-        kept = panel - within_band(panel - kept, check_dt(dt), band)
+    sizes = time_interp, sampling_x, segment_x, segment_overlap, iter, method
+    build = partial(_filter, model, boundary, sizes, agc, despike)
+    factor, rest = decimation_of(panel, decimation, model), method in REMAINDERS
+
+    def filtered(x: Array, first: int = 0) -> Array:
+        """What is kept of the panel, or of a part that starts at its `first` trace."""
+
+        def one(band: Tensor, step: int) -> Tensor:
+            return build(panel.shape[-2], first, band.shape, factor * step)(band)
+
+        def whole(x: Array, _: None) -> Array:
+            plain = model is not None or despike or not has_values(x)
+            return asarray_like(one(to_torch(x), 1) if plain else by_octaves(one, to_torch(x)), x)
+
+        # The frequencies above those that are worked on count as removed.
+        if rest and factor > 1 and not despike:
+            y = x - decimated(x, factor, lambda x, _: x - whole(x, None))
+        else:
+            y = decimated(x, factor, whole)
+        return y if band is None else x - within_band(x - y, check_dt(dt), band)
+
+    kept = filtered(panel)
     if check and check_time_last("data", intake.whole[..., ::factor]):
-        leakage = review(panel, kept, _STANDARD)
-        if leakage is not None and leakage <= _STANDARD.limit:
-            check_crowding(panel[..., ::factor], kept[..., ::factor], Filter.curves)
+        curves = fan(boundary, method, panel.shape[-2:], time_interp * sampling_x)
+        check_filter(filtered, panel, kept, curves, rest, factor, sampling_x)
     kept = kept if grid is None else grid.take(kept)
     return (
         intake.remainder(kept, glitches=not despike)
         if rest and band is None
         else intake.restored(kept)
     )
+
+
+def _filter(
+    model: Model,
+    boundary: Any,
+    sizes: tuple[Any, ...],
+    agc: bool | int | None,
+    despike: bool,
+    traces: int,
+    first: int,
+    shape: Sequence[int],
+    step: int,
+) -> VelocityFilter:
+    """The filter for every `step`-th sample of a panel of so many `traces`, from the `first` on."""
+
+    def change(times: np.ndarray) -> np.ndarray:
+        return (times[first : first + shape[-2]] if times.shape == (traces,) else times) / step
+
+    if step > 1 or shape[-2] < traces:
+        boundary = _by_part(boundary, traces, METHODS.get(sizes[-1]) != 1, change)
+    if step > 1 and agc not in (None, True, False):
+        agc = max(3, check_count("agc", agc) // step)
+    return VelocityFilter(shape, model, boundary, *sizes, agc=agc, despike=despike)
 
 
 def _grid(positions: Any, count: int) -> Grid:
