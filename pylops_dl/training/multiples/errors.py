@@ -46,14 +46,6 @@ def dulled(x: Floats, rng: Generator) -> Floats:
     return fft.irfft(fft.rfft(x, n) * response)[:, : n // 2].astype(np.float32)
 
 
-def misgained(x: Floats, rng: Generator) -> Floats:
-    """`x` too weak or too strong by a factor that changes with time, as each order's does."""
-    early = np.exp(-np.linspace(0, 1, x.shape[1]) / rng.uniform(0.15, 1))
-    patchy = smooth_field(x.shape, (log_uniform(rng, 10, 60), log_uniform(rng, 10, 60)), rng)
-    error = rng.normal(0, 0.5) * (2 * early - 1) + 0.3 * rng.random() * patchy - 0.5 * rng.random()
-    return x * np.exp(error).astype(np.float32)
-
-
 def _filtered(predicted: Floats, noise: Floats) -> Floats:
     """`predicted` after the best single filter, which weakens the frequencies that fit worst."""
     ours, theirs = fft.rfft(predicted), fft.rfft(noise)

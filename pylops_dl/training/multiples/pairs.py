@@ -14,7 +14,7 @@ from pylops_dl.synthetics.arrivals import Floats, log_uniform
 from pylops_dl.synthetics.multiples.streamer import layered_shot
 from pylops_dl.synthetics.wavefields import rms, unit
 from pylops_dl.training.denoiser.wavefields import WavefieldPatches, like, mute
-from pylops_dl.training.multiples.errors import PERIOD, dulled, misgained, mispredicted, warped
+from pylops_dl.training.multiples.errors import PERIOD, dulled, mispredicted, warped
 
 _GATHER = (112, 640)
 #: Wavefields with a longer period, in samples, would be too short once they are resampled.
@@ -55,7 +55,7 @@ class Pairs:
         signal, noise, prediction, live = (self._predicted if predicted else self._distorted)(
             shape, rng
         )
-        if rng.random() < 0.15 * min(1, _NARROW / shape[0]) ** 3:
+        if rng.random() < 0.3 * min(1, _NARROW / shape[0]) ** 2:
             signal = signal + sum(_coincident(noise, rng) for _ in range(rng.integers(1, 4)))
         if rng.random() < 0.1:
             live *= rng.random((shape[0], 1)) > rng.uniform(0, 0.3)
@@ -69,10 +69,8 @@ class Pairs:
             signal += log_uniform(rng, 0.1, 1) * rms(noise) * _crop(self._fields, shape, rng)
         # Resampling has left faint ripples where nothing was predicted.
         live = np.maximum.accumulate(np.abs(prediction) > 3e-3 * rms(prediction), axis=1)
-        if rng.random() < 0.3:
+        if rng.random() < 0.25:
             prediction = live * dulled(prediction, rng)
-        if rng.random() < 0.5:
-            prediction = misgained(prediction, rng)
         return Pair(signal, noise, prediction, live.astype(np.float32))
 
     def _distorted(self, shape: tuple[int, int], rng: Generator) -> Pair:

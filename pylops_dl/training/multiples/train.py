@@ -22,7 +22,7 @@ __all__ = ["train_subtractor"]
 #: Traces and samples of the patches in a step, and of the windows in which errors are weighed.
 _SHAPES, _WINDOW = ((64, 204), (48, 228), (88, 156), (32, 252), (16, 204)), (16, 24)
 #: Lost signal counts this many times more than other errors.
-_LOST = 1.0
+_LOST = 2.0
 _GOOD_ENOUGH = 1e-3  # a relative squared error below this counts for little
 
 
