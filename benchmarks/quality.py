@@ -16,7 +16,7 @@ from benchmarks.harness import Report
 from benchmarks.quality_cases import METHODS, Case
 from pylops_dl.quality.orientation import check_time_last
 from pylops_dl.quality.review import review
-from pylops_dl.quality.velocity import check_crowding
+from pylops_dl.quality.velocity import check_filter
 
 CLEAN = 20.0  # dB: a result above this is good, however clean its input was
 GAIN = 3.0  # dB: and so is one that halves the noise
@@ -39,9 +39,11 @@ def timed(spent: list[float]) -> Iterator[None]:
     parts = [
         (module, name, function)
         for path, module in list(sys.modules.items())
-        for function in (review, check_time_last, check_crowding)
+        for function in (review, check_time_last, check_filter)
         for name in [function.__name__]
-        if path.startswith("pylops_dl.") and vars(module).get(name) is function
+        if path.startswith("pylops_dl.")
+        and path != check_filter.__module__
+        and vars(module).get(name) is function
     ]
     for module, name, function in parts:
         setattr(module, name, clocked(function))

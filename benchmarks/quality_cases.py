@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pylops_dl as pdl
-from pylops_dl.synthetics import land_line, marine_line, stacked_section, velocity_case, vsp
+from pylops_dl.synthetics import land_line, marine_line, noises, stacked_section, velocity_case, vsp
+from pylops_dl.synthetics.wavefields import unit
 
 Rng = np.random.Generator
 
@@ -60,6 +61,12 @@ def wavefields(seed: int, rng: Rng) -> Iterator[Case]:
     gathers = vsp(64, 256, seed=seed).data, velocity_case("multiples", seed=seed).data
     for name, clean in zip(("a VSP", "a CDP gather"), gathers, strict=True):
         yield Case(name, clean, _noisy(clean, rng.uniform(0.2, 1.5), rng), pdl.denoise)
+    for kinds in noises.STEADY, noises.LOCAL:
+        kind = list(kinds)[seed % len(kinds)]
+        noise = rng.uniform(0.3, 3) * clean.std() * unit(kind(rng, clean))
+        yield Case(f"{kind.__name__} noise", clean, clean + noise, pdl.denoise)
+    shuffled = rng.permutation(clean)
+    yield Case("traces out of order", shuffled, _noisy(shuffled, 0.1, rng), pdl.denoise)
     told = partial(pdl.denoise, noise_level=rng.uniform(1, 3) * clean.std())
     yield Case("noise level far too high", clean, _noisy(clean, 0.1, rng), told)
 

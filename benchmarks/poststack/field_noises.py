@@ -1,11 +1,11 @@
-"""The enhancer against the best of three classical filters, in five noises of field stacks."""
+"""The enhancer against the best of four classical filters, in five noises of field stacks."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import median_filter
+from scipy.ndimage import gaussian_filter1d, median_filter
 
 import pylops_dl as pdl
 from benchmarks import fk_thresholds
@@ -42,8 +42,14 @@ def cases(path: Path | None) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         yield name, clean, clean + np.stack([noise_for(name, x, rng) for x in clean])
 
 
+def balanced(x: np.ndarray, traces: float) -> np.ndarray:
+    """Each trace scaled to the mean RMS amplitude of those around it."""
+    levels = np.sqrt(np.mean(x**2, axis=-1, keepdims=True))
+    return x / levels * gaussian_filter1d(levels, traces, axis=-2)
+
+
 def peers(clean: np.ndarray, noisy: np.ndarray) -> list[float]:
-    """The S/N of BM3D, a median and f-k thresholds, each at its best setting for these crops."""
+    """The S/N of BM3D, a median, f-k thresholds and a balance, each at its best setting."""
     settings = [
         [np.stack([bm3d(y, share * LEVEL) for y in noisy]) for share in (1, 1.5)],
         [median_filter(noisy, (1, *size)) for size in MEDIANS],
@@ -51,6 +57,7 @@ def peers(clean: np.ndarray, noisy: np.ndarray) -> list[float]:
             np.stack([fk_thresholds.threshold(y, share * LEVEL) for y in noisy])
             for share in (1, 1.5, 2, 2.5, 3, 4, 6)
         ],
+        [balanced(noisy, traces) for traces in (2, 4, 8, 16, 32, 128)],
     ]
     return [max(mean_snr(clean, estimate) for estimate in each) for each in settings]
 
@@ -96,12 +103,14 @@ def main() -> None:
         report.note(
             f"S/N in dB from an input of 6, on {CROPS} crops of {PATCH} × {PATCH} for each noise "
             f"and each of {', '.join(names)}. Each peer has its best setting for each noise and "
-            "file, and the lead is over the best of the three there. Without added noise, the "
+            "file, and the lead is over the best of the four there. Without added noise, the "
             f"sections return at {returns} dB. A one-trace fault step in white noise keeps "
             f"{step_kept(clean, pdl.enhance(noisy, check=False)):.0%} of its size (BM3D: "
             f"{rival:.0%})."
         )
-        report.table(["", "BM3D", "Median", "f-k", "`enhance`", "Lead", "Least lead"], rows)
+        report.table(
+            ["", "BM3D", "Median", "f-k", "Trace balance", "`enhance`", "Lead", "Least lead"], rows
+        )
 
 
 if __name__ == "__main__":

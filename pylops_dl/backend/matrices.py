@@ -23,6 +23,13 @@ def lags(n: int) -> np.ndarray:
     return np.arange(n)[:, None] - np.arange(n)
 
 
+def tents(rows: int, columns: int, step: float, reach: float = 1) -> np.ndarray:
+    """Means under triangles that are `step` columns apart, and reach at least as far as that."""
+    centres = np.minimum(step * np.arange(rows), columns - 1)
+    weights = np.maximum(1 - np.abs(centres[:, None] - np.arange(columns)) / max(step, reach), 0)
+    return weights / weights.sum(1, keepdims=True)
+
+
 def constant(make: Callable[..., np.ndarray], like: Array, *args: Hashable) -> Array:
     """``make(*args)``, made once, in the type and on the device of `like`. Never change it."""
     if not is_torch(like):
@@ -32,6 +39,6 @@ def constant(make: Callable[..., np.ndarray], like: Array, *args: Hashable) -> A
     return torch.from_numpy(kept).to(like.device, like.dtype, non_blocking=True)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def _made(make: Callable[..., np.ndarray], args: tuple[Hashable, ...], double: bool) -> np.ndarray:
     return make(*args).astype(np.float64 if double else np.float32)

@@ -33,7 +33,7 @@ _register(app, velocity.separate, poststack.enhance, multiples.demultiple, scatt
 _register(train, velocity.updown, velocity.finetune, velocity.aliases)
 _register(train, poststack.enhancer, poststack.blur, poststack.gan, poststack.adapt)
 _register(app, denoise.denoise, velocity.groundroll)
-_register(train, denoise.denoiser, scattering.fan, multiples.subtractor)
+_register(train, denoise.denoiser, denoise.noise, scattering.fan, multiples.subtractor)
 app.add_typer(train, name="train")
 
 

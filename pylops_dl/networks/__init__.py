@@ -1,5 +1,6 @@
 """The torch modules, and the files that hold their weights."""
 
+from pylops_dl.networks.blind_denoiser import BlindDenoisingUNet
 from pylops_dl.networks.denoiser import DenoisingUNet
 from pylops_dl.networks.matching import MatchingUNet
 from pylops_dl.networks.multiples import TwinDecoder
@@ -18,6 +19,7 @@ __all__ = [
     "RSCAE",
     "AliasNet",
     "AttentionUNet",
+    "BlindDenoisingUNet",
     "BlurEstimator",
     "DenoisingUNet",
     "LayeredGenerator",

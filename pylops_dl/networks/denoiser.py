@@ -1,5 +1,7 @@
 """A denoiser that is told the noise level: Wiener filters in f-k windows, and a U-Net on them."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
 
@@ -7,6 +9,7 @@ from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.windows import TINY
 from pylops_dl.networks.half_rate import doubled, halved
 from pylops_dl.networks.local import cell_mean
+from pylops_dl.networks.noise_spectra import Spectra
 from pylops_dl.networks.unet import ResidualUNet, asinh
 from pylops_dl.networks.weights import Architecture
 from pylops_dl.networks.wiener import WindowedWiener
@@ -20,6 +23,24 @@ _WINDOWS = ((32, 64), (16, 16))
 _FAR = 0.03  # the weight of distant traces in the local amplitude, which counts in a wide gap
 _LEAK = 0.5  # of a first estimate's change: the least amplitude, as it leaks into mutes
 _QUIET = 0.02  # an error this far below the local amplitude is as good as none
+
+
+class Known(NamedTuple):
+    """What is known of the noise besides its variance."""
+
+    spectra: Spectra
+    #: Fields for the U-Net to see, (batch, channel, trace, time).
+    notes: Tensor
+    #: What was taken from the data beforehand, and may be given back.
+    taken: Tensor
+    #: The data are at every so many samples of the spectra's.
+    rate: int = 1
+
+    def halved(self) -> "Known":
+        """For data that are at half the rate, mirrored and negated."""
+        power, shape = self.spectra
+        mirrored = Spectra(power.flip(1), shape.flip(1).roll(1, 1))
+        return Known(mirrored, self.notes[..., ::2].flip(2), -halved(self.taken).flip(2), 2)
 
 
 class DenoisingUNet(Architecture):
@@ -57,6 +78,8 @@ class DenoisingUNet(Architecture):
     """
 
     bytes_per_sample = 512
+    #: The channels of `Known.notes`, if the network takes them.
+    _notes = 0
 
     def __init__(
         self, size: str = "compact", offset: bool = False, two_rates: bool = False
@@ -72,7 +95,9 @@ class DenoisingUNet(Architecture):
             widths = tuple(2 * width // 3 for width in widths)
         self.filters = nn.ModuleList(map(WindowedWiener, () if offset else _WINDOWS))
         count = len(self.filters) + self.two_rates
-        self.unet = ResidualUNet(4 + 2 * count, 1 + count, widths, blocks)
+        informed = self._notes > 0
+        inputs, outputs = 4 + 2 * count + self._notes + informed, 1 + count + informed
+        self.unet = ResidualUNet(inputs, outputs, widths, blocks)
 
     def forward(self, x: Tensor, level: Tensor, missing: Tensor | None = None) -> Tensor:
         """Denoise patches.
@@ -95,15 +120,28 @@ class DenoisingUNet(Architecture):
         level = level.expand_as(x)
         if not self.two_rates:
             return self._estimate(x, level**2, missing)
+        return self._at_two_rates(x, level**2, missing)
+
+    def _at_two_rates(
+        self, x: Tensor, variance: Tensor, missing: Tensor, known: Known | None = None
+    ) -> Tensor:
+        slower = variance[..., ::2] / 2
+        if known is not None:
+            slower = known.spectra.variance(slower.shape[3], 2) * (slower > 0)
         # Mirrored and negated, the first pass makes other errors than the second.
-        slow = (-halved(x), level[..., ::2] ** 2 / 2, missing[..., ::2])
-        guide = -self._estimate(*(field.flip(2) for field in slow)).flip(2)
-        return self._estimate(x, level**2, missing, guide)
+        slow, slower, gaps = (field.flip(2) for field in (-halved(x), slower, missing[..., ::2]))
+        guide = -self._estimate(slow, slower, gaps, None, known and known.halved()).flip(2)
+        return self._estimate(x, variance, missing, guide, known)
 
     def _estimate(
-        self, x: Tensor, variance: Tensor, missing: Tensor, guide: Tensor | None = None
+        self,
+        x: Tensor,
+        variance: Tensor,
+        missing: Tensor,
+        guide: Tensor | None = None,
+        known: Known | None = None,
     ) -> Tensor:
-        live = 1 - missing
+        live, nt = 1 - missing, x.shape[3]
         y = x - cell_mean(x, (5, 5)) if self.offset else x
         fields = torch.cat([y * y, live * y * y, live], 1)
         means = cell_mean(fields, (3, 5), far=_FAR)
@@ -118,7 +156,10 @@ class DenoisingUNet(Architecture):
 
         inputs = [1.4 * y / amplitude, (unit / amplitude).log() / 2 + 0.5, missing]
         inputs.append(asinh(y / unit) / 2)
-        changes = [wiener(y, variance, missing) - y for wiener in self.filters]
+        changes = []
+        for wiener, window in zip(self.filters, _WINDOWS, strict=False):
+            colour = 1.0 if known is None else known.spectra.colour(window, nt, known.rate)
+            changes.append(wiener(y, variance, missing, colour) - y)
         bound = amplitude
         for change in changes:
             size = (doubt + cell_mean(change**2, (3, 5)) + TINY).sqrt()
@@ -126,16 +167,20 @@ class DenoisingUNet(Architecture):
             inputs += [1.4 * (y + change) / bound, 1.5 * change / size]
         if guide is not None:
             first = y + sum(changes) / len(changes)
-            news = doubled(guide - halved(first), x.shape[3])
+            news = doubled(guide - halved(first), nt)
             size = (0.1 * doubt + cell_mean(news**2, (3, 5)) + TINY).sqrt()
             inputs += [1.4 * (first + news) / bound.maximum(_LEAK * size), news / size]
         elif self.two_rates:
             inputs += [torch.zeros_like(x)] * 2
+        if known is not None:
+            inputs += [known.notes, asinh(known.taken / unit)]
         field, *weights = self.unet(torch.cat(inputs, 1)).split(1, dim=1)
         total, trust = error * field, error / (error + 1e-4 * amplitude)
         for change, weight in zip(changes, weights[: len(changes)], strict=True):
             total = total + change * (weight + 1 / len(changes)) * trust
+        if known is not None:
+            total = total + known.taken * weights.pop() * trust
         if guide is not None:
-            news = doubled(guide - halved(x + total), x.shape[3])
+            news = doubled(guide - halved(x + total), nt)
             total = total + news * (weights[-1] + 0.5) * trust
         return x + total * active

@@ -113,7 +113,7 @@ def load(model: Model, *, expect: type[nn.Module] | None = None, default: str | 
     model
         A weights file or checkpoint, or the name of a shipped network: ``"updown"``,
         ``"enhancer"``, ``"enhancer3d"``, ``"blur"``, ``"generator"``, ``"denoiser"``,
-        ``"impedance"``, ``"fan"``, ``"subtractor"`` or ``"aliases"``.
+        ``"recorded"``, ``"impedance"``, ``"fan"``, ``"subtractor"`` or ``"aliases"``.
         A module is returned as it is.
     expect
         Refuse a network of this package that is not of this class.

@@ -44,14 +44,19 @@ class WindowedWiener(nn.Module):
         self.size = size
         self.gain = Pointwise(7, 12, 1)
 
-    def forward(self, x: Tensor, variance: Tensor, missing: Tensor) -> Tensor:
-        """Filter `x`, which has noise of this `variance`, and a guess where `missing` is one."""
+    def forward(
+        self, x: Tensor, variance: Tensor, missing: Tensor, colour: Tensor | float = 1.0
+    ) -> Tensor:
+        """Filter `x`, which has noise of this `variance`, and a guess where `missing` is one.
+
+        `colour` is the noise's spectrum in each window, with a mean of one.
+        """
         windows = Windows(self.size, x)
         spectra = windows.spectra(x)
         own = power(spectra)
         # A wrong guess leaks each frequency's power to all wavenumbers, as noise would.
         lost, leak = windows.weigh(missing) / windows.area, own.mean(3, keepdim=True)
-        noise = windows.weigh(variance) + _GUESSED * lost * leak + TINY
+        noise = windows.weigh(variance) * colour + (_GUESSED * lost * leak + TINY)
         across, in_time = beside(own, 1), beside(own, 2)
         around = beside(across, 2).add_(own).add_(across).add_(in_time)
         total = own.mean((3, 4), keepdim=True)

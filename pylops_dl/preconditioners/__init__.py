@@ -5,6 +5,7 @@ from pylops_dl.preconditioners.decoder import Decoder, ImagePrior
 from pylops_dl.preconditioners.denoiser import Denoiser
 from pylops_dl.preconditioners.jacobian import linearize
 from pylops_dl.preconditioners.network import Network
+from pylops_dl.preconditioners.noise_spectrum import NoiseSpectrum
 from pylops_dl.preconditioners.poststack.enhancer import Enhancer
 from pylops_dl.preconditioners.prior import Prior, Schedule
 from pylops_dl.preconditioners.velocity.filter import VelocityFilter
@@ -16,6 +17,7 @@ __all__ = [
     "Enhancer",
     "ImagePrior",
     "Network",
+    "NoiseSpectrum",
     "Prior",
     "Schedule",
     "Upgoing",

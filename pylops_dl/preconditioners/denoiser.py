@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 from torch import Tensor, nn
 
@@ -14,10 +14,12 @@ from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import even_size, per_axis
+from pylops_dl.networks.blind_denoiser import BlindDenoisingUNet
 from pylops_dl.networks.denoiser import DenoisingUNet
 from pylops_dl.networks.exact_data import alternating, unevenness, with_thresholds
 from pylops_dl.networks.weights import Model, borrow
 from pylops_dl.preconditioners.network import Level, Network
+from pylops_dl.preconditioners.noise_spectrum import NoiseSpectrum
 from pylops_dl.preconditioners.prior import Denoise, Schedule
 from pylops_dl.processing.bad_traces import dead_traces
 from pylops_dl.processing.gaps import fill_gaps
@@ -38,10 +40,10 @@ _FILL_PASSES = 32
 class Denoiser(Network):
     """Remove random noise from gathers, sections or earth models: the prior of an inversion.
 
-    ``Denoiser(dims)(x, noise_level)`` removes noise of that standard deviation, as plug-and-play
-    solvers ask, and at level zero returns `x`. The level may be one for each gather, or a map.
-    ``Denoiser(dims) @ x`` estimates the level, locally
-    where it varies. Mutes stay zero, and dead traces are filled.
+    ``Denoiser(dims)(x, noise_level)`` removes white noise of that standard deviation, as
+    plug-and-play solvers ask, and at level zero returns `x`. The level may be one for each gather,
+    or a map. Noise of any other kind is given as a `NoiseSpectrum`, and ``Denoiser(dims) @ x``
+    measures that for itself. Mutes stay zero, and dead traces are filled.
 
     Parameters
     ----------
@@ -49,7 +51,7 @@ class Denoiser(Network):
         Shape of the data, (..., trace, time). Leading axes are a batch. Axes of length one are
         passed over, so that the (shot, 1, time) of PyLops' blending operators is one gather.
     model
-        The shipped network for wavefields (``None``); ``"impedance"``, the one for blocky earth
+        The shipped networks for wavefields (``None``); ``"impedance"``, the one for blocky earth
         models; a weights file; or a module. A module of your own is called as
         ``module(x, level)``, with a level for each sample.
     time_axis
@@ -68,6 +70,9 @@ class Denoiser(Network):
     -----
     It is nonlinear and has no adjoint; see :func:`linearize`. Scaling the data and the level
     together scales the output.
+
+    By default there are two networks: ``"denoiser"`` for a known level, and ``"recorded"`` for a
+    spectrum. `module` is the first, and serves for everything once you have taken or replaced it.
 
     Examples
     --------
@@ -96,6 +101,11 @@ class Denoiser(Network):
         #: An earth model has no mutes and no dead traces: a zero is a value like any other.
         self._of_waves = not getattr(module, "offset", False)
         self._mute_reach = self._max_gap = check_count("max_gap", max_gap, minimum=0)
+        self._blind = (
+            None
+            if model is not None
+            else borrow(None, expect=BlindDenoisingUNet, default="recorded")
+        )
         sizes = per_axis("tile", tile, 2, minimum=1)
         super().__init__(
             module,
@@ -114,6 +124,25 @@ class Denoiser(Network):
         self._axes = (*[axis for axis in traces if axis != self._time_axis][-1:], self._time_axis)
         self.schedule = _WAVES if self._of_waves else _EARTH
 
+    @property
+    def _measurer(self) -> nn.Module | None:
+        """The network that takes a spectrum, if there is one."""
+        if isinstance(self._network, BlindDenoisingUNet):
+            return self._network
+        return None if self._reachable else self._blind
+
+    def _snapshot(self, like: Tensor) -> Self:
+        twin = super()._snapshot(like)
+        twin._blind = None if self._reachable else self._blind
+        twin._module_for(like, twin._blind)
+        return twin
+
+    def _level(self, noise_level: Any, like: Tensor) -> Any:
+        if not isinstance(noise_level, NoiseSpectrum) or self._measurer is None:
+            return super()._level(noise_level, like)
+        noise_level._check((*self._others[:-1], *self._panel))
+        return noise_level
+
     def _transform(self, x: Tensor, level: Level) -> Tensor:
         if isinstance(level, float) and level == 0:
             return x.clone()
@@ -123,8 +152,26 @@ class Denoiser(Network):
     def _denoised(self, x: Tensor, level: Level) -> Tensor:
         if level is None:
             return self._tiled(x)
+        if isinstance(level, NoiseSpectrum):
+            return self._with_spectrum(x, level)
         level = x.new_ones(()) * level * (recorded(x) if self._of_waves else 1)
         return self._tiled(x, level.expand_as(x), self._missing(x))
+
+    def _with_spectrum(self, x: Tensor, spectrum: NoiseSpectrum) -> Tensor:
+        tiling, module = self._tiling(x.shape), self._module_for(x, self._measurer)
+
+        def one(window: tuple[slice, ...]) -> Tensor:
+            scale = nonzero(self._scale(tile := x[window][None]))
+            noise = spectrum._within(window, tile, scale)
+            return (module(*self._filled(tile / scale, self._missing(tile), noise)) * scale)[0]
+
+        return tiling.merge(map(one, tiling.slices))
+
+    def _filled(self, x: Tensor, missing: Tensor | None, noise: Any) -> tuple[Any, ...]:
+        """The arguments of a network of ours, with a guess in the gaps."""
+        if missing is not None and self._of_waves and perhaps(missing):
+            x = fill_gaps(x, missing, _FILL_PASSES)
+        return x, noise, missing
 
     def _missing(self, x: Tensor) -> Tensor:
         """One on dead traces."""
@@ -174,8 +221,11 @@ class Denoiser(Network):
     def _predict(self, module: nn.Module, tiles: Tensor) -> Tensor:
         # The data come alone; with their level, from a solver; or with that and their gaps.
         x, *given = tiles.split(1, dim=1)
+        level: Tensor | None
         if given:
             level = given[0]
+        elif self._measurer is not None:
+            level, module = None, self._module_for(x, self._measurer)
         elif self._of_waves:
             level = estimate_level(x) * recorded(x)
         else:
@@ -184,9 +234,8 @@ class Denoiser(Network):
             missing = None
         else:
             missing = (given[1] > 0).to(x.dtype) if given else self._missing(x)
-        if missing is not None and self._of_waves and perhaps(missing):
-            x = fill_gaps(x, missing, _FILL_PASSES)
-        return module(x, level, missing) if isinstance(module, DenoisingUNet) else module(x, level)
+        arguments = self._filled(x, missing, level)
+        return module(*arguments[: 3 if isinstance(module, DenoisingUNet) else 2])
 
     def _live(self, x: Tensor) -> Tensor:
         """False in mutes and in wide gaps."""

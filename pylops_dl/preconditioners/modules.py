@@ -58,7 +58,7 @@ class HoldsModule:
 
     def _module_for(self, x: Tensor, module: nn.Module | None = None) -> nn.Module:
         """The module, or another that the operator holds, on the device and in the type of `x`."""
-        changing = module is None and self._reachable
+        changing = self._reachable and (module is None or module is self._network)
         module, place = self._network if module is None else module, (x.device, x.dtype)
         key = (id(module), *place, threading.get_ident() if self._swaps_weights else None)
         if (found := self._placed.get(key)) is None:

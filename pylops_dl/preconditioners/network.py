@@ -149,9 +149,12 @@ class Network(HoldsModule, Prior):
         """
         flat = check_vector("x", x, self.dims, allow_complex=False, operand=True)
         given = to_torch(flat)
-        level = check_level(noise_level, self.dims, self._axes, given)
+        level = self._level(noise_level, given)
         with torch.set_grad_enabled(torch.is_grad_enabled() and is_torch(flat)):
             return asarray_like(self._apply(given, level).reshape(x.shape), flat)
+
+    def _level(self, noise_level: Any, like: Tensor) -> Any:
+        return check_level(noise_level, self.dims, self._axes, like)
 
     def for_inversion(self, seen: Array) -> Denoise:
         """The operator; without its mutes if it takes a level, so that it can fill gaps."""

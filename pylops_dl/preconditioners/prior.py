@@ -12,6 +12,7 @@ from pylops_dl.backend.arrays import is_array
 from pylops_dl.backend.checks import broadcasts, check_array, check_dims, check_positive
 from pylops_dl.backend.devices import on_host
 from pylops_dl.preconditioners.base import Nonlinear
+from pylops_dl.preconditioners.noise_spectrum import NoiseSpectrum
 from pylops_dl.processing.noise import typical_level
 
 __all__ = ["Prior", "Schedule"]
@@ -132,12 +133,18 @@ class Prior(Nonlinear):
         return self(x, None)
 
 
+def as_level(noise: Any) -> Any:
+    """The level of a `NoiseSpectrum`, and any other `noise` as it is."""
+    return noise.level if isinstance(noise, NoiseSpectrum) else noise
+
+
 def check_level(level: Any, dims: Sequence[int], gather: Sequence[int], like: Array) -> Any:
     """A noise level as None, a float, or a map of shape `dims` in the library of `like`.
 
     It may come as a map, flat or not; as one value for each gather, whose axes are `gather`; or in
-    any shape that broadcasts.
+    any shape that broadcasts. Of a `NoiseSpectrum`, it is the level.
     """
+    level = as_level(level)
     shape = () if level is None or isinstance(level, str) else tuple(np.shape(level))
     if level is None or (math.prod(shape) == 1 and (not is_array(level) or on_host(level))):
         number = np.ravel(level)[0] if isinstance(level, list | tuple | np.ndarray) else level

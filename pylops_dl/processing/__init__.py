@@ -1,6 +1,7 @@
 """Classical steps that depend on the data. The workflows are recipes over these."""
 
 from pylops_dl.processing.dispersion import Dispersion, scan_dispersion
+from pylops_dl.processing.fibre import find_common_mode, remove_common_mode
 from pylops_dl.processing.gains import agc_gain, trace_levels
 from pylops_dl.processing.gaps import fill_traces
 from pylops_dl.processing.multiples.balance import find_gains
@@ -37,6 +38,7 @@ __all__ = [
     "fill_traces",
     "find_aliased_coda",
     "find_bad_traces",
+    "find_common_mode",
     "find_decimation",
     "find_delay",
     "find_direct_wave",
@@ -50,6 +52,7 @@ __all__ = [
     "predict_surface_waves",
     "probe_reflections",
     "protect_reflections",
+    "remove_common_mode",
     "remove_direct_wave",
     "remove_swell",
     "resample",

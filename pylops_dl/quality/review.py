@@ -15,10 +15,11 @@ from pylops_dl.quality.events import dipping_share
 
 _IDLE = 1e-3  # a share of the energy that is next to nothing
 _HARMLESS = 0.02  # a share of the energy that leaves 17 dB, even if it is all signal
+_EMPTY = 0.04  # of the energy of a typical trace: what a filter keeps of noise alone
 _GROWN = 1.02  # of the input's energy: more than rounding and tapers add
 _EVENTS = 0.42  # the share of dipping events in what is removed; correlated noise gives less
 #: Weaker signs count where both show: so much leakage, and so large a share of dipping events.
-_SOME_LEAK, _SOME_EVENTS = 0.2, 0.2
+_SOME_LEAK, _SOME_EVENTS = 0.2, 0.3
 _FAINT = 0.01  # the share of the energy from which those two count: it leaves 20 dB
 
 
@@ -31,6 +32,8 @@ class Standard(NamedTuple):
     idle: str | None = None
     #: For an output that is stronger than the input; None if that may be.
     adds: str | None = None
+    #: For a typical trace that keeps next to nothing; None if that may be.
+    empties: str | None = None
     #: The most leakage that passes. Noise that is only partly removed leaks too.
     limit: float = 0.4
     #: Whether the method is for noise without continuity, so that an event removed is signal.
@@ -60,6 +63,8 @@ def review(
     elif standard.idle and removed < max(_IDLE, min(2 * chance, 0.9)):
         luck = f", and the fit could take {min(chance, 1):.1%} of any data" * (removed >= _IDLE)
         warn(f"only {removed:.2%} of the energy is removed{luck}: {standard.idle}")
+    elif standard.empties and (typical := _typical_share(local)) < _EMPTY:
+        warn(f"a typical trace keeps only {typical:.1%} of its energy: {standard.empties}")
     elif removed >= _HARMLESS and _leaks(local, removed, standard):
         warn(
             f"what was removed resembles what was kept (leakage {leakage:.2f}), so signal is "
@@ -71,6 +76,12 @@ def review(
             f"probably lost: {standard.leaks}"
         )
     return leakage
+
+
+def _typical_share(local: Products) -> float:
+    """The median share of the energy that is kept, over the places across the gathers."""
+    kept, whole = (x.sum(-1) for x in (local.aa, local.aa + 2 * local.ab + local.bb))
+    return float(np.median(kept[whole > 0] / whole[whole > 0]))
 
 
 def _leaks(local: Products, removed: float, standard: Standard) -> bool:

@@ -14,11 +14,11 @@ __all__ = ["Dispersion", "Separation", "Solution"]
 class _Deferred:
     """A field that may be given as a function, which is called when the field is first read."""
 
-    def __set_name__(self, owner: type, name: str) -> None:
+    def __init__(self, name: str) -> None:
         self._name = name
 
     def __set__(self, result: Any, value: Any) -> None:
-        vars(result)[self._name] = None if value is self else value
+        vars(result)[self._name] = value
 
     def __get__(self, result: Any, owner: type | None = None) -> Any:
         if result is not None and callable(measure := vars(result)[self._name]):
@@ -48,9 +48,9 @@ class Separation:
     model: Any = field(default=None, kw_only=True)
     #: The share of their amplitude that faint, planted reflections keep. It may be measured only
     #: when it is first read, which takes about as long as the subtraction did.
-    kept: Any = field(default=_Deferred(), kw_only=True)
+    kept: float | None = field(default=None, kw_only=True)
     #: The least and the most that they keep in a shot.
-    kept_range: Any = field(default=_Deferred(), kw_only=True)
+    kept_range: tuple[float, float] | None = field(default=None, kw_only=True)
     #: The scan in which surface waves were sought.
     dispersion: Dispersion | None = field(default=None, kw_only=True)
     #: The summary of :func:`pylops_dl.metrics.leakage`, unless the check was turned off.
@@ -62,6 +62,10 @@ class Separation:
     def __repr__(self) -> str:
         held = ", ".join(name for name, value in vars(self).items() if value is not None)
         return f"<Separation of shape {tuple(self.signal.shape)}: {held}>"
+
+
+for _name in "kept", "kept_range":
+    setattr(Separation, _name, _Deferred(_name))
 
 
 class Solution(NamedTuple):

@@ -1,5 +1,6 @@
 """Training the shipped networks, and tuning them to your data."""
 
+from pylops_dl.training.denoiser.adaptation import adapt_denoiser
 from pylops_dl.training.denoiser.train import train_denoiser
 from pylops_dl.training.multiples.train import train_subtractor
 from pylops_dl.training.poststack.adaptation import adapt_enhancer, transfer_noise
@@ -15,6 +16,7 @@ from pylops_dl.training.velocity.updown import train_updown
 
 __all__ = [
     "DEGRADATIONS",
+    "adapt_denoiser",
     "adapt_enhancer",
     "degrade",
     "finetune_updown",

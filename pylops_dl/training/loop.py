@@ -1,15 +1,17 @@
 """Offline training on a stream of batches."""
 
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 from pylops.optimization.callback import Callbacks
 from torch import Tensor, nn
 from torch.utils.data import DataLoader, Dataset
 
-from pylops_dl.backend import Array, to_torch
+from pylops_dl.backend import Array, to_numpy, to_torch
 from pylops_dl.backend.checks import check_count
 from pylops_dl.networks.weights import Architecture
 from pylops_dl.solvers.fitting.loop import NetworkFit
@@ -38,6 +40,14 @@ def inherit(module: nn.Module, before: nn.Module) -> None:
     weights = module.state_dict()
     for name, old in before.state_dict().items():
         weights[name].zero_()[tuple(map(slice, old.shape))] = old
+
+
+def fingerprint(arrays: Sequence[Array]) -> str:
+    """A short digest, by which a checkpoint knows the data it was trained on."""
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.ascontiguousarray(to_numpy(array)).data)
+    return digest.hexdigest()[:12]
 
 
 class _BatchesByStep(Dataset):

@@ -67,19 +67,20 @@ class Intake:
         if self._offsets is not None or self._glitches is not None:
             self.data = asarray_like(x, self.raw)
 
-    def restored(self, kept: Array, rest: float = 0.0, stripes: bool = True) -> Array:
-        """What a method has `kept` of `data`, with its offsets, and a share of the `rest` too.
+    def restored(self, kept: Array, rest: float = 0.0, offsets: str = "all") -> Array:
+        """What a method has `kept` of `data`, with some `offsets`, and a share of the `rest`.
 
-        The rest is the glitches and, without `stripes`, the offsets of single traces.
+        The offsets are ``"all"``, the one that is ``"shared"`` by a gather, or ``"none"``. The rest
+        is the others, and the glitches.
         """
         if self.data is self.whole:
             return self._with_nulls(to_torch(kept), kept)
         y, whole, data = (to_torch(x) for x in (kept, self.whole, self.data))
-        offsets = (
-            0 if self._offsets is None else self._offsets.each if stripes else self._offsets.shared
-        )
+        back: Tensor | float = 0.0
+        if self._offsets is not None and offsets != "none":
+            back = self._offsets.each if offsets == "all" else self._offsets.shared
         stays = self._muted() & (y == 0)  # unless it has been filled
-        y = y + offsets + rest * (whole - data - offsets) if rest else y + offsets
+        y = y + back + rest * (whole - data - back) if rest else y + back
         return self._with_nulls(torch.where(stays, whole, y), kept)
 
     def remainder(self, kept: Array, glitches: bool) -> Array:
@@ -121,11 +122,13 @@ def _without(x: Array, lost: Array | None) -> Array:
     return mended
 
 
-def decimation_of(data: Array, given: int | None, model: Any) -> int:
+def decimation_of(
+    data: Array, given: int | None, model: Any, find: Callable[[Array], int] = find_decimation
+) -> int:
     """The factor that was `given`, or else found. A user's own network knows its own sampling."""
     if given is not None:
         return check_count("decimation", given)
-    if model is not None or not has_values(data) or (factor := find_decimation(data)) == 1:
+    if model is not None or not has_values(data) or (factor := find(data)) == 1:
         return 1
     report({"decimation": factor}, ["decimation"])
     return factor

@@ -6,8 +6,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pylops_dl as pdl
 from pylops_dl.metrics import snr
+from pylops_dl.processing.multiples.acquisition import Acquisition
 from pylops_dl.solvers import adaptive_subtract, learned_subtract
+from pylops_dl.synthetics.arrivals import pulse, render
 from pylops_dl.synthetics.wavelets import ricker
+from pylops_dl.workflows.multiples.match import match
 
 T, X = np.arange(256.0), np.arange(48)[:, None]
 
@@ -78,3 +81,21 @@ def test_any_size_and_amplitude_gives_a_finite_result(nx, nt, scale):
 def test_bad_input_is_named(options):
     with pytest.raises(ValueError, match=next(iter(options)).replace("model", "MatchingUNet")):
         pdl.solvers.learned_subtract(**{"data": DATA, "prediction": POOR} | options)
+
+
+def test_a_primary_that_drifts_across_a_multiple_from_shot_to_shot_is_spared():
+    x = np.arange(48)
+    times = np.hypot(np.c_[[60, 110, 160]], 1.5 * x)
+    multiples = np.stack([render(times, np.ones((3, 1)), pulse(8), 200)] * 16)
+    primaries = np.stack(
+        [render(times[:1] + 1.1 * s - 8, [[0.7]], pulse(8), 200) for s in range(16)]
+    )
+    line = Acquisition.of(
+        sx := np.repeat(25.0 * np.arange(16), 48), sx - np.tile(100 + 12.5 * x, 16)
+    )
+    data, found = (np.float32(a).reshape(-1, 200) for a in (primaries + multiples, 0.8 * multiples))
+    alone = pdl.solvers.learned_subtract(
+        data.reshape(16, 48, 200), found.reshape(16, 48, 200)
+    ).noise
+    match(data, found, line)
+    assert snr(multiples, found.reshape(alone.shape)) > snr(multiples, alone) + 2

@@ -125,11 +125,12 @@ def test_the_network_sees_the_same_size_however_long_the_gather():
 
 def test_despike_saves_the_neighbours_of_spikes_and_bad_traces(vsp, rng):
     data = vsp.data
-    data[rng.integers(96, size=12), rng.integers(320, size=12)] = 9 * np.abs(data).max()
+    data[rng.integers(96, size=12), rng.integers(320, size=12)] = 20 * np.abs(data).max()
     data[40] = 3 * vsp.data.max() * rng.standard_normal(320)
     good = np.arange(96) != 40
-    plain, guarded = (pdl.separate(data, despike=on) for on in (False, True))
-    assert snr(vsp.up[good], plain[good]) < 3
+    plain = pdl.preconditioners.VelocityFilter(data.shape) @ data
+    guarded = pdl.separate(data, despike=True)
+    assert snr(vsp.up[good], plain[good]) < 0
     assert snr(vsp.up[good], guarded[good]) > 14
     assert not guarded[40].any()
 

@@ -64,6 +64,13 @@ class Panel(NamedTuple):
         traces, shifts, dead = self.traces[which], self.shifts[which], self.dead[which]
         return Panel(traces, grid, self.clock, shifts, dead, self.by)
 
+    def between(self, start: int, stop: int) -> "Panel":
+        """The rows from `start` up to `stop`."""
+        which = (self.grid.rows >= start) & (self.grid.rows < stop)
+        return self.subset(
+            which, Grid(self.grid.rows[which] - start, min(stop, self.grid.size) - start)
+        )
+
     def _is_plain(self, nt: int) -> bool:
         in_order = np.array_equal(self.grid.rows, np.arange(self.grid.size))
         return in_order and self.clock.nt == nt and not self.dead.any()

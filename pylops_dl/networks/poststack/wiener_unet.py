@@ -5,9 +5,10 @@ from torch import Tensor, nn
 
 from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.devices import perhaps
+from pylops_dl.networks.blind_wiener import BlindWiener
 from pylops_dl.networks.local import SLOW, lateral_median, local_mean, neighbours
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet
-from pylops_dl.networks.poststack.blind_wiener import BlindWiener
+from pylops_dl.networks.poststack.footprint import periodic_gains
 from pylops_dl.networks.poststack.leakage import leaked
 from pylops_dl.networks.unet import CONVOLUTIONS, ResidualUNet, asinh
 from pylops_dl.processing.bad_traces import is_constant
@@ -49,6 +50,9 @@ class WienerUNet(AttentionUNet):
     restores
         In evaluation mode, give back the faint coherent part of what was removed, if the rest is
         random noise. That keeps more of a cube's texture; a section is too small to tell it.
+    even
+        For sections: measure the noise in regions that slide along them, and first take out gains
+        that repeat from trace to trace.
 
     Notes
     -----
@@ -71,19 +75,26 @@ class WienerUNet(AttentionUNet):
     _not_in_training = ("restores",)  # so a checkpoint resumes with it or without
 
     def __init__(
-        self, size: str = "compact", ndim: int = 2, shrinks: bool = False, restores: bool = False
+        self,
+        size: str = "compact",
+        ndim: int = 2,
+        shrinks: bool = False,
+        restores: bool = False,
+        even: bool = False,
     ) -> None:
         self.ndim = check_choice("ndim", ndim, (2, 3))
-        self.shrinks, self.restores = bool(shrinks), bool(restores)
+        self.shrinks, self.restores, self.even = bool(shrinks), bool(restores), bool(even)
+        if even and ndim == 3:
+            raise ValueError("even is for sections, so it cannot be set along with ndim=3")
         # Older checkpoints have no such settings.
-        later = {name: True for name in ("shrinks", "restores") if getattr(self, name)}
+        later = {name: True for name in ("shrinks", "restores", "even") if getattr(self, name)}
         super().__init__(size)
         self.settings |= {"ndim": ndim, **later}
 
     def _build(self, size: str) -> None:
         ndim, shrinks = self.ndim, self.shrinks
         self.balance = _Balance(ndim)
-        self.wiener = BlindWiener(_WINDOWS[ndim])
+        self.wiener = BlindWiener(_WINDOWS[ndim], self.even)
         inputs, outputs = (12 + _NOTES, 6) if shrinks else (9 + _NOTES, 5)
         self.unet = ResidualUNet(inputs, outputs, *_LEVELS[size][ndim], ndim)
 
@@ -117,7 +128,8 @@ class WienerUNet(AttentionUNet):
             trend = torch.where(blind, _trend(unit, live), 1)
             unit, scale = unit / trend, scale * trend
 
-        y, mended, notes = self.balance(unit, dead, blind)
+        gains = torch.where(blind, periodic_gains(unit, live), 1) if self.even else 1
+        y, mended, notes = self.balance(unit / gains, dead, blind)
         filtered = self.wiener(mended, live, torch.where(blind, -1, level**2))
         change, spikes, slow = filtered - y, lateral_median(y) - y, local_mean(y, 0, SLOW)
         reach = 10 if self.ndim == 2 else 5

@@ -135,7 +135,8 @@ def plug_and_play(
         first level. An earth model needs a start, for the low frequencies that the data lack.
     noise_level
         The standard deviation of the noise in `y`, over the norm of `Op`: the level falls to this.
-        It may be a map in the shape of the model, or broadcast to it, as one for each gather does.
+        It may be a map in the shape of the model, or broadcast to it, as one for each gather does,
+        or a `~pylops_dl.preconditioners.NoiseSpectrum`.
         If the prior has a schedule it is estimated by default; other priors take the data to be
         exact. A pair ``(first, last)`` sets both levels, in the units of the model.
     step

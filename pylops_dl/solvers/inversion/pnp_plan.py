@@ -13,7 +13,7 @@ from pylops_dl.operators.algebra import apply
 from pylops_dl.preconditioners.adapters import FunctionPrior, as_prior
 from pylops_dl.preconditioners.base import is_nonlinear
 from pylops_dl.preconditioners.network import Network
-from pylops_dl.preconditioners.prior import Schedule, check_level
+from pylops_dl.preconditioners.prior import Schedule, as_level, check_level
 from pylops_dl.processing.noise import has_spectrum
 from pylops_dl.solvers.inversion import data_noise
 from pylops_dl.solvers.inversion.base import (
@@ -72,7 +72,7 @@ class Planning(Inversion):
         self._norm, seen = self._probe()
         denoise = self._flat_function(self._prior.for_inversion(self._shaped(seen)))
         self._denoise = by_parts(denoise) if is_network else denoise
-        noise_level, shares = self._even_level(noise_level)
+        noise_level, shares = self._even_level(as_level(noise_level))
         if (schedule := self._prior.schedule) is None or _is_pair(noise_level):
             x, plan = self._plain_plan(x0, seen, noise_level)
             return x, plan._replace(shares=shares)

@@ -10,14 +10,21 @@ from torch import Tensor, nn
 
 from pylops_dl.backend import Array
 from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.networks.blind_denoiser import BlindDenoisingUNet
 from pylops_dl.networks.denoiser import DenoisingUNet
 from pylops_dl.networks.weights import Model, PathLike, load, seeded
 from pylops_dl.processing.gaps import fill_gaps
 from pylops_dl.training.denoiser.damage import Example, damage
 from pylops_dl.training.denoiser.deblending import blended, deblending_loss
 from pylops_dl.training.denoiser.impedance import impedance_example
+from pylops_dl.training.denoiser.recorded import (
+    estimator_loss,
+    modelled_pair,
+    recorded_batch,
+    recorded_loss,
+)
 from pylops_dl.training.denoiser.wavefields import WavefieldPatches
-from pylops_dl.training.loop import Batches, by_muon, inherit, train
+from pylops_dl.training.loop import Batches, Loss, by_muon, inherit, train
 
 __all__ = ["train_denoiser"]
 
@@ -29,7 +36,7 @@ _SHAPES = ((64, 128), (64, 128), (48, 192), (96, 96), (59, 141))
 _UNMARKED = 0.25
 _GOOD_ENOUGH = 0.004  # a relative squared error below this counts for little
 _DEBLENDING = 0.7  # its weight in the loss
-KINDS = ("wavefield", "impedance")
+KINDS = ("wavefield", "impedance", "recorded")
 
 
 def _damaged(
@@ -89,6 +96,22 @@ def _with_deblending(module: nn.Module, gather: Tensor, places: Tensor, *batch: 
     return denoising_loss(module, *batch) + _DEBLENDING * deblending_loss(module, gather, places)
 
 
+def _network(kind: str, size: str, before: DenoisingUNet | None, seed: int) -> DenoisingUNet:
+    """A fresh network of this `kind`, with the weights of the one `before` if there is one."""
+    size = size if before is None else before.settings["size"]
+    with seeded(seed):
+        module = (
+            BlindDenoisingUNet(size)
+            if kind == "recorded"
+            else DenoisingUNet(size, offset=kind == "impedance", two_rates=kind == "wavefield")
+        )
+    if before is not None:
+        if before.offset != module.offset or not isinstance(module, type(before)):
+            raise ValueError(f"start must be a network of the kind {kind!r}, got another kind")
+        inherit(module, before)
+    return module
+
+
 def train_denoiser(
     kind: str = "wavefield",
     *,
@@ -96,6 +119,7 @@ def train_denoiser(
     size: str = "compact",
     gathers: int = 1600,
     unrolled: bool = False,
+    estimator_only: bool = False,
     niter: int = 9500,
     batch_size: int = 6,
     lr: float = 1.2e-3,
@@ -111,10 +135,13 @@ def train_denoiser(
     Parameters
     ----------
     kind
-        ``"wavefield"`` for gathers and stacks, or ``"impedance"`` for blocky earth models.
+        ``"wavefield"`` for gathers with white noise of a known level, as in an inversion;
+        ``"recorded"`` for gathers with any noise, which the network measures; or ``"impedance"``
+        for blocky earth models.
     start
         A network to go on from, which is left as it is: a module, a weights file, or the shipped
-        ``"denoiser"`` or ``"impedance"``. Give each stage a `seed` of its own.
+        ``"denoiser"``, ``"recorded"`` or ``"impedance"``. Give each stage a `seed` of its own. The
+        kind ``"recorded"`` can start from the kind ``"wavefield"``.
     size
         ``"compact"`` or ``"paper"``, for a fresh network.
     gathers
@@ -123,6 +150,9 @@ def train_denoiser(
         Also learn from a whole deblending in each step, through all its iterations. That suits a
         last stage for wavefields, and costs as much as eleven more patches. With a `start`, the
         result is the mean of its weights and the new ones, which alone serve other solvers worse.
+    estimator_only
+        Train only the part that measures recorded noise. That suits a first stage, and is four
+        times as quick.
     niter, batch_size, lr, seed
         Training steps, patches in each, peak learning rate, and seed of weights and data.
     workers
@@ -140,35 +170,39 @@ def train_denoiser(
         The network, for ``model=`` or :func:`~pylops_dl.networks.save`. Its ``recipe`` holds that
         of the stage before.
     """
-    if check_choice("kind", kind, KINDS) == "impedance" and unrolled:
-        raise ValueError("unrolled is for wavefields, so it cannot be set for the kind 'impedance'")
-    with seeded(seed):
-        module = DenoisingUNet(size, offset=kind == "impedance", two_rates=kind == "wavefield")
+    check_choice("kind", kind, KINDS)
+    for name, given, suits in (
+        ("unrolled", unrolled, "wavefield"),
+        ("estimator_only", estimator_only, "recorded"),
+    ):
+        if given and kind != suits:
+            raise ValueError(f"{name} is for the kind {suits!r}, so it cannot be set for {kind!r}")
+    before = None if start is None else load(start, expect=DenoisingUNet)
+    module = _network(kind, size, before, seed)
     recipe = {
         "kind": kind,
         "gathers": check_count("gathers", gathers),
         "batch_size": check_count("batch_size", batch_size),
-        "start": None,
+        "start": before and before.recipe,
     }
-    if start is not None:
-        before = load(start, expect=DenoisingUNet)
-        if before.offset != module.offset:
-            raise ValueError(f"start must be a network of the kind {kind!r}, got the other kind")
-        with seeded(seed):
-            module = DenoisingUNet(before.settings["size"], before.offset, module.two_rates)
-        inherit(module, before)
-        recipe["start"] = before.recipe
     batches: Batches = partial(_batch, impedance_example, batch_size, seed)
+    loss: Loss = denoising_loss
     if kind == "wavefield":
         patches = WavefieldPatches(gathers, seed)
         batches = partial(_batch, partial(_damaged, patches), batch_size, seed)
         if unrolled:
             batches, recipe["unrolled"] = partial(_with_blended, batches, patches, seed), True
+            loss = _with_deblending
+    elif kind == "recorded":
+        pairs = partial(modelled_pair, WavefieldPatches(gathers, seed))
+        batches = partial(recorded_batch, pairs, batch_size, seed)
+        loss = estimator_loss if estimator_only else recorded_loss
+        recipe["estimator_only"] = bool(estimator_only)
     first = {name: weight.clone() for name, weight in module.state_dict().items()}
     train(
         module.requires_grad_(),
         batches,
-        _with_deblending if unrolled else denoising_loss,
+        loss,
         lr=lr,
         seed=seed,
         **by_muon(niter, weight_decay=0.25),

@@ -13,9 +13,10 @@ from pylops_dl.backend.checks import check_count, check_positive
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet
 from pylops_dl.networks.poststack.style_features import RandomFeatures, pretrained_features
 from pylops_dl.networks.weights import Model, PathLike, load, seeded
+from pylops_dl.training.loop import fingerprint
 from pylops_dl.training.poststack.degradations import Degradation
 from pylops_dl.training.poststack.enhancer import train_enhancer
-from pylops_dl.training.poststack.sources import Crops, Source, fingerprint, patch_source
+from pylops_dl.training.poststack.sources import Crops, Source, patch_source
 
 __all__ = ["adapt_enhancer", "transfer_noise"]
 

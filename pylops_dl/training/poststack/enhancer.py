@@ -39,7 +39,7 @@ class _Usual(NamedTuple):
 
 
 def _wiener(size: str, ndim: int = 2) -> WienerUNet:
-    return WienerUNet(size, ndim, shrinks=True, restores=ndim == 3)
+    return WienerUNet(size, ndim, shrinks=True, restores=ndim == 3, even=ndim == 2)
 
 
 #: Each network's constructor and its usual settings.

@@ -122,6 +122,33 @@ def wormy(clean: Floats, level: float, rng: Generator) -> tuple[Floats, Floats]:
     return signal + level * unit(noise[..., :nx, :]), signal
 
 
+def uneven(clean: Floats, level: float, rng: Generator) -> Floats:
+    """A section with the noise of a migration, whose fan of dips and strength change along it."""
+    nx, nt = clean.shape
+    k, f = frequencies((nx + 16, nt))
+    band, length = _band(clean, f, rng), log_uniform(rng, 25, 200)
+    total, widest = np.zeros(clean.shape), log_uniform(rng, 0.8, 5)
+    for _ in range(rng.integers(1, 4)):
+        part: Floats
+        if rng.random() < 0.2:
+            part = criss_cross(clean, 1, rng) - clean
+        else:
+            edge = widest * log_uniform(rng, 0.6, 1.6) * f + log_uniform(rng, 0.01, 0.1)
+            fan = 1 / (1 + (np.abs(k) / edge) ** rng.uniform(1.5, 8)) + log_uniform(rng, 0.01, 0.2)
+            spectrum = fft.rfft2(rng.standard_normal((nx + 16, nt), np.float32))
+            part = unit(fft.irfft2(spectrum * (fan * band).astype("f4"), (nx + 16, nt))[:nx])
+        places = smooth_field(clean.shape, (length, log_uniform(rng, 100, 1000)), rng)
+        total += part / (1 + np.exp(-rng.uniform(0, 3) * places))
+    return clean + level * unit(total)
+
+
+def grainy(section: Floats, rng: Generator) -> Floats:
+    """With the faint grain in its band that even a well processed stack has. The RMS is one."""
+    grain = _band_limited(section, rng)
+    grain = grain + rng.uniform(0, 0.5) * (np.roll(grain, 1, 0) + np.roll(grain, -1, 0))
+    return unit(section + log_uniform(rng, 0.04, 0.2) * _varying(grain, section, rng))
+
+
 def smeared(clean: Floats, level: float, rng: Generator) -> Floats:
     """A cube with steady random noise in its band, which migration has spread along its dip.
 

@@ -1,6 +1,5 @@
 """Where clean patches come from: the procedural model, a user's sections, or a GAN."""
 
-import hashlib
 import os
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -13,6 +12,7 @@ from pylops_dl.backend import Array, to_numpy
 from pylops_dl.backend.checks import check_array
 from pylops_dl.networks.weights import PathLike, load
 from pylops_dl.synthetics.sections import random_section
+from pylops_dl.training.loop import fingerprint
 
 #: ``source(shape, rng)`` returns a clean float32 patch ``([line,] trace, time)`` of unit RMS.
 PatchSource: TypeAlias = Callable[[Any, np.random.Generator], np.ndarray]
@@ -33,14 +33,6 @@ def patch_source(source: Source, patch: int, ndim: int = 2) -> tuple[PatchSource
         return _Generated(generator, patch), f"GAN {module_fingerprint(generator)}"
     crops = Crops(source, patch, "source", ndim)
     return crops, f"sections {fingerprint(crops.sections)}"
-
-
-def fingerprint(arrays: Sequence[Array]) -> str:
-    """A short digest, by which a checkpoint knows the data it was trained on."""
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(np.ascontiguousarray(to_numpy(array)).data)
-    return digest.hexdigest()[:12]
 
 
 def module_fingerprint(module: nn.Module) -> str:

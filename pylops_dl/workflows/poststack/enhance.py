@@ -7,6 +7,7 @@ from pylops_dl.backend import Array
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.networks.weights import Model
 from pylops_dl.preconditioners.poststack.enhancer import Enhancer
+from pylops_dl.preconditioners.prior import as_level
 from pylops_dl.quality.orientation import check_time_last
 from pylops_dl.quality.review import Standard, review
 from pylops_dl.workflows.intake import Intake, decimated, decimation_of
@@ -18,11 +19,15 @@ _STANDARD = Standard(
     "for a gather use denoise, and "
     "for a stack lower the strength or give a noise_level (--strength, --noise-level)",
     incoherent=True,
+    # The noise of a stack is much like its signal, and so leaks where it is only partly removed.
+    limit=0.55,
+    clean_limit=0.45,
 )
 #: White noise of the level that is told leaves far less in common than any other.
 _TOLD = _STANDARD._replace(
     leaks="the noise level is probably too high; give a lower noise_level (--noise-level), in the "
     "units of the data, or leave it out",
+    limit=0.4,
     clean_limit=0.17,
 )
 
@@ -65,7 +70,8 @@ def enhance(
         Restore a blurred section: ``True``, or your own `~pylops_dl.networks.BlurEstimator`.
     noise_level
         If given, remove only white noise of this standard deviation, in the units of `section`: a
-        number, one for each section, or a map.
+        number, one for each section, a map, or the level of a
+        `~pylops_dl.preconditioners.NoiseSpectrum`.
     merge
         How overlapping tiles are joined: ``"taper"``, or the paper's ``"median"``.
     tile, overlap
@@ -102,7 +108,7 @@ def enhance(
     intake = Intake("section", section, null, min_ndim=2, axes="(..., trace, time)")
     options: Any = {"ndim": ndim, "blur": blur, "tile": tile, "overlap": overlap, "merge": merge}
     options |= {"views": views, "max_gap": max_gap, "strength": strength}
-    section = intake.data
+    section, noise_level = intake.data, as_level(noise_level)
     # A blurred section is to gain the frequencies that it lacks.
     factor = decimation_of(section, decimation or (1 if blur else decimation), model)
     enhanced = decimated(
@@ -115,4 +121,4 @@ def enhance(
     # Sharpening changes the signal on purpose, and the check would take that for a leak.
     if check and check_time_last("section", intake.whole[..., ::factor]) and not blur:
         review(section, enhanced, _STANDARD if noise_level is None else _TOLD)
-    return intake.restored(enhanced, rest=1 - strength, stripes=False)
+    return intake.restored(enhanced, rest=1 - strength, offsets="shared")

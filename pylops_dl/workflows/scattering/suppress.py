@@ -226,7 +226,7 @@ def suppress_scattering(
         kept, each = planted()
         result = _reviewed(data, replace(result, kept=kept, kept_range=each), min_kept)
         return intake.separation(result)
-    later = {"kept": lambda: planted()[0], "kept_range": lambda: planted()[1]}
+    later: Any = {"kept": lambda: planted()[0], "kept_range": lambda: planted()[1]}
     return replace(intake.separation(result), **later)
 
 
@@ -288,7 +288,7 @@ def _untouched(data: Array, module: nn.Module | None, scan: Dispersion | None) -
 
 def _reviewed(data: Array, result: Separation, min_kept: float) -> Separation:
     """`result` with its leakage, after a warning of each fault that shows."""
-    assert result.settings is not None
+    assert result.settings is not None and result.kept is not None
     velocity, aperture = result.settings["velocity"], result.settings["aperture"]
     if velocity > FASTEST:
         warn(

@@ -8,13 +8,14 @@ from operator import add
 import torch
 from torch import Tensor, nn
 
-from pylops_dl.backend.matrices import along
+from pylops_dl.backend.matrices import along, constant, tents
 from pylops_dl.backend.windows import Windows, beside, power, smoothed
 from pylops_dl.networks.wiener import Pointwise, log_ratio, soft_gain
 
 _FLOOR = 1e-8  # a negligible power, for data of unit RMS
 #: The size of a region, over which the noise's spectrum is taken to be steady: in 2-D and 3-D.
 _REGIONS = {2: (128, 128), 3: (28, 28, 56)}
+_STEP, _REACH = 3, 6  # windows from one sliding region to the next, and from its centre to its end
 _HINTS = 2  # further fields that the noise's spectrum passes to the gains
 
 
@@ -22,12 +23,13 @@ class BlindWiener(nn.Module):
     """Weigh each f-k coefficient by how far it and its neighbours stand above the noise.
 
     Geology changes its dip and strength from window to window, and noise much less. So the way in
-    which a coefficient's power varies over a region says how much of it is noise.
+    which a coefficient's power varies over a region says how much of it is noise. If the regions
+    are `sliding`, they overlap closely across the traces, and do not depend on the tile's size.
     """
 
-    def __init__(self, size: Sequence[int]) -> None:
+    def __init__(self, size: Sequence[int], sliding: bool = False) -> None:
         super().__init__()
-        self.size = tuple(size)
+        self.size, self._sliding = tuple(size), sliding
         self.noise = _NoiseSpectrum(len(size))
         self.gain = Pointwise(7 + _HINTS, 16, 1)
 
@@ -36,6 +38,12 @@ class BlindWiener(nn.Module):
 
         `variance` is that of white noise, one for each patch, or negative if it is not known.
         """
+        return self.judged(x, live, variance)[0]
+
+    def judged(
+        self, x: Tensor, live: Tensor, variance: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """`x` filtered, and the log of the noise's spectrum, in a shape that suits the windows'."""
         ndim = len(self.size)
         windows = Windows(self.size, x)
         spectra = windows.spectra(x)
@@ -44,7 +52,7 @@ class BlindWiener(nn.Module):
         smooth = smoothed(own, ndim)
         logs, total = smooth.log(), own.mean(windows.axes, keepdim=True).log()
 
-        regions = _Regions(x, _REGIONS[ndim], fullness**2 + 1e-6)
+        regions = _Regions(x, _REGIONS[ndim], fullness**2 + 1e-6, self._sliding)
         usual_total = regions.mean(total)
         louder = total - regions.spread(usual_total)
         steady, swing = regions.mean(logs), regions.mean(louder**2)
@@ -55,7 +63,7 @@ class BlindWiener(nn.Module):
         traits += [follows, (shape.clamp(min=0) + 0.1).sqrt(), (swing + 0.01).sqrt()]
         log_noise, *hints = map(regions.spread, self.noise(steady, usual_total, traits))
 
-        variance = variance.reshape(-1, *(1,) * 2 * ndim)
+        variance = (-x.new_ones(1) if variance is None else variance).reshape(-1, *(1,) * 2 * ndim)
         blind = variance < 0
         noise = torch.where(blind, log_noise.exp(), variance) + _FLOOR
         across = reduce(add, (beside(own, axis) for axis in range(1, ndim))) / (ndim - 1)
@@ -63,25 +71,32 @@ class BlindWiener(nn.Module):
         powers = (smooth, own, across, beside(own, ndim), quietest)
         ratios = [log_ratio(p, noise) for p in powers]
         others = [blind * louder.clamp(-4, 4), 3 * (1 - fullness), *(blind * h for h in hints)]
-        return windows.merge(spectra * soft_gain(self.gain([*ratios, *others])[0], ratios[0]))
+        gain = soft_gain(self.gain([*ratios, *others])[0], ratios[0])
+        return windows.merge(spectra * gain), log_noise
 
 
 class _Regions:
     """Overlapping groups of windows, of about one size however large the tile is."""
 
-    def __init__(self, like: Tensor, size: Sequence[int], weight: Tensor) -> None:
+    def __init__(self, like: Tensor, size: Sequence[int], weight: Tensor, sliding: bool) -> None:
         #: For each axis of the windows' places, how much each window belongs to each region.
-        self._tents = []
+        self._members = []
         for n, each, count in zip(like.shape[2:], size, weight.shape[1:], strict=False):
             regions = max(1, math.floor(n / each + 0.4))
             place = torch.linspace(-0.5, regions - 0.5, count, dtype=like.dtype, device=like.device)
             centres = torch.arange(regions, device=like.device)[:, None]
-            self._tents.append((1 - (place.clamp(0, regions - 1) - centres).abs()).clamp(min=0))
+            self._members.append((1 - (place.clamp(0, regions - 1) - centres).abs()).clamp(min=0))
+        self._shares = [members.T for members in self._members]
+        if sliding:
+            count = weight.shape[1]
+            regions = math.ceil((count - 1) / _STEP) + 1
+            self._members[0] = constant(tents, like, regions, count, _STEP, _REACH)
+            self._shares[0] = constant(tents, like, count, regions, 1 / _STEP)
         self._weight, self._total = weight, self._sum(weight)
 
     def _sum(self, x: Tensor) -> Tensor:
-        for axis, tents in enumerate(self._tents, 1):
-            x = along(x, tents, axis)
+        for axis, members in enumerate(self._members, 1):
+            x = along(x, members, axis)
         return x
 
     def mean(self, x: Tensor) -> Tensor:
@@ -89,8 +104,8 @@ class _Regions:
 
     def spread(self, x: Tensor) -> Tensor:
         """From regions back to windows, or to a shape that broadcasts to theirs."""
-        for axis, tents in enumerate(self._tents, 1):
-            x = along(x, tents.T, axis) if len(tents) > 1 else x
+        for axis, shares in enumerate(self._shares, 1):
+            x = along(x, shares, axis) if shares.shape[1] > 1 else x
         return x
 
 
