@@ -42,6 +42,13 @@ def has_values(x: Array) -> bool:
     return not (is_torch(x) and x.is_meta)
 
 
+def is_row_major(x: Array) -> bool:
+    """Whether `x` is known to be C-contiguous."""
+    if is_torch(x):
+        return bool(x.is_contiguous())
+    return bool(hasattr(x, "flags") and x.flags.c_contiguous)
+
+
 def is_complex(x: Array) -> bool:
     return numpy_dtype(x).kind == "c"
 

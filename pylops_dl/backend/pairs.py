@@ -24,15 +24,34 @@ def suits(x: np.ndarray) -> bool:
     if nv % 2 or nv < _FEWEST or x.size < _SMALLEST or not (x.flags.c_contiguous and mkl.library()):
         return False
     some = x[:: max(1, len(x) // _LOOKS)].reshape(-1, nv)
-    first, second = np.maximum(some.max(axis=0), -some.min(axis=0)).reshape(-1, 2).T
-    return bool(np.all((first / _UNEQUAL < second) & (second / _UNEQUAL < first)))
+    return _alike(_energies(some))
+
+
+def _energies(columns: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.einsum("ij,ij->j", columns, columns)
+
+
+def _alike(energies: np.ndarray) -> bool:
+    """Whether the two of each pair have like `energies`. NaN and zero are like nothing."""
+    first, second = energies.reshape(-1, 2).T
+    return bool(np.all((first / _UNEQUAL**2 < second) & (second / _UNEQUAL**2 < first)))
 
 
 def convolve(
-    kernel: np.ndarray, x: np.ndarray, nfft: int, bins: slice, nt: int, adjoint: bool
-) -> np.ndarray:
-    """``K @ X`` or ``K.H @ X`` at each frequency, from (time, n, nv) to (`nt`, m, nv)."""
-    kernel, half = kernel.mT if adjoint else kernel, x.shape[2] // 2
+    kernel: np.ndarray,
+    x: np.ndarray,
+    nfft: int,
+    bins: slice,
+    nt: int,
+    conj: bool,
+    factor: np.ndarray | None = None,
+) -> np.ndarray | None:
+    """``factor K @ X`` at each frequency, from (time, n, nv) to (`nt`, m, nv), or with ``conj(K)``.
+
+    It is None if a spike that `suits` has missed would reach the other trace of its pair.
+    """
+    half = x.shape[2] // 2
     count, m, n = kernel.shape
     pairs = x.view(np.result_type(x, np.complex64))
     out = np.empty((nt, m, half), pairs.dtype)
@@ -42,13 +61,16 @@ def convolve(
         spectra = out[: 2 * count].reshape(count, 2, m, half)
     else:
         spectra = np.empty((count, 2, max(m, n), half), pairs.dtype)
-    _transform(pairs[:nfft], nfft, bins, spectra[:, :, :n])
-    _multiply(kernel, spectra, adjoint)
+    if not _alike(_transform(pairs[:nfft], nfft, bins, spectra[:, :, :n])):
+        return None
+    _multiply(kernel, spectra, conj, factor)
     _transform_back(spectra[:, :, :m], nfft, bins, out)
     return out.view(x.dtype)
 
 
-def _multiply(kernel: np.ndarray, spectra: np.ndarray, conj: bool) -> None:
+def _multiply(
+    kernel: np.ndarray, spectra: np.ndarray, conj: bool, factor: np.ndarray | None
+) -> None:
     """Multiply (frequency, sign, trace, pair) in place by `kernel`, or by its conjugate."""
     (_, m, n), half = kernel.shape, spectra.shape[3]
     # The conjugate kernel is for negative frequencies, and conj(K) Z = conj(K conj(Z)).
@@ -64,6 +86,8 @@ def _multiply(kernel: np.ndarray, spectra: np.ndarray, conj: bool) -> None:
         )
         before[:, :, plain] = part[:, plain, :n]
         np.conjugate(part[:, turned, :n], out=before[:, :, turned])
+        if factor is not None:
+            before *= (factor[block].conj() if conj else factor[block])[:, None, None, None]
         cpu.multiply(
             kernel[block], before.reshape(len(part), n, -1), after.reshape(len(part), m, -1)
         )
@@ -85,18 +109,22 @@ def _panel(nfft: int, traces: tuple[int, ...], dtype: np.dtype) -> tuple[np.ndar
     return flat, flat.reshape(nfft, *traces)
 
 
-def _transform(z: np.ndarray, nfft: int, bins: slice, spectra: np.ndarray) -> None:
+def _transform(z: np.ndarray, nfft: int, bins: slice, spectra: np.ndarray) -> np.ndarray:
+    """Write the `spectra` of `z`, and return the energy of each real trace of a pair."""
     above, below = _opposite(bins, nfft)
+    energies = np.empty((z.shape[1], 2 * z.shape[2]), z.real.dtype)
 
     def work(block: slice) -> None:
         flat, panel = _panel(nfft, z[:, block].shape[1:], z.dtype)
         panel[: len(z)], panel[len(z) :] = z[:, block], 0
+        energies[block].flat = _energies(flat[: len(z)].view(energies.dtype))
         mkl.fft_of_columns(flat, forward=True)
         spectra[:, 0, block], spectra[above, 1, block] = panel[bins], panel[below]
         if bins.start == 0:
             spectra[0, 1, block] = panel[0]
 
     cpu.for_blocks(work, z.shape[1], nfft * z[0, 0].nbytes // _LONGER)
+    return energies.sum(axis=0, dtype=float)
 
 
 def _transform_back(spectra: np.ndarray, nfft: int, bins: slice, z: np.ndarray) -> None:

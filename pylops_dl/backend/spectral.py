@@ -9,7 +9,7 @@ import scipy.fft
 from scipy.fft import next_fast_len
 
 from pylops_dl.backend import cpu, pairs
-from pylops_dl.backend.arrays import Array, asarray_like, is_numpy, namespace, pad
+from pylops_dl.backend.arrays import Array, asarray_like, is_numpy, is_torch, namespace, pad
 from pylops_dl.backend.checks import check_band, check_positive
 
 Side = Literal["left", "right"]
@@ -111,11 +111,18 @@ def filter_last(x: Array, response: Array) -> Array:
 
 def matmul(a: Array, b: Array, *, adjoint_a: bool = False, adjoint_b: bool = False) -> Array:
     """``a[f] @ b[f]`` for every frequency, with the conjugate transpose of either factor."""
-    xp = namespace(a, b)
-    a, b = a.mT if adjoint_a else a, b.mT if adjoint_b else b
+    return _product(a.mT if adjoint_a else a, b.mT if adjoint_b else b, adjoint_a, adjoint_b)
+
+
+def _product(a: Array, b: Array, conj_a: bool, conj_b: bool) -> Array:
+    """``a[f] @ b[f]``, with either factor conjugated."""
     if is_numpy(a):
-        return cpu.matmul(a, b, adjoint_a, adjoint_b)
-    return xp.matmul(xp.conj(a) if adjoint_a else a, xp.conj(b) if adjoint_b else b)
+        return cpu.matmul(a, b, conj_a, conj_b)
+    xp = namespace(a, b)
+    larger = conj_a if math.prod(a.shape) > math.prod(b.shape) else conj_b
+    if larger and conj_a != conj_b and not is_torch(a):  # CuPy would copy the larger factor.
+        return xp.conj(xp.matmul(a if conj_a else xp.conj(a), b if conj_b else xp.conj(b)))
+    return xp.matmul(xp.conj(a) if conj_a else a, xp.conj(b) if conj_b else b)
 
 
 def packed_product(
@@ -148,16 +155,26 @@ def convolve(
     side: Side = "right",
     adjoint: bool = False,
     time_first: bool = False,
+    conj: bool = False,
+    factor: Array | None = None,
 ) -> Array:
     """Convolve the cube `x` with a frequency-first `kernel`, and return `nt` samples.
 
     At each frequency this is ``X @ K`` with the kernel on the right, or ``K @ X`` on the left.
+    ``K`` is the kernel or its conjugate, times a `factor` for each frequency.
     """
+    kernel, conj = kernel.mT if adjoint else kernel, conj != adjoint
+    if factor is not None and adjoint:
+        factor = namespace(factor).conj(factor)
     if time_first and side == "left" and is_numpy(x) and pairs.suits(x):
-        return pairs.convolve(kernel, x, spectrum.nfft, spectrum.bins, nt, adjoint)
+        paired = pairs.convolve(kernel, x, spectrum.nfft, spectrum.bins, nt, conj, factor)
+        if paired is not None:
+            return paired
     spectra = spectrum.forward(x, time_first=time_first)
+    if factor is not None:
+        spectra *= factor[:, None, None]
     if side == "left":
-        spectra = matmul(kernel, spectra, adjoint_a=adjoint)
+        spectra = _product(kernel, spectra, conj, False)
     else:
-        spectra = matmul(spectra, kernel, adjoint_b=adjoint)
+        spectra = _product(spectra, kernel, False, conj)
     return spectrum.inverse(spectra, nt, time_first=time_first)

@@ -26,6 +26,10 @@ class Convolution(Operator):
         Put time on the first axis of input and output, as PyLops does.
     """
 
+    #: Whether the kernel is to be conjugated, and a factor on each of its frequencies.
+    _conj: bool = False
+    _factor: Constant | None = None
+
     def __init__(
         self,
         kernel: Array,
@@ -65,4 +69,6 @@ class Convolution(Operator):
             side=self._side,
             adjoint=adjoint,
             time_first=self._time_first,
+            conj=self._conj,
+            factor=self._factor and self._factor.like(x),
         )

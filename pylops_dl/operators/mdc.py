@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pylops_dl.backend import Array, asarray_like, namespace
+from pylops_dl.backend import Array, Constant, asarray_like, is_complex, namespace
+from pylops_dl.backend.arrays import is_row_major
 from pylops_dl.backend.checks import check_array, check_count, check_positive
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.spectral import Spectrum
@@ -40,7 +41,8 @@ class MDC(Convolution):
     conj
         Use the conjugate of the kernel: correlate instead of convolving.
     prescaled
-        `G` already holds the factor :math:`\sqrt{n_t}\,\Delta t\,\Delta r`.
+        `G` already holds the factor :math:`\sqrt{n_t}\,\Delta t\,\Delta r`. If it is also
+        C-contiguous, it is used where it lies, be it a memory map: do not change it afterwards.
     name
         Name in :func:`pylops.utils.describe.describe`.
 
@@ -49,8 +51,8 @@ class MDC(Convolution):
     .. math:: y(t, s, v) = \mathcal{F}^{-1} \sqrt{n_t}\,\Delta t\,\Delta r
               \sum_r G(f, s, r)\, \mathcal{F} x(t, r, v)
 
-    The scale, the conjugate and the shift of a two-sided axis are folded into one copy of the
-    kernel, which also serves the adjoint. That is a correlation:
+    Without `prescaled`, the scale, the conjugate and the shift of a two-sided axis are folded into
+    one copy of the kernel, which also serves the adjoint. That is a correlation:
 
     .. math:: x(t, r, v) = \mathcal{F}^{-1} \sqrt{n_t}\,\Delta t\,\Delta r
               \sum_s G^*(f, s, r)\, \mathcal{F} y(t, s, v)
@@ -100,7 +102,9 @@ class MDC(Convolution):
         scale = math.sqrt(nt) * check_positive("dt", dt) * check_positive("dr", dr)
         spectrum = _spectrum or Spectrum(nt, 0, G.shape[0])
         factor = spectrum.delay(-(nt // 2) if twosided else 0) * (1 if prescaled else scale)
-        kernel = _scaled(G, factor, conj)
+        if as_given := prescaled and is_complex(G) and is_row_major(G):
+            self._conj, self._factor = bool(conj), Constant(factor) if twosided else None
+        kernel = G if as_given else _scaled(G, factor, conj)
         super().__init__(kernel, spectrum, nv, nt, side="left", time_first=True, name=name)
 
     @classmethod

@@ -3,6 +3,7 @@
 from pylops_dl.solvers.inversion.krylov import FCGLS, FGMRES, fcgls, fgmres
 from pylops_dl.solvers.inversion.latent import LatentInversion, latent_inversion
 from pylops_dl.solvers.inversion.pnp import PlugAndPlay, plug_and_play
+from pylops_dl.solvers.marchenko import Redatuming, marchenko
 from pylops_dl.solvers.mdd import MDD, mdd
 from pylops_dl.solvers.multiples.closed_loop import ClosedLoop
 from pylops_dl.solvers.multiples.primaries_fit import PrimariesFit
@@ -21,6 +22,7 @@ __all__ = [
     "LatentInversion",
     "PlugAndPlay",
     "PrimariesFit",
+    "Redatuming",
     "ScatteringFit",
     "Separation",
     "Solution",
@@ -30,6 +32,7 @@ __all__ = [
     "fgmres",
     "latent_inversion",
     "learned_subtract",
+    "marchenko",
     "mdd",
     "plug_and_play",
 ]

@@ -72,7 +72,9 @@ def test_traces_in_pairs_match_the_generic_path(nfft, data, adjoint, dtype):
         convolve(kernel, x, spectrum, nt, **options), generic, atol=tolerance
     )
     if mkl.library():
-        paired = pairs.convolve(kernel, x, nfft, spectrum.bins, nt, adjoint)
+        paired = pairs.convolve(
+            kernel.mT if adjoint else kernel, x, nfft, spectrum.bins, nt, adjoint
+        )
         np.testing.assert_allclose(paired, generic, atol=tolerance)
 
 

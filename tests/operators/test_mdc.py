@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import numpy as np
@@ -7,6 +8,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+import pylops_dl as pdl
 from pylops_dl.operators.mdc import MDC
 
 
@@ -75,3 +77,29 @@ def test_gradient_reaches_the_kernel(rng):
 def test_bad_input(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("nv", "conj", "twosided"), [*itertools.product([1, 16], *[[True, False]] * 2)]
+)
+def test_a_prescaled_kernel_is_used_where_it_lies(nv, conj, twosided, rng, tmp_path):
+    np.save(tmp_path / "G.npy", rng.standard_normal((60, 40, 72), "f4").view("c8"))
+    G = np.load(tmp_path / "G.npy", mmap_mode="r")
+    options = {"conj": conj, "twosided": twosided, "prescaled": True}
+    ours = pdl.operators.MDC(G, 129, nv, **options)
+    theirs = pylops.waveeqprocessing.MDC(np.array(G), 129, nv, **options)
+    assert np.shares_memory(ours._kernel.value, G)
+    for a, b in (ours, theirs), (ours.H, theirs.H):
+        x = rng.standard_normal(a.shape[1], "f4")
+        assert pdl.metrics.snr(b @ x, a @ x) > 100
+
+
+@pytest.mark.parametrize("spike", [1e6, 1e30])
+def test_virtual_sources_do_not_touch_each_other(spike, rng):
+    M = pdl.operators.MDC(
+        rng.standard_normal((129, 32, 64), "f4").view("c8"), 256, 8, twosided=False
+    )
+    x = rng.standard_normal(M.dims, "f4")
+    expected = (M @ x)[..., 1]
+    x[3, 5, 0] = spike
+    assert pdl.metrics.snr(expected, (M @ x)[..., 1]) > 100
