@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 CUPY := build/cupy-site
 
-.PHONY: demo test cupy lint docs bench gpu clean
+.PHONY: demo test cupy pretend lint docs bench gpu clean
 
 demo: $(VENV)/.installed  ## run every method on modelled data, and save demo.png
 	$(BIN)/pylops-dl demo
@@ -14,6 +14,9 @@ test: $(VENV)/.with-test  ## run the tests
 
 cupy: $(VENV)/.with-test $(CUPY)/cupy  ## run the GPU tests on the real CuPy, built for the CPU
 	PYTHONPATH=$(CUPY):. $(BIN)/pytest -p tests.cupy_on_cpu -m gpu -k "not cuda"
+
+pretend: $(VENV)/.with-test  ## run torch on a pretended GPU, which counts launches and uploads
+	$(BIN)/pytest -m pretend tests/test_pretend_gpu.py
 
 lint: $(VENV)/.with-lint $(VENV)/.with-test  ## check style, types and the layers
 	$(BIN)/ruff check .

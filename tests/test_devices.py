@@ -214,6 +214,7 @@ def _subtracted(data):
 WORKFLOWS = {
     "separate": _on((160, 128), pdl.separate, boundary=0.5),
     "denoise": _on((160, 128), pdl.denoise),
+    "denoise-das": _on((96, 384), pdl.denoise, common_mode=True),
     "enhance": _on((160, 128), pdl.enhance),
     "enhance-3d": _on((8, 24, 96), pdl.enhance, ndim=3),
     "adaptive_subtract": _on((64, 128), _subtracted),

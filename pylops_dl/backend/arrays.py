@@ -119,7 +119,8 @@ def asarray_like(a: Any, like: Array) -> Array:
     if is_numpy(like):
         return to_numpy(a)
     if is_torch(like):
-        return to_torch(a).to(like.device)
+        # From ordinary memory the copy is made at once, and need not wait for the queued work.
+        return to_torch(a).to(like.device, non_blocking=is_numpy(a) and like.device.type != "mps")
     if is_numpy(a):
         return xp.asarray(a, device=device(like))
     if is_torch(a):

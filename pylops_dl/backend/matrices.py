@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import torch
@@ -34,9 +35,19 @@ def constant(make: Callable[..., np.ndarray], like: Array, *args: Hashable) -> A
     """``make(*args)``, made once, in the type and on the device of `like`. Never change it."""
     if not is_torch(like):
         return asarray_like(_made(make, args, real_dtype(like) == np.float64), like)
-    # A kept tensor would belong to the transform or the inference mode in which it was made.
-    kept = _made(make, args, like.dtype == torch.float64)
-    return torch.from_numpy(kept).to(like.device, like.dtype, non_blocking=True)
+    host = _made(make, args, like.dtype == torch.float64)
+    # A tensor that is made inside a transform belongs to it, and cannot be kept.
+    if like.is_cpu or torch._C._are_functorch_transforms_active():
+        return torch.from_numpy(host).to(like.device, like.dtype, non_blocking=True)
+    return _uploaded(make, args, like.device, like.dtype)
+
+
+@lru_cache(maxsize=256)
+def _uploaded(
+    make: Callable[..., np.ndarray], args: tuple[Hashable, ...], device: Any, dtype: torch.dtype
+) -> Tensor:
+    with torch.inference_mode(False):
+        return torch.from_numpy(_made(make, args, dtype == torch.float64)).to(device, dtype)
 
 
 @lru_cache(maxsize=256)

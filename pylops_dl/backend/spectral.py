@@ -11,9 +11,10 @@ from scipy.fft import next_fast_len
 from pylops_dl.backend import cpu, pairs
 from pylops_dl.backend.arrays import Array, asarray_like, is_numpy, is_torch, namespace, pad
 from pylops_dl.backend.checks import check_band, check_positive
+from pylops_dl.backend.devices import on_host, roominess
 
 Side = Literal["left", "right"]
-_DENSE = 1 << 17  # entries of dense matrices that are unpacked at a time
+_DENSE, _DENSE_ON_GPU = 1 << 17, 1 << 21  # entries of dense matrices that are unpacked at a time
 
 
 @dataclass(frozen=True)
@@ -136,13 +137,19 @@ def packed_product(
     if is_numpy(x):
         return cpu.packed_product(x, kernel, packing, weights, adjoint)
     xp, (m, n), parts = namespace(x), packing.left.shape, []
+    size = _DENSE if on_host(x) else _DENSE_ON_GPU * roominess(x)
     left, right, result = (asarray_like(index.ravel(), x) for index in packing)
-    for first in range(0, x.shape[0], step := max(1, _DENSE // n**2)):
+
+    def taken(x: Array, index: Array) -> Array:
+        """The standard's ``take`` would first mend negative indices, in three more steps."""
+        return x[:, index] if is_torch(x) else xp.take(x, index, axis=1)
+
+    for first in range(0, x.shape[0], step := max(1, size // n**2)):
         bins = slice(first, min(first + step, x.shape[0]))
-        a = xp.reshape(xp.take(x[bins, :], left, axis=1), (-1, m, n))
-        b = xp.reshape(xp.take(kernel[bins, :], right, axis=1), (-1, n, n))
+        a = xp.reshape(taken(x[bins, :], left), (-1, m, n))
+        b = xp.reshape(taken(kernel[bins, :], right), (-1, n, n))
         y = matmul(a, b if weights is None else b * weights, adjoint_b=adjoint)
-        parts.append(xp.take(xp.reshape(y, (-1, m * n)), result, axis=1))
+        parts.append(taken(xp.reshape(y, (-1, m * n)), result))
     return xp.concat(parts)
 
 

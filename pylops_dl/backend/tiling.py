@@ -7,10 +7,11 @@ from functools import reduce
 
 import numpy as np
 
-from pylops_dl.backend.arrays import Array, asarray_like, device, namespace
+from pylops_dl.backend.arrays import Array, asarray_like, device, is_torch, namespace
 from pylops_dl.backend.checks import check_choice, check_count
 
 MERGES = ("taper", "median")
+_FEW = 16  # tiles that are quicker to blend one by one
 
 
 def per_axis(name: str, value: int | Sequence[int], ndim: int, minimum: int) -> tuple[int, ...]:
@@ -97,6 +98,9 @@ class Tiling:
     def merge(self, tiles: Array | Iterable[Array], method: str = "taper") -> Array:
         """Put `tiles` (an array, or an iterator that makes them one by one) back together."""
         check_choice("merge", method, MERGES)
+        whole = hasattr(tiles, "shape") and is_torch(tiles) and method == "taper"
+        if whole and len(self) > _FEW:
+            return self._blend_all(tiles)
         stream = (tiles[i, ...] for i in range(len(self))) if hasattr(tiles, "shape") else tiles  # type: ignore[index]
         first = next(stream := iter(stream))
         if len(self) == 1:
@@ -104,6 +108,17 @@ class Tiling:
         shape = (*first.shape[: first.ndim - len(self.shape)], *self.shape)
         merge = self._blend if method == "taper" else self._median
         return merge(itertools.chain([first], stream), shape, first)
+
+    def _blend_all(self, tiles: Array) -> Array:
+        """`_blend` of a tensor, in a few steps for each axis however many tiles there are."""
+        x = tiles.unflatten(0, self.grid)
+        for number, axis in enumerate(self._axes):
+            inside = number - len(self._axes)
+            x = x.movedim(0, -1).movedim(inside - 1, -1) * asarray_like(np.array(axis.tapers), x)
+            places = asarray_like(np.r_[tuple(axis.slices)], x)
+            out = x.new_zeros(*x.shape[:-2], self.shape[number])
+            x = out.index_add(-1, places, x.flatten(-2)).movedim(-1, inside)
+        return x
 
     def _blend(self, tiles: Iterable[Array], shape: tuple[int, ...], like: Array) -> Array:
         out = namespace(like).zeros(shape, dtype=like.dtype, device=device(like))

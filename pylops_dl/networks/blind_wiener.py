@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import reduce
 from operator import add
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -124,7 +125,7 @@ class _NoiseSpectrum(nn.Module):
         wavenumbers = axes[:-1]
         # The floor under each frequency, and the one under all.
         floor, white = (_soft_minimum(steady, some) for some in (wavenumbers, axes))
-        ramps = [torch.linspace(0, 2, steady.shape[axis] + (axis < -1)).to(steady) for axis in axes]
+        ramps = [constant(np.linspace, steady, 0, 2, steady.shape[i] + (i < -1)) for i in axes]
         places = [2 - 2 * (ramp[:-1] - 1).abs() for ramp in ramps[:-1]] + ramps[-1:]
         places = list(torch.meshgrid(places, indexing="ij"))
         # Noise is flat out to the Nyquist wavenumber, at place 2, where texture still falls.

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
+from pylops_dl.backend.devices import on_host
 from pylops_dl.networks.losses import local_moments
 from pylops_dl.networks.weights import Architecture
 
@@ -163,7 +164,8 @@ class LearnedFan(Architecture):
     def forward(self, features: Sequence[Tensor]) -> Tensor:
         """Map features that broadcast to one shape to weights, with the channels first."""
         x = torch.stack(torch.broadcast_tensors(*features))
-        logits = torch.cat([self.layers(part.T).T for part in x.flatten(1).split(_CACHED, 1)], 1)
+        size = _CACHED if on_host(x) else x[0].numel()
+        logits = torch.cat([self.layers(part.T).T for part in x.flatten(1).split(size, 1)], 1)
         return logits.softmax(0)[:-1].unflatten(1, x.shape[1:])
 
 

@@ -76,7 +76,7 @@ class _OwnGenerator(TorchFunctionMode):
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Draw a network's first weights from `seed`, on the CPU, whatever other threads draw."""
-    with _OwnGenerator(check_count("seed", seed, minimum=0)):
+    with _OwnGenerator(check_count("seed", seed, minimum=0)), torch.device("cpu"):
         yield
 
 

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from pylops_dl.backend.devices import on_host
 from pylops_dl.backend.windows import TINY, Windows, beside, power, smoothed
 
 _CACHED = 16384  # coefficients whose hidden features fit a core's cache
@@ -21,7 +22,7 @@ class Pointwise(nn.Module):
         # With the features first, and ones for the bias, each layer is one long product.
         x = torch.stack(torch.broadcast_tensors(*features, features[0].new_ones(())))
         first = torch.cat([self.first.weight, self.first.bias[:, None]], 1)
-        parts = x.flatten(1).split(_CACHED, 1)
+        parts = x.flatten(1).split(_CACHED if on_host(x) else x[0].numel(), 1)
         out = torch.cat([self.second.weight @ (first @ part).relu_() for part in parts], 1)
         return out.add_(self.second.bias[:, None]).unflatten(1, x.shape[1:])
 

@@ -92,7 +92,10 @@ def _is_function(module: nn.Module, dims: tuple[int, ...]) -> bool:
     if level_argument(module) is None:
         return False
     try:
-        return frozen_copy(module, "cpu", torch.float32)(torch.ones(dims), 1.0).shape == dims
+        return (
+            frozen_copy(module, "cpu", torch.float32)(torch.ones(dims, device="cpu"), 1.0).shape
+            == dims
+        )
     except (RuntimeError, ValueError, TypeError, IndexError, AttributeError):
         return False
 

@@ -60,7 +60,7 @@ class Decoder(HoldsModule, Nonlinear):
         module = weights.load(model, default="generator")
         shape = check_dims("latent", getattr(module, "latent", None) if latent is None else latent)
         self._hold(module)
-        probe = torch.zeros(1, *shape)
+        probe = torch.zeros(1, *shape, device="cpu")
         patch = self._module_for(probe)(probe).shape
         if len(patch) != 4 or patch[1] != 1:
             raise ValueError(f"model must return (batch, 1, trace, time), got {tuple(patch)}")

@@ -1,6 +1,8 @@
 """The Jacobian of a network, or of any expression that holds networks."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import torch
@@ -8,7 +10,7 @@ from pylops import LinearOperator
 from torch import Tensor
 from torch.nn.attention import SDPBackend, sdpa_kernel
 
-from pylops_dl.backend import Array, asarray_like, numpy_dtype, to_torch
+from pylops_dl.backend import Array, Constant, asarray_like, numpy_dtype, to_torch
 from pylops_dl.backend.checks import check_vector
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.operators.algebra import apply
@@ -21,6 +23,25 @@ __all__ = ["linearize"]
 
 #: Torch has one level of forward-mode differentiation for the whole process.
 _DIFFERENTIATING = threading.RLock()
+
+
+@contextmanager
+def _exact() -> Iterator[None]:
+    """A block for one thread at a time, in which a GPU does not round to the ten bits of TF32.
+
+    That rounding would keep the Jacobian and its adjoint from being each other's.
+    """
+    kinds: Any = torch.backends.cudnn, torch.backends.cuda
+    settings = kinds[0].conv, kinds[1].matmul
+    with _DIFFERENTIATING:
+        before = [one.fp32_precision for one in settings]
+        try:
+            for one in settings:
+                one.fp32_precision = "ieee"
+            yield
+        finally:
+            for one, precision in zip(settings, before, strict=True):
+                one.fp32_precision = precision
 
 
 @follows_device
@@ -77,7 +98,7 @@ class _Jacobian(Operator):
 
     def __init__(self, network: Nonlinear, x0: Array) -> None:
         self._x0 = network._checked(x0).detach().reshape(network.dims).clone()
-        self._network = network._snapshot(self._x0)
+        self._network, self._point = network._snapshot(self._x0), Constant(self._x0)
         self._graph: tuple[Tensor, Tensor] | None = None
         super().__init__(dtype=numpy_dtype(x0), dims=network.dims, dimsd=network.dimsd, name="J")
 
@@ -88,7 +109,7 @@ class _Jacobian(Operator):
         """The point and the output there, on the device and in the precision of `like`."""
         graph = self._graph
         if graph is None or (graph[0].device, graph[0].dtype) != (like.device, like.dtype):
-            with torch.enable_grad():
+            with torch.enable_grad(), _exact():
                 x0 = self._x0.to(like).detach().requires_grad_()
                 graph = self._graph = (x0, self._network._apply(x0))
         return graph
@@ -100,13 +121,13 @@ class _Jacobian(Operator):
     def _forward(self, x: Array) -> Array:
         tangent = to_torch(x)
         network = self._network._snapshot(tangent)
-        with _DIFFERENTIATING, sdpa_kernel(SDPBackend.MATH):  # fused attention has no forward mode
-            result = torch.func.jvp(network._apply, (self._x0.to(tangent),), (tangent,))
+        with _exact(), sdpa_kernel(SDPBackend.MATH):  # fused attention has no forward mode
+            result = torch.func.jvp(network._apply, (self._point.like(tangent),), (tangent,))
         return asarray_like(result[1], x)
 
     def _backward(self, y: Array) -> Array:
         weights = to_torch(y)
-        with _DIFFERENTIATING:
+        with _exact():
             x0, out = self._traced(weights)
             (gradient,) = torch.autograd.grad(
                 out, x0, weights, retain_graph=True, create_graph=weights.requires_grad

@@ -5,6 +5,7 @@ import inspect
 import threading
 from contextlib import suppress
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import torch
 from torch import Tensor, nn
@@ -13,6 +14,8 @@ from pylops_dl.networks.weights import is_lent
 
 #: An optional second argument is taken for the noise level if its name holds one of these.
 _LEVEL_NAMES = ("sigma", "level", "std")
+#: The shipped networks on other devices and in other precisions. They never change.
+_COPIES: WeakKeyDictionary[nn.Module, dict[Any, nn.Module]] = WeakKeyDictionary()
 
 
 class HoldsModule:
@@ -72,7 +75,12 @@ def placed(module: nn.Module, like: Tensor) -> nn.Module:
     """`module`, or a frozen copy of it if it is not on the device and in the type of `like`."""
     place, tensors = (like.device, like.dtype), [*module.parameters(), *module.buffers()]
     fits = all((t.device, t.dtype) == place for t in tensors if t.is_floating_point())
-    return module if fits else frozen_copy(module, *place)
+    if fits or not is_lent(module) or torch._C._are_functorch_transforms_active():
+        return module if fits else frozen_copy(module, *place)
+    copies = _COPIES.setdefault(module, {})
+    return (
+        copies[place] if place in copies else copies.setdefault(place, frozen_copy(module, *place))
+    )
 
 
 def frozen_copy(module: nn.Module, *place: Any) -> nn.Module:

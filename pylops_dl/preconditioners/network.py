@@ -22,7 +22,7 @@ from pylops_dl.backend.checks import (
     check_positive,
     check_vector,
 )
-from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.devices import follows_device, roominess
 from pylops_dl.backend.gain import nonzero, peak, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import MERGES, Tiling, cropped, per_axis
@@ -72,7 +72,8 @@ class Network(HoldsModule, Prior):
         Keep mutes and dead traces at zero.
     max_memory
         Bytes that the module's activations may take, judged by its ``bytes_per_sample`` attribute
-        or else at 1024 bytes a sample. It sets the batch size.
+        or else at 1024 bytes a sample. It sets the batch size. A GPU gets this much for each
+        gigabyte that it has, up to 32.
     ndim
         Axes that the module sees: 1 for traces, 2 for gathers, 3 for cubes.
     time_axis
@@ -226,7 +227,7 @@ class Network(HoldsModule, Prior):
         """Run the module over the tiles of `fields`, each (batch, trace, time) and a channel."""
         _spare_page_faults()
         tiling = self._tiling(fields[0].shape)
-        batch = max(1, self._max_samples // math.prod(tiling.tile))
+        batch = max(1, self._max_samples * roominess(fields[0]) // math.prod(tiling.tile))
         module = self._network if self._trainable else self._module_for(fields[0])
         run: Callable[[Tensor], Tensor] = partial(self._run, module)
         learning = self._trainable and torch.is_grad_enabled()

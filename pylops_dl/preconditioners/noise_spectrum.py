@@ -115,7 +115,10 @@ class NoiseSpectrum:
         amplitudes, shape = (to_torch(a) for a in (self.amplitudes, self.wavenumbers))
         amplitudes, shape = amplitudes.reshape(-1, *amplitudes.shape[-3:]), shape.flatten(0, -2)
         number, last = gather.start % len(amplitudes), amplitudes.shape[2] - 1
-        places = torch.arange(-(-like.shape[-1] // HOP) + 1) + times.start / HOP
+        places = (
+            torch.arange(-(-like.shape[-1] // HOP) + 1, device=amplitudes.device)
+            + times.start / HOP
+        )
         before, after = (
             amplitudes[number, traces][:, at.long().clamp(max=last)].to(like)
             for at in (places.floor(), places.ceil())

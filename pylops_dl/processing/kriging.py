@@ -33,7 +33,7 @@ def krige(estimate: Tensor, bad: Tensor) -> Tensor:
         some = windows[chosen]
         some = torch.where(mixed[chosen, None, None], _predict(some, good[chosen]), some)
         windows = windows.index_copy(0, chosen, some)
-        estimate = torch.where(bad[:, None], tiling.merge(windows.unbind()), estimate)
+        estimate = torch.where(bad[:, None], tiling.merge(windows), estimate)
     return estimate
 
 

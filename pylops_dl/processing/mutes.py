@@ -50,7 +50,7 @@ def about_mutes(
     """`transform` of a batch `x` with its mutes moved to zero. What is not `live` then stays."""
     if not perhaps((rest := _mute_level(x)) != 0):
         return transform(x)
-    moved = (x - rest) * ~dead_traces(x)
+    moved = (x - rest) * ((rest == 0) | ~dead_traces(x))
     return torch.where(live(moved) | (rest == 0), transform(moved) + rest, x)
 
 

@@ -5,11 +5,12 @@ import math
 import os
 import signal
 import uuid
-from collections import Counter
+import zlib
+from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import islice
+from itertools import count, islice
 from typing import Any, TypeVar
 
 try:
@@ -78,29 +79,35 @@ def _memory_per_thread(dask_worker: Any) -> float:
     return (dask_worker.memory_manager.memory_limit or 0) / dask_worker.state.nthreads
 
 
-def _ranks(client: distributed.Client) -> dict[str, int]:
-    """Each worker's number among those that share its machine and see the same GPUs."""
-    seen: Counter[tuple[str, str | None]] = Counter()
-    ranks = {}
-    for address, gpus in sorted(client.run(os.getenv, "CUDA_VISIBLE_DEVICES").items()):
-        group = distributed.comm.get_address_host(address), gpus
-        ranks[address] = seen[group]
-        seen[group] += 1
+def _ranks(client: distributed.Client, known: dict[str, int]) -> dict[str, int]:
+    """Each worker's number among those that share its machine and see the same GPUs.
+
+    The `known` ones keep theirs, and a new one gets the lowest that is free.
+    """
+    taken: defaultdict[tuple[str, str | None], set[int]] = defaultdict(set)
+    seen, ranks = client.run(os.getenv, "CUDA_VISIBLE_DEVICES", on_error="ignore"), {}
+    for address in sorted(seen, key=lambda address: (address not in known, address)):
+        group = taken[distributed.comm.get_address_host(address), seen[address]]
+        ranks[address] = known.get(address, next(n for n in count() if n not in group))
+        group.add(ranks[address])
     return ranks
 
 
 class _Task(distributed.WorkerPlugin):
     """Carries a task, with its weights, once to every worker, also to one that joins later."""
 
-    def __init__(self, task: Callable[[int, int], Any], ranks: dict[str, int]) -> None:
-        self.task, self.ranks = task, ranks
+    def __init__(self, task: Callable[[int, int], Any]) -> None:
+        self.task = task
 
 
-def _call(name: str, piece: int) -> tuple[int, Any]:
+def _call(name: str, piece: int, ranks: dict[str, int]) -> tuple[int, Any]:
     worker = distributed.get_worker()
     plugin: Any = worker.plugins[name]
+    # A worker that has joined since this piece was sent has no number yet, and takes any.
     try:
-        return piece, plugin.task(piece, plugin.ranks.get(worker.address, 0))
+        return piece, plugin.task(
+            piece, ranks.get(worker.address, zlib.crc32(worker.address.encode()))
+        )
     except (ValueError, OSError, MemoryError) as error:
         return piece, error  # Raised by the client, so that no worker logs a traceback.
 
@@ -114,12 +121,15 @@ def imap(
     """
     name, waiting = f"pylops-dl-{uuid.uuid4().hex}", iter(pieces)
     running = distributed.as_completed(loop=client.loop)
-    client.register_plugin(_Task(task, _ranks(client)), name=name)
+    client.register_plugin(_Task(task), name=name)
+    ranks: dict[str, int] = {}
     try:
         while True:
-            room = 2 * max(1, sum(client.nthreads().values())) - running.count()
+            if (threads := client.nthreads()).keys() - ranks.keys():
+                ranks = _ranks(client, ranks)
+            room = 2 * max(1, sum(threads.values())) - running.count()
             for piece in islice(waiting, max(0, room)):
-                running.add(client.submit(_call, name, piece, key=f"{name}-{piece}"))
+                running.add(client.submit(_call, name, piece, ranks, key=f"{name}-{piece}"))
             if running.is_empty():
                 return
             piece, result = next(running).result()

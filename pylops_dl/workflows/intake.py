@@ -54,7 +54,7 @@ class Intake:
         self._glitches = glitches(x)
         lost = [] if self._nulls is None else [to_torch(self._nulls) & (x == 0)]
         if np.ma.isMaskedArray(self._given):
-            lost.append(torch.tensor(np.ma.getmaskarray(self._given)) & (x == 0))
+            lost.append(to_torch(np.ma.getmaskarray(self._given)) & (x == 0))
         if (levels := mute_levels(x)).any():
             x = (x - levels).masked_fill_(reduce(or_, lost, x.new_zeros((), dtype=torch.bool)), 0)
         x = _without(x, self._glitches)

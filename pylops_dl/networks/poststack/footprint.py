@@ -37,7 +37,9 @@ def periodic_gains(x: Tensor, live: Tensor) -> Tensor:
     waves = torch.cat([angles.cos(), angles.sin()], 2)
     weighted = (waves * heard[:, 0]).mT
     # On a whole period some harmonics are aliases of others.
-    normal = weighted @ waves + 0.002 * n * torch.eye(2 * _HARMONICS).to(x)
+    normal = weighted @ waves + 0.002 * n * torch.eye(
+        2 * _HARMONICS, dtype=x.dtype, device=x.device
+    )
     pattern = waves @ torch.linalg.solve_ex(normal, weighted @ logs[:, 0])[0]
     gains = (share[..., None] * pattern)[:, None].exp()
     return gains / gains.mean(2, keepdim=True)

@@ -115,7 +115,7 @@ class WienerUNet(AttentionUNet):
             The enhanced patches, in the shape of `x`.
         """
         axes = tuple(range(2, x.ndim))
-        level = torch.as_tensor(-1 if noise_level is None else noise_level).to(x)
+        level = -x.new_ones(()) if noise_level is None else torch.as_tensor(noise_level).to(x)
         level = level.reshape(-1, *(1,) * (x.ndim - 1))
         blind, dead = level < 0, is_constant(x, 0)[..., None]
         live = ((x != 0) & ~dead).to(x.dtype)

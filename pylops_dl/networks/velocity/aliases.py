@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pylops_dl.backend import asarray_like
 from pylops_dl.backend.windows import power, smoothed
 from pylops_dl.networks.weights import Architecture
 
@@ -74,7 +75,7 @@ def features(spectra: Tensor) -> Iterator[Tensor]:
     edges = [torch.arange(n, device=raw.device) for n in raw.shape[:2]]
     across, along = (3.0 * ((i == 0) | (i == len(i) - 1)).to(raw.dtype) for i in edges)
     shared += [across[:, None, None, None], along[None, :, None, None].expand_as(top)]
-    others, steps, fixed = (torch.from_numpy(x).to(raw.device) for x in _tables())
+    others, steps, fixed = (asarray_like(x, raw) for x in _tables())
     count, times = len(raw), torch.arange(raw.shape[1], device=raw.device)[:, None, None, None]
     for place, own in enumerate(level):
         leads = []
@@ -86,7 +87,7 @@ def features(spectra: Tensor) -> Iterator[Tensor]:
         along = torch.cat([own.flatten(1)[:, others], torch.stack(leads, -1).sort(-1).values], -1)
         along = along - own[..., None, None]
         same = torch.stack([x[place].expand_as(own) for x in shared], -1)[..., None, :]
-        parts = (along / 3, same / 3, fixed.to(raw.dtype))
+        parts = (along / 3, same / 3, fixed)
         yield torch.cat([x.expand(*along.shape[:-1], -1) for x in parts], -1)
 
 

@@ -1,11 +1,13 @@
 """Running the finest level of a U-Net on some traces at a time.
 
-On a whole gather, its large arrays would cost more in fresh memory than in arithmetic.
+On a CPU and a whole gather, its large arrays would cost more in fresh memory than in arithmetic.
 """
 
 from collections.abc import Callable
 
 from torch import Tensor
+
+from pylops_dl.backend.devices import on_host
 
 _STRIP = 2**17  # samples
 
@@ -17,7 +19,7 @@ def in_strips(function: Callable[..., Tensor], width: int, reach: int, *fields: 
     """
     nx, nt = fields[-1].shape[2:]
     groups, step = nx // width, max(_STRIP // (width * nt), 8 * reach)
-    if groups <= step:
+    if groups <= step or not on_host(fields[-1]):
         return function(*fields)
 
     def rows(x: Tensor, count: int, start: int, stop: int) -> Tensor:

@@ -1,8 +1,11 @@
 """A correction to an up/down split that is one filter for the whole of each trace."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
+from pylops_dl.backend import asarray_like
 
 _OWN, _CHANGES = 6, 4  # of `fields`: a trace's own waves, and what changes to its neighbours
 _FEATURES = _CHANGES * (_OWN + 1) + 4
@@ -34,9 +37,10 @@ class TraceMixer(nn.Module):
 
         Reversing the traces swaps up and down, so it runs both ways and averages.
         """
-        mirrored = gram.flip(1)[..., _MIRROR, :][..., _MIRROR]
+        order = asarray_like(np.array(_MIRROR), gram)
+        mirrored = gram.flip(1)[..., order, :][..., order]
         ahead, back = self._weights(torch.cat([gram, mirrored])).chunk(2)
-        return (ahead - back.flip(1)[..., _MIRROR]) / 2
+        return (ahead - back.flip(1)[..., order]) / 2
 
     def change(self, up: Tensor, down: Tensor) -> Tensor:
         """What to move from `down` to `up`, each (batch, trace, time) and of about unit peak."""

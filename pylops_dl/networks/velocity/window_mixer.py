@@ -5,6 +5,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pylops_dl.backend.devices import on_host
 from pylops_dl.backend.matrices import constant
 from pylops_dl.backend.windows import TINY, Windows, beside, power, smoothed
 
@@ -55,7 +56,8 @@ class WindowMixer(nn.Module):
             x = (self.second.weight @ x).add_(self.second.bias[:, None]).relu_()
             return self.last.weight @ x
 
-        parts = (x.flatten(0, 2).split(_CACHED) for x in torch.broadcast_tensors(*features))
+        size = _CACHED if on_host(bias) else len(features[0].flatten(0, 2))
+        parts = (x.flatten(0, 2).split(size) for x in torch.broadcast_tensors(*features))
         x = torch.cat([*map(of_some, *parts)], -1).add_(self.last.bias[:, None])
         shares = (x[:, 0] * x[:, 1].sigmoid()).unflatten(1, features[0].shape)
         return shares @ constant(_between_bins, shares)

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pylops_dl.backend.devices import widest
 from pylops_dl.networks.poststack.blur import WIDEST, folded_spectrum, sharpening
 
 SMALLEST = 32  # traces and samples that show a spectrum well enough
@@ -19,13 +20,13 @@ def deblur(x: Tensor, estimator: nn.Module) -> Tensor:
     the error a thousandfold. The blur's own singular vectors need no such guess.
     """
     offset = x.mean()
-    y = (x - offset).double()
+    y = widest(x - offset)
     widths, damping = estimator(folded_spectrum(y).mean(0, keepdim=True).to(x.dtype))
     # To autograd the blur is a constant: singular values that are nearly equal have no gradient.
-    across, down = map(_decomposed, y.shape[1:], widths[0].detach().double())
+    across, down = map(_decomposed, y.shape[1:], widths[0].detach().to(y.dtype))
     # The singular vectors are nearly sines, from the longest to the shortest.
     damping = functional.interpolate(damping[None].detach(), y.shape[1:], mode="bilinear")[0, 0]
-    gain = sharpening(torch.outer(across[1], down[1]), damping.double())
+    gain = sharpening(torch.outer(across[1], down[1]), damping.to(y.dtype))
     sharper = across[2] @ ((gain - 1) * (across[0].T @ y @ down[0])) @ down[2].T
     return x + sharper.to(x.dtype)
 

@@ -63,7 +63,7 @@ class LatentInversion(Inversion):
         if hasattr(self._M, "_start"):
             return self.ncp.reshape(asarray_like(self._M._start(), self.y), (-1,))
         if self._M.shape[0] != self._M.shape[1]:
-            return asarray_like(torch.zeros(self._M.shape[1]), self.y)
+            return asarray_like(torch.zeros(self._M.shape[1], device="cpu"), self.y)
         x = self._backprojection()
         # One pass first, so that the gaps which a network fills are no longer exact zeros.
         return apply(self._M, real(x))

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pylops_dl.backend import Array, asarray_like, to_numpy
+from pylops_dl.backend import Array, asarray_like, take, to_numpy
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.grid import spacing
 from pylops_dl.backend.windows import Windows, beside, power, smoothed
@@ -44,7 +44,7 @@ class Slab:
         self._line, self._inside = line, slice(max(-first, 0), max(-first, 0) + len(self.shots))
         self._length = 2 * max(2, round(_PERIODS * line.period / 2))
         self._count = min(self._length // 2, round(_HIGHEST * self._length / line.period)) + 1
-        traces = line.traces[self.shots]
+        traces = take(line.traces, self.shots)
         self._spread = ReceiverStations(line.sx[self.shots], line.rx[self.shots], traces.shape)
         live = self._spread.to_grid((traces != 0).to(traces.dtype))[:, None]
         self._windows = Windows((_TRACES, self._length), live)
@@ -62,8 +62,8 @@ class Slab:
 
     def channels(self, data: Tensor, estimates: Sequence[Tensor]) -> Tensor:
         """The spectra of a line's `data`, as they are and less each of the `estimates`."""
-        data = data[self.shots]
-        return self.spectra([data, *(data - estimate[self.shots] for estimate in estimates)])
+        data, *some = (take(x, self.shots) for x in (data, *estimates))
+        return self.spectra([data, *(data - estimate for estimate in some)])
 
     def merge(self, spectra: Tensor) -> Tensor:
         """This slab's share of one field, (shot, receiver, time), from its `spectra`."""
@@ -162,7 +162,9 @@ def signal_level(line: OrderedLine, noise: Tensor) -> Tensor:
     """The usual power of what is fast in a line less its `noise`, by time and frequency."""
     powers = []
     for slab in slabs(line, _SAMPLED):
-        fast = slab.fast_power(slab.spectra([line.traces[slab.shots] - noise[slab.shots]]))
+        fast = slab.fast_power(
+            slab.spectra([take(line.traces, slab.shots) - take(noise, slab.shots)])
+        )
         powers.append(fast.where(slab.fullness > 0.3 * slab.fullness.amax(), torch.nan))
     return torch.cat(powers).nanmedian(0).values.nan_to_num()
 
@@ -207,6 +209,6 @@ def fan_subtract(
     for slab in slabs(line):
         spectra = slab.channels(line.traces, estimates)
         signal = (network(slab.features(spectra, level)) * spectra).sum(0)
-        found[slab.shots] += slab.merge(spectra[-1] - signal)
+        found[asarray_like(slab.shots, found)] += slab.merge(spectra[-1] - signal)
     noise = line.restored(without_harm(line.traces, found, line.period), data)
     return Separation(data - noise, noise)

@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from pylops_dl.backend import asarray_like, to_numpy
+from pylops_dl.backend.devices import widest
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import Tiling
@@ -77,8 +78,8 @@ class ShotPatches:
         self.held_out = tiles[np.random.default_rng(0).permutation(len(tiles))[:most]]
 
         self._training = torch.as_tensor(np.setdiff1d(shots, held), device=data.device)
-        misfit = (x.values - y.values)[self._training].square().double()
-        anywhere = live[self._training].double()
+        misfit = widest((x.values - y.values)[self._training].square())
+        anywhere = live[self._training].to(misfit.dtype)
         chances = 4 * misfit / nonzero(misfit.sum()) + anywhere / anywhere.sum()
         self._shape, self._chances = misfit.shape, chances.flatten().cumsum(0)
 
@@ -86,6 +87,7 @@ class ShotPatches:
         """Four patches in five lie where the prediction is most wrong, and the rest anywhere."""
         chances, (_, nx, nt) = self._chances, self._shape
         draws = torch.searchsorted(chances, asarray_like(rng.random(count), chances) * chances[-1])
+        draws = draws.clamp(max=len(chances) - 1)
         spans = []
         centres = draws // nt % nx, draws % nt
         for centre, size, n in zip(centres, self._size, self._fields.shape[2:], strict=True):

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from pylops_dl.backend import Array, asarray_like, to_torch
 from pylops_dl.backend.checks import check_array, check_positive, check_weights
-from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.devices import follows_device, widest
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded, remasked, unmasked
 from pylops_dl.backend.smoothing import local_power
@@ -142,7 +142,7 @@ def _start(data: Tensor, prediction: Tensor, live: Tensor, period: float) -> Ten
     x, given, counts = data[:, some], prediction[:, some], live[:, some]
     noise, weights = _filtered(x, given, counts, period)
     fields = noise - given, x - noise, noise, given
-    change, left, filtered, own = (rms(a * weights.sqrt(), (1, 2)).double() for a in fields)
+    change, left, filtered, own = (widest(rms(a * weights.sqrt(), (1, 2))) for a in fields)
     luck = _LUCK * _length(period, data.shape[2]) / nonzero(counts.sum((1, 2), keepdim=True))
     size = (change**2 - luck * left**2) / nonzero(filtered * own)
     share = ((size - _FAR_OFF[0]) / (_FAR_OFF[1] - _FAR_OFF[0])).clamp(0, 1).to(data.dtype)

@@ -99,7 +99,7 @@ def _response(widths: Tensor, reaches: Tensor | float = math.inf) -> Tensor:
     """That of Gaussians (batch, 2), as (batch, wavenumber, frequency)."""
     lags = _LAGS.to(widths)
     kernels = torch.exp(-(lags**2) / (2 * widths[..., None] ** 2 + 1e-3))
-    kernels = kernels * (lags.abs() <= torch.as_tensor(reaches)[..., None])
+    kernels = kernels * (lags.abs() <= (reaches + 0 * widths)[..., None])
     across, down = (kernels / kernels.sum(-1, keepdim=True) @ _COSINES.to(widths)).unbind(1)
     return across[:, :, None] * down[:, None]
 

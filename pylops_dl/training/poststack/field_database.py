@@ -18,6 +18,7 @@ from pylops_dl.training.poststack.degradations import (
 )
 from pylops_dl.training.poststack.field_noises import (
     FIELD_NOISES,
+    chaotic,
     grainy,
     low_fold,
     roughened,
@@ -43,7 +44,8 @@ _ROUGH = {2: 0.08, 3: 0.12}
 #: The shares of sections with a low fold and under a deep mute, and of cubes with smeared noise.
 _LOW_FOLD, _DEEP_MUTE, _SMEARED = 0.05, 0.08, 0.2
 #: The shares of sections with a grain that counts as signal, and with the noise of a migration.
-_GRAINY, _UNEVEN = 0.3, 0.05
+_GRAINY, _UNEVEN = 0.3, 0.08
+_CHAOTIC = 0.2  # the share of sections with bodies that have no reflectors
 #: The shapes of successive cycles. Some are no whole number of any window, and some span two of the
 #: regions over which the noise is taken to be steady.
 SHAPES = {
@@ -89,10 +91,12 @@ class FieldDatabase(Database):
             return (*_dip_filtered(unit(clean), rng), BLIND)
         if clean.ndim == 2 and rng.random() < 0.45:
             clean = broken(clean, rng)
+        if clean.ndim == 2 and rng.random() < _CHAOTIC:
+            clean = chaotic(unit(clean), rng)
         if clean.ndim == 2 and rng.random() < _GRAINY:
             clean = grainy(unit(clean), rng)
         if clean.ndim == 2 and rng.random() < _UNEVEN:
-            return uneven(clean := unit(clean), log_uniform(rng, 0.5, 1.4), rng), clean, BLIND
+            return uneven(clean := unit(clean), log_uniform(rng, 0.55, 1.4), rng), clean, BLIND
         if clean.ndim == 2 and rng.random() < _LOW_FOLD:
             level = log_uniform(rng, 0.25, 0.8)
             return (*low_fold(unit(clean), _under_a_slope(clean, rng), level, rng), BLIND)

@@ -142,6 +142,14 @@ def uneven(clean: Floats, level: float, rng: Generator) -> Floats:
     return clean + level * unit(total)
 
 
+def chaotic(section: Floats, rng: Generator) -> Floats:
+    """With bodies, as of salt or a slide, in which short dips take the place of the reflectors."""
+    lengths = [log_uniform(rng, 30, 120) for _ in section.shape]
+    body = 1 / (1 + np.exp(-4 * (smooth_field(section.shape, lengths, rng) - rng.uniform(0, 1))))
+    inside = uneven(section, log_uniform(rng, 0.25, 1), rng) - section
+    return unit(section * (1 - body) + body * inside)
+
+
 def grainy(section: Floats, rng: Generator) -> Floats:
     """With the faint grain in its band that even a well processed stack has. The RMS is one."""
     grain = _band_limited(section, rng)
