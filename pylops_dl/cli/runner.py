@@ -189,7 +189,7 @@ def _closing_line(job: Job, outcome: Outcome, output: str) -> str:
     leakage = "" if outcome.leakage is None else f", leakage {outcome.leakage:.2f}"
     parts.append(f"{outcome.removed:.1%} of the energy removed{leakage}")
     if outcome.kept is not None:
-        parts.append(f"{outcome.kept:.0%} of the amplitude of planted reflections is kept")
+        parts.append(f"{outcome.kept:.0%} of the signal's amplitude is kept, by planted events")
     return "; ".join(parts)
 
 

@@ -8,10 +8,10 @@ from pylops_dl.networks.denoiser import DenoisingUNet, Known
 from pylops_dl.networks.local import local_mean
 from pylops_dl.networks.noise_spectra import (
     FLOOR,
-    Frames,
     NoiseEstimator,
     Reading,
     Spectra,
+    TraceFrames,
     at_samples,
     lateral_mean,
 )
@@ -100,7 +100,7 @@ class BlindDenoisingUNet(DenoisingUNet):
         first, second = self.trust([erratic / 3, outside / 3, *signs, 1 - reading.fullness])
         weights = (-1.5 * erratic * first.sigmoid() - outside * second.sigmoid()).exp()
 
-        taken = Frames(x).merge(reading.rest * (1 - weights)) * live
+        taken = TraceFrames(x).merge(reading.rest * (1 - weights)) * live
         left = weights**2 * noise + _GUESSED * (1 - weights) ** 2 * kept
         spectra = Spectra(left, reading.noise.shape)
         variance = spectra.variance(nt) * live

@@ -33,7 +33,7 @@ class Spectra(NamedTuple):
     @classmethod
     def white(cls, variance: Tensor) -> "Spectra":
         """From a `variance` at each sample, (batch, 1, trace, time)."""
-        frames = Frames(variance)
+        frames = TraceFrames(variance)
         powers = frames.weigh(variance) / frames.weigh(torch.ones_like(variance))
         shape = variance.new_ones(len(variance), WINDOW[0], HOP + 1)
         return cls(powers.expand(-1, -1, -1, HOP + 1), shape)
@@ -62,7 +62,7 @@ def at_samples(values: Tensor, nt: int, rate: int = 1) -> Tensor:
     return functional.interpolate(values, size, mode="linear", align_corners=True)[:, None, :, :nt]
 
 
-class Frames:
+class TraceFrames:
     """The windows of single traces of (batch, 1, trace, time)."""
 
     def __init__(self, like: Tensor) -> None:
@@ -120,7 +120,7 @@ class NoiseEstimator(nn.Module):
 
     def forward(self, x: Tensor, live: Tensor) -> Reading:
         """Read (batch, 1, trace, time) of about unit RMS, recorded where `live` is one."""
-        frames = Frames(x)
+        frames = TraceFrames(x)
         spectra, area = frames.spectra(x), frames.weigh(live)
         fullness, unit = area / HOP, 1 / (area + 0.01 * HOP)
         own = power(spectra) * unit + FLOOR

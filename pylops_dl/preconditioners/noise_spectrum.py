@@ -14,7 +14,7 @@ from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.windows import TINY, Windows, power
 from pylops_dl.networks.blind_denoiser import BlindDenoisingUNet
-from pylops_dl.networks.noise_spectra import HOP, WINDOW, Frames, Spectra
+from pylops_dl.networks.noise_spectra import HOP, WINDOW, Spectra, TraceFrames
 from pylops_dl.networks.weights import Model, borrow
 from pylops_dl.preconditioners.modules import placed
 
@@ -145,7 +145,7 @@ def _measured(x: Tensor, estimator: nn.Module | None) -> tuple[Tensor, Tensor]:
 
 def _steady(x: Tensor, live: Tensor) -> Spectra:
     """The mean spectra of noise alone."""
-    frames = Frames(x)
+    frames = TraceFrames(x)
     spectra = frames.spectra(x)
     powers = power(spectra).sum(2, keepdim=True) / nonzero(frames.weigh(live).sum(2, keepdim=True))
     even = frames.merge(spectra * (powers + TINY).rsqrt())

@@ -32,8 +32,8 @@ def estimate_noise(data: Array, *, band_limited: bool = True) -> Array:
     """The standard deviation of the random noise at each sample, without knowing the signal.
 
     It is read from the quietest quarter of the coefficients in f-k windows. White noise is followed
-    from place to place and from trace to trace. :func:`~pylops_dl.denoise` makes this estimate if
-    it is given no level.
+    from place to place and from trace to trace. For noise of any other kind, see
+    :class:`~pylops_dl.preconditioners.NoiseSpectrum`.
 
     Parameters
     ----------

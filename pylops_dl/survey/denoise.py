@@ -10,8 +10,8 @@ from pylops_dl.backend import Array, reporting
 from pylops_dl.backend.checks import check_positive
 from pylops_dl.io.geometry.panels import Panel
 from pylops_dl.io.headers import Key
-from pylops_dl.survey.gathers import ByGather
-from pylops_dl.survey.job import NETWORK_BYTES, Piece, Source
+from pylops_dl.survey.gathers import InPieces
+from pylops_dl.survey.job import NETWORK_BYTES, Source
 
 __all__ = ["DenoiseJob"]
 
@@ -19,7 +19,7 @@ _PIECE_SAMPLES = 1 << 22  # in the largest gather that is denoised whole
 _FEWEST, _MARGIN = 96, 12  # traces that a piece writes, and that it reads to either side
 
 
-class DenoiseJob(ByGather):
+class DenoiseJob(InPieces):
     """Denoise every gather or section of a file.
 
     Parameters
@@ -67,39 +67,18 @@ class DenoiseJob(ByGather):
         self._most = max(_FEWEST, _PIECE_SAMPLES // self._nt)
         self._shared: tuple[int, Any] | None = None
 
-    def __len__(self) -> int:
-        return int(self._stops[-1])
-
     @cached_property
     def _stops(self) -> NDArray[np.int64]:
-        """The number of pieces up to the end of each gather."""
         return np.cumsum(-(-self._gathers.sizes // self._most))
 
-    def _place(self, index: int) -> tuple[int, int, int]:
-        """The gather of a piece, its number among that gather's pieces, and their count."""
-        gather = int(np.searchsorted(self._stops, index, "right"))
-        first = int(self._stops[gather - 1]) if gather else 0
-        return gather, index - first, int(self._stops[gather]) - first
-
     def _cut(self, index: int) -> tuple[Panel, Any]:
-        """The part of its gather that a piece reads, and the traces of it that are its own."""
-        gather, number, count = self._place(index)
+        gather, number, count = self._among(index)
         whole = self._panels[gather]
         if count == 1:
             return whole, slice(None)
         start, stop = (n * whole.grid.size // count for n in (number, number + 1))
         part = whole.between(first := max(0, start - _MARGIN), stop + _MARGIN)
         return part, (part.grid.rows >= start - first) & (part.grid.rows < stop - first)
-
-    def _panel(self, index: int) -> Panel:
-        return self._cut(index)[0]
-
-    def _piece(self, index: int) -> Piece:
-        panel, own = self._cut(index)
-        return Piece(panel.traces, own)
-
-    def _name(self, index: int) -> str:
-        return super()._name(self._place(index)[0])
 
     def _common(self, gather: int) -> Any:
         """The common mode of a gather that is too large to hold. The last one is kept."""
@@ -124,7 +103,7 @@ class DenoiseJob(ByGather):
     def _process(self, data: Array, index: int) -> tuple[Any, None]:
         from pylops_dl.workflows.denoise import denoise
 
-        gather, _, count = self._place(index)
+        gather, _, count = self._among(index)
         common = self._common(gather) if self._common_mode and count > 1 else self._common_mode
         if self._by_default:
             reporting.note("a DAS file, so --common-mode is on")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from pylops_dl.backend import Array
@@ -49,6 +50,38 @@ class ByGather(Job):
     @property
     def _gather_bytes(self) -> int:
         return int(self._gathers.sizes.max()) * self._trace_bytes
+
+
+class InPieces(ByGather):
+    """A job that cuts a large gather or stack into overlapping pieces."""
+
+    def __len__(self) -> int:
+        return int(self._stops[-1])
+
+    @cached_property
+    def _stops(self) -> NDArray[np.int64]:
+        """The number of pieces up to the end of each gather."""
+        raise NotImplementedError
+
+    def _among(self, index: int) -> tuple[int, int, int]:
+        """The gather of a piece, its number among that gather's pieces, and their count."""
+        gather = int(np.searchsorted(self._stops, index, "right"))
+        first = int(self._stops[gather - 1]) if gather else 0
+        return gather, index - first, int(self._stops[gather]) - first
+
+    def _cut(self, index: int) -> tuple[Panel, Any]:
+        """The part of its gather that a piece reads, and the traces of it that are its own."""
+        raise NotImplementedError
+
+    def _panel(self, index: int) -> Panel:
+        return self._cut(index)[0]
+
+    def _piece(self, index: int) -> Piece:
+        panel, own = self._cut(index)
+        return Piece(panel.traces, own)
+
+    def _name(self, index: int) -> str:
+        return super()._name(self._among(index)[0])
 
 
 class GatherJob(Job):

@@ -13,8 +13,8 @@ from pylops_dl.backend.grid import Grid
 from pylops_dl.io.geometry.cubes import Cubes
 from pylops_dl.io.geometry.panels import Panel
 from pylops_dl.io.headers import Key
-from pylops_dl.survey.gathers import ByGather
-from pylops_dl.survey.job import NETWORK_BYTES, Piece, Source
+from pylops_dl.survey.gathers import InPieces
+from pylops_dl.survey.job import NETWORK_BYTES, Source
 
 __all__ = ["EnhanceJob"]
 
@@ -56,7 +56,7 @@ class _Cuts(NamedTuple):
         return spans
 
 
-class EnhanceJob(ByGather):
+class EnhanceJob(InPieces):
     """Enhance a section of any length, or a cube of any size.
 
     Parameters
@@ -103,9 +103,6 @@ class EnhanceJob(ByGather):
             self._nt = self._cubes.clock.nt
         self._most = max(1, _PIECE_SAMPLES * (_CUBE_PIECES if self._cubes else 1) // self._nt)
 
-    def __len__(self) -> int:
-        return int(self._stops[-1])
-
     def __str__(self) -> str:
         return str(self._cubes or super().__str__().replace("gather", "section"))
 
@@ -151,7 +148,6 @@ class EnhanceJob(ByGather):
 
     @cached_property
     def _stops(self) -> NDArray[np.int64]:
-        """The number of pieces up to the end of each stack."""
         counts = np.ones(len(self._shapes), np.int64)
         for stack in np.flatnonzero(self._shapes.prod(axis=1) > self._most).tolist():
             counts[stack] = math.prod(map(len, self._spans(stack)))
@@ -159,16 +155,14 @@ class EnhanceJob(ByGather):
 
     def _place(self, index: int) -> tuple[int, list[_Span]]:
         """The stack of a piece and, unless it is all of that, its span along each axis."""
-        stack = int(np.searchsorted(self._stops, index, "right"))
-        first = int(self._stops[stack - 1]) if stack else 0
-        if self._stops[stack] == first + 1:
+        stack, number, count = self._among(index)
+        if count == 1:
             return stack, []
         spans = self._spans(stack)
-        places = np.unravel_index(index - first, [*map(len, spans)])
+        places = np.unravel_index(number, [*map(len, spans)])
         return stack, [along[place] for along, place in zip(spans, places, strict=True)]
 
     def _cut(self, index: int) -> tuple[Panel, Any]:
-        """The part of its stack that a piece reads, and the traces of it that are its own."""
         stack, spans = self._place(index)
         whole = (self._cubes or self._panels)[stack]
         if not spans:
@@ -184,15 +178,8 @@ class EnhanceJob(ByGather):
         rows = np.ravel_multi_index(tuple(places[:, read] - corner[:, None]), tuple(shape))
         return whole.subset(read, Grid(np.asarray(rows), int(shape.prod()))), own[read]
 
-    def _panel(self, index: int) -> Panel:
-        return self._cut(index)[0]
-
-    def _piece(self, index: int) -> Piece:
-        panel, own = self._cut(index)
-        return Piece(panel.traces, own)
-
     def _name(self, index: int) -> str:
-        return f"piece {index + 1}" if self._cubes else super()._name(self._place(index)[0])
+        return f"piece {index + 1}" if self._cubes else super()._name(index)
 
     def _example(self) -> NDArray[np.int64]:
         return self._panels[len(self._panels) // 2].traces if self._cubes else super()._example()

@@ -91,5 +91,5 @@ def test_a_3d_stack_is_enhanced_in_3d_unless_a_key_is_given(succeed, tmp_path, r
     ],
 )
 def test_what_cannot_be_done_is_refused(section, fail, monkeypatch, words, message):
-    monkeypatch.setattr("pylops_dl.backend.devices._gpus", lambda: (0, None))
+    monkeypatch.setattr("pylops_dl.backend.devices._gpus", lambda rank: (0, None))
     fail(f"enhance line.npy out.npy {words}", message)

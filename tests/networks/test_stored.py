@@ -40,7 +40,8 @@ def test_a_checkpoint_of_format_1_resumes_to_those_weights(tmp_path):
 def test_shipped_weights_are_small_and_state_their_recipe(name):
     assert (pdl.networks.weights.SHIPPED / f"{name}.safetensors").stat().st_size < 5e6
     seeds, recipe = [], pdl.networks.load(name).recipe
-    while isinstance(recipe, dict):
+    kind = recipe.get("kind")  # A network of another kind to start from has seeds of its own.
+    while isinstance(recipe, dict) and recipe.get("kind") == kind:
         seeds.append(recipe["seed"])
         recipe = recipe.get("before", recipe.get("start"))
     assert seeds[::-1] == list(range(len(seeds)))  # one for each stage, from zero

@@ -119,7 +119,8 @@ def test_an_image_prior_gives_each_thread_its_own_answer(rng):
 P = pdl.preconditioners
 SHIPPED = {
     "updown": lambda: P.Upgoing((16, 24)),
-    "denoiser": lambda: P.Denoiser((16, 24)),
+    "denoiser": lambda: P.Denoiser((16, 24), "denoiser"),
+    "recorded": lambda: P.Denoiser((16, 24)),
     "impedance": lambda: P.Denoiser((16, 24), "impedance"),
     "enhancer": lambda: P.Enhancer((16, 24)),
     "enhancer3d": lambda: P.Enhancer((4, 8, 32), ndim=3),

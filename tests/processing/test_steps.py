@@ -105,8 +105,9 @@ def test_missing_traces_are_filled_and_the_others_stay(method, least):
     assert snr(VSP[missing], filled[missing]) > least
 
 
-def test_the_noise_estimate_is_the_one_that_denoise_makes():
-    assert snr(pdl.denoise(NOISY), pdl.denoise(NOISY, P.estimate_noise(NOISY))) > 60
+def test_the_noise_estimate_is_the_one_that_the_network_for_white_noise_makes():
+    blind = pdl.denoise(NOISY, model="denoiser")
+    assert snr(blind, pdl.denoise(NOISY, P.estimate_noise(NOISY))) > 60
 
 
 @pytest.mark.parametrize("offset", [0, 0.5])

@@ -6,11 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pylops_dl as pdl
 from pylops_dl.metrics import snr
-from pylops_dl.processing.multiples.acquisition import Acquisition
 from pylops_dl.solvers import adaptive_subtract, learned_subtract
 from pylops_dl.synthetics.arrivals import pulse, render
 from pylops_dl.synthetics.wavelets import ricker
-from pylops_dl.workflows.multiples.match import match
+from pylops_dl.workflows.multiples.match import _judged
 
 T, X = np.arange(256.0), np.arange(48)[:, None]
 
@@ -83,19 +82,13 @@ def test_bad_input_is_named(options):
         pdl.solvers.learned_subtract(**{"data": DATA, "prediction": POOR} | options)
 
 
-def test_a_primary_that_drifts_across_a_multiple_from_shot_to_shot_is_spared():
-    x = np.arange(48)
-    times = np.hypot(np.c_[[60, 110, 160]], 1.5 * x)
-    multiples = np.stack([render(times, np.ones((3, 1)), pulse(8), 200)] * 16)
-    primaries = np.stack(
-        [render(times[:1] + 1.1 * s - 8, [[0.7]], pulse(8), 200) for s in range(16)]
-    )
-    line = Acquisition.of(
-        sx := np.repeat(25.0 * np.arange(16), 48), sx - np.tile(100 + 12.5 * x, 16)
-    )
-    data, found = (np.float32(a).reshape(-1, 200) for a in (primaries + multiples, 0.8 * multiples))
-    alone = pdl.solvers.learned_subtract(
-        data.reshape(16, 48, 200), found.reshape(16, 48, 200)
-    ).noise
-    match(data, found, line)
-    assert snr(multiples, found.reshape(alone.shape)) > snr(multiples, alone) + 2
+def test_a_change_to_the_multiples_is_kept_only_if_its_phase_lasts_from_shot_to_shot():
+    times = np.hypot([[60]], 1.5 * np.arange(48))
+    multiples = np.stack([render(times, [[1]], pulse(8), 120)] * 16)
+    steady = np.stack([render(times + 1, [[0.3]], pulse(8), 120)] * 16)
+    drifting = np.stack([render(times + s - 8, [[0.3]], pulse(8), 120) for s in range(16)])
+    kept = [
+        pdl.metrics.kept(change, change * _judged(change, multiples, 8)[0])
+        for change in (steady, drifting)
+    ]
+    assert kept[0] > 0.95 and kept[1] < 0.5

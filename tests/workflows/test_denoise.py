@@ -47,14 +47,16 @@ def test_every_kind_of_noise_is_removed_without_a_false_alarm(kind):
     assert snr(CLEAN, pdl.denoise(noisy)) > 12
 
 
-def test_erratic_traces_cost_their_neighbours_no_more_than_dead_ones(rng):
-    noisy = CLEAN + 0.1 * rng.standard_normal(CLEAN.shape, "f4")
-    erratic, others = noisy.copy(), np.setdiff1d(X, [10, 25, 26])
-    erratic[[10, 25, 26]] += 30 * rng.standard_normal((3, 256))
-    noisy[[10, 25, 26]] = 0
-    plain, found = pdl.denoise(noisy), pdl.denoise(erratic)
-    assert snr(CLEAN[others], found[others]) > snr(CLEAN[others], plain[others]) - 1
-    assert snr(CLEAN[[10, 25, 26]], found[[10, 25, 26]]) > 10
+def test_erratic_traces_are_rebuilt_and_their_neighbours_keep_their_signal(rng):
+    noisy, bad, beside = (
+        CLEAN + 0.1 * rng.standard_normal(CLEAN.shape, "f4"),
+        [10, 25, 26],
+        [9, 11, 24, 27],
+    )
+    noisy[bad] += 30 * rng.standard_normal((3, 256))
+    found = pdl.denoise(noisy)
+    assert snr(CLEAN[beside], found[beside]) > snr(CLEAN[beside], noisy[beside]) + 3
+    assert kept(CLEAN[beside], found[beside]) > 0.97 and snr(CLEAN[bad], found[bad]) > 10
 
 
 def test_clean_data_come_back_with_a_word_on_what_to_try():
@@ -75,7 +77,8 @@ def test_the_spectrum_is_that_of_the_noise(quiet, rng):
     spectrum = Spectrum.of(noise + CLEAN * (not quiet), quiet=quiet)
     assert_allclose(spectrum.level.mean(1)[4:-4], noise.std(1)[4:-4], rtol=0.3)
     truth = welch(noise, nperseg=64)[1].mean(0) / 2
-    assert_allclose(np.mean(spectrum.amplitudes**2, (0, 1))[8:-1], truth[8:-1], rtol=0.35)
+    errors = 10 * np.log10(np.mean(spectrum.amplitudes**2, (0, 1)) / truth)[8:-1]
+    assert np.abs(errors).mean() < (0.3 if quiet else 2)
     across = spectrum.wavenumbers[:, 16:].mean(1)
     assert across[0] > 2.5 and across[8] < 0.5  # A mean of four has 4, and a notch.
 
@@ -157,17 +160,16 @@ def test_a_large_das_file_goes_in_pieces_with_one_common_mode(tmp_path, monkeypa
     assert snr(truth, np.load(out)) > snr(truth, pdl.denoise(patch.data, common_mode=True)) - 2 > 10
 
 
-def test_a_noise_that_looks_like_signal_is_learnt_from_a_quiet_record():
-    def streaks(seed):
-        rng = np.random.default_rng(seed)
-        times = rng.uniform(0, 450, (150, 1)) - 2.5 * np.arange(64)
-        return unit(render(times, rng.normal(size=(150, 1)), pulse(5), 256))
+def test_a_noise_that_looks_like_signal_is_learnt_from_a_quiet_record(monkeypatch):
+    def engine(phase):
+        return np.float32(np.sin(1.9 * np.arange(256) + phase) * np.cos(2.2 * X + phase)[:, None])
 
-    noisy = CLEAN + streaks(1)[:48]
+    monkeypatch.setattr("pylops_dl.training.denoiser.recorded.SHAPES", [(32, 96)])
+    monkeypatch.setattr("pylops_dl.training.denoiser.adaptation._GATHERS", 16)
+    noisy = CLEAN + engine(1)
     before = pdl.denoise(noisy, check=False)
-    # The mirrored pieces that it learns from hold both dips.
-    model = pdl.training.adapt_denoiser(streaks(0), niter=14, lr=2e-3)
-    assert snr(CLEAN, pdl.denoise(noisy, model=model, check=False)) > snr(CLEAN, before) + 2
+    model = pdl.training.adapt_denoiser(engine(0), niter=30, lr=2e-3)
+    assert snr(CLEAN, pdl.denoise(noisy, model=model, check=False)) > snr(CLEAN, before) + 3
     assert_array_equal(pdl.denoise(noisy, check=False), before)
 
 

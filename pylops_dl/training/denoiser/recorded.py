@@ -12,7 +12,7 @@ from torch import Tensor
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.windows import Windows, power
 from pylops_dl.networks.blind_denoiser import BlindDenoisingUNet
-from pylops_dl.networks.noise_spectra import HOP, WINDOW, Frames, Reading
+from pylops_dl.networks.noise_spectra import HOP, WINDOW, Reading, TraceFrames
 from pylops_dl.processing.gaps import fill_gaps
 from pylops_dl.synthetics import noises
 from pylops_dl.synthetics.arrivals import Floats, log_uniform
@@ -132,7 +132,7 @@ def _log_error(estimate: Tensor, clean: Tensor, scale: Tensor) -> Tensor:
 
 
 def _misreading(reading: Reading, clean: Tensor, noise: Tensor, scale: Tensor) -> Tensor:
-    frames, weight = Frames(noise), reading.fullness
+    frames, weight = TraceFrames(noise), reading.fullness
     spectra = frames.spectra(noise) * (HOP * (weight + 0.01)).rsqrt()
     # Noise that is far below the signal need not be measured.
     faint = _GOOD_ENOUGH + 0.003 * reading.signal_power.detach() * scale**2

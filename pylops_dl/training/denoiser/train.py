@@ -171,12 +171,10 @@ def train_denoiser(
         of the stage before.
     """
     check_choice("kind", kind, KINDS)
-    for name, given, suits in (
-        ("unrolled", unrolled, "wavefield"),
-        ("estimator_only", estimator_only, "recorded"),
-    ):
-        if given and kind != suits:
-            raise ValueError(f"{name} is for the kind {suits!r}, so it cannot be set for {kind!r}")
+    if unrolled and kind != "wavefield":
+        raise ValueError(f"unrolled is for wavefields, so it cannot be set for the kind {kind!r}")
+    if estimator_only and kind != "recorded":
+        raise ValueError(f"estimator_only is for the kind 'recorded', not for {kind!r}")
     before = None if start is None else load(start, expect=DenoisingUNet)
     module = _network(kind, size, before, seed)
     recipe = {
