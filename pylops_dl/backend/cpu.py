@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 from threadpoolctl import ThreadpoolController
 
 from pylops_dl.backend import mkl
@@ -204,3 +205,14 @@ def packed_product(
 
     for_blocks(work, len(x), packing.right.size * x.itemsize // _FEW_CALLS)
     return np.conjugate(out, out=out) if adjoint else out
+
+
+def solve_positive(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """``a[f]⁻¹ b[f]`` by Cholesky's method. NumPy's own solver would work in double precision."""
+    posv = scipy.linalg.get_lapack_funcs("posv", (a, b))
+    x = np.empty(b.shape, posv.dtype)
+    for f in range(len(a)):
+        _, x[f], failed = posv(a[f], b[f])
+        if failed:  # Rounding has left the matrix not quite positive.
+            x[f] = np.linalg.solve(a[f], b[f])
+    return x

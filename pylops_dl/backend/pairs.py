@@ -117,7 +117,7 @@ def _transform(z: np.ndarray, nfft: int, bins: slice, spectra: np.ndarray) -> np
     def work(block: slice) -> None:
         flat, panel = _panel(nfft, z[:, block].shape[1:], z.dtype)
         panel[: len(z)], panel[len(z) :] = z[:, block], 0
-        energies[block].flat = _energies(flat[: len(z)].view(energies.dtype))
+        energies[block].flat[:] = _energies(flat[: len(z)].view(energies.dtype))
         mkl.fft_of_columns(flat, forward=True)
         spectra[:, 0, block], spectra[above, 1, block] = panel[bins], panel[below]
         if bins.start == 0:

@@ -115,6 +115,11 @@ def matmul(a: Array, b: Array, *, adjoint_a: bool = False, adjoint_b: bool = Fal
     return _product(a.mT if adjoint_a else a, b.mT if adjoint_b else b, adjoint_a, adjoint_b)
 
 
+def solve_positive(a: Array, b: Array) -> Array:
+    """``a[f]⁻¹ b[f]`` for every frequency, where ``a[f]`` is Hermitian and positive definite."""
+    return cpu.solve_positive(a, b) if is_numpy(a) else namespace(a).linalg.solve(a, b)
+
+
 def _product(a: Array, b: Array, conj_a: bool, conj_b: bool) -> Array:
     """``a[f] @ b[f]``, with either factor conjugated."""
     if is_numpy(a):

@@ -53,7 +53,7 @@ def denoiser(
     ] = None,
     size: trainer.Size = "compact",
     gathers: Annotated[int, Option(min=1, help="Wavefields to model, at 0.2 MB each.")] = 1600,
-    unrolled: Annotated[bool, Option(help="Also learn from a whole deblending a step.")] = False,
+    unrolled: Annotated[bool, Option(help="Also learn from whole inversions.")] = False,
     estimator_only: Annotated[bool, Option(help="Train only what measures the noise.")] = False,
     niter: trainer.Niter = 9500,
     batch_size: trainer.BatchSize = 6,

@@ -7,11 +7,12 @@ from pylops_dl.preconditioners.jacobian import linearize
 from pylops_dl.preconditioners.network import Network
 from pylops_dl.preconditioners.noise_spectrum import NoiseSpectrum
 from pylops_dl.preconditioners.poststack.enhancer import Enhancer
-from pylops_dl.preconditioners.prior import Prior, Schedule
+from pylops_dl.preconditioners.prior import Components, Prior, Schedule
 from pylops_dl.preconditioners.velocity.filter import VelocityFilter
 from pylops_dl.preconditioners.velocity.upgoing import Upgoing
 
 __all__ = [
+    "Components",
     "Decoder",
     "Denoiser",
     "Enhancer",

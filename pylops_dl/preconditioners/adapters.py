@@ -21,7 +21,10 @@ from pylops_dl.preconditioners.prior import Prior
 __all__ = ["as_prior"]
 
 #: What a callable of the user's may have, as a `Prior` has.
-_HOOKS = ("schedule", "for_inversion", "first_guess", "level_factors", "smooth", "estimate_noise")
+_HOOKS = (
+    *("schedule", "for_inversion", "first_guess", "level_factors", "components", "smooth"),
+    "estimate_noise",
+)
 
 
 def as_prior(prior: Any, dims: Sequence[int] | None = None) -> Prior:

@@ -5,36 +5,43 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
 from torch import Tensor, nn
 
-from pylops_dl.backend import Array, to_torch
+from pylops_dl.backend import Array, to_numpy, to_torch
 from pylops_dl.backend.arrays import is_array
-from pylops_dl.backend.checks import check_count
+from pylops_dl.backend.checks import check_choice, check_count
 from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
-from pylops_dl.backend.tiling import even_size, per_axis
+from pylops_dl.backend.tiling import Tiling, even_size, per_axis
 from pylops_dl.networks.blind_denoiser import BlindDenoisingUNet
 from pylops_dl.networks.denoiser import DenoisingUNet
 from pylops_dl.networks.exact_data import alternating, unevenness, with_thresholds
+from pylops_dl.networks.half_rate import halved
 from pylops_dl.networks.weights import Model, borrow
+from pylops_dl.preconditioners import cubes as cubing
 from pylops_dl.preconditioners.network import Level, Network
 from pylops_dl.preconditioners.noise_spectrum import NoiseSpectrum
-from pylops_dl.preconditioners.prior import Denoise, Schedule
+from pylops_dl.preconditioners.prior import Components, Denoise, Schedule
 from pylops_dl.processing.bad_traces import dead_traces
 from pylops_dl.processing.gaps import fill_gaps
-from pylops_dl.processing.mutes import about_mutes, live_in_gathers
-from pylops_dl.processing.noise import estimate_level
+from pylops_dl.processing.mutes import about_mutes, live_in_cubes, live_in_gathers
+from pylops_dl.processing.noise import estimate_level, has_spectrum
 
 __all__ = ["Denoiser"]
 
 _OVERLAP = 32
 _WAVES = Schedule(first=1.5, last=0.025, memory=0.7)
 #: Band-limited data show only a small part of an earth model's error.
-_EARTH = Schedule(
-    first=10.0, last=0.2, margin=3.0, trust=1.4, effort=4, memory=0.8, noisy_memory=0.8
+EARTH = Schedule(
+    3.0, 0.16, margin=4.0, effort=4, memory=0.8, noisy_memory=0.8, fall=10, noise=0.04, damp=0.2
 )
+#: A parameter leaves the trend that it shares by this part of its own variation, which is taken
+#: to be at least the second share of the liveliest one's.
+_OFF_TREND, _STEADIEST = 0.5, 0.25
 _FILL_PASSES = 32
+_SAMPLED, _APART = 4, 3  # gathers in which the noise is measured, and traces in a coarse step
 
 
 class Denoiser(Network):
@@ -51,9 +58,12 @@ class Denoiser(Network):
         Shape of the data, (..., trace, time). Leading axes are a batch. Axes of length one are
         passed over, so that the (shot, 1, time) of PyLops' blending operators is one gather.
     model
-        The shipped networks for wavefields (``None``); ``"impedance"``, the one for blocky earth
+        The shipped networks for wavefields (``None``); ``"impedance"``, the one for earth
         models; a weights file; or a module. A module of your own is called as
         ``module(x, level)``, with a level for each sample.
+    ndim
+        With 3, the last axis before the traces holds the lines of a cube, or the shots of a line.
+        The network then runs both ways, and whole missing lines are filled.
     time_axis
         The axis of `dims` that is time. Of the others, the last is the traces. It is 0 for PyLops'
         post-stack and MDC operators.
@@ -91,6 +101,7 @@ class Denoiser(Network):
         dims: Sequence[int],
         model: Model = None,
         *,
+        ndim: int = 2,
         time_axis: int = -1,
         tile: int | Sequence[int] = 512,
         max_gap: int = 16,
@@ -119,10 +130,23 @@ class Denoiser(Network):
             name=name,
         )
         self._panel = ([1, *(n for n in self._others if n > 1)][-1], self._panel[1])
-        self._tile = tuple(map(even_size, self._panel, sizes, self._overlap))
         traces = [axis for axis in range(-len(self.dims), 0) if self.dims[axis] > 1]
-        self._axes = (*[axis for axis in traces if axis != self._time_axis][-1:], self._time_axis)
-        self.schedule = _WAVES if self._of_waves else _EARTH
+        traces = [axis for axis in traces if axis != self._time_axis]
+        if check_choice("ndim", ndim, (2, 3)) > len(self.dims):
+            raise ValueError(
+                f"ndim=3 needs a cube, (..., line, trace, time), got shape {self.dims}"
+            )
+        self._axes = (*traces[1 - ndim :], self._time_axis)
+        #: The lines of a cube, or one for gathers.
+        self._lines = self.dims[self._axes[0]] if len(self._axes) == 3 else 1
+        self.schedule = _WAVES if self._of_waves else EARTH
+
+    def _tiling(self, shape: Sequence[int]) -> Tiling:
+        sizes = map(even_size, shape[1:], self._tile, self._overlap)
+        return Tiling(shape, (1, *sizes), (0, *self._overlap))
+
+    def _cubes(self, gathers: Tensor) -> Tensor:
+        return gathers.unflatten(0, (-1, self._lines))
 
     @property
     def _measurer(self) -> nn.Module | None:
@@ -146,7 +170,7 @@ class Denoiser(Network):
     def _transform(self, x: Tensor, level: Level) -> Tensor:
         if isinstance(level, float) and level == 0:
             return x.clone()
-        denoised = partial(self._denoised, level=level)
+        denoised = partial(self._denoised if self._lines == 1 else self._in_cubes, level=level)
         return about_mutes(denoised, self._live, x) if self._of_waves else denoised(x)
 
     def _denoised(self, x: Tensor, level: Level) -> Tensor:
@@ -156,6 +180,24 @@ class Denoiser(Network):
             return self._with_spectrum(x, level)
         level = x.new_ones(()) * level * (recorded(x) if self._of_waves else 1)
         return self._tiled(x, level.expand_as(x), self._missing(x))
+
+    def _in_cubes(self, x: Tensor, level: Level) -> Tensor:
+        cubes, missing = self._cubes(x), self._cubes(self._missing(x))
+        if perhaps(missing):
+            cubes = cubing.filled(cubes, missing)
+        if level is not None and not isinstance(level, NoiseSpectrum):
+            levels = self._cubes((x.new_ones(()) * level).expand_as(x))
+            method = cubing.in_turn if self._of_waves else cubing.both_ways
+            return method(self._denoised, cubes, levels).flatten(0, 1)
+        if not self._of_waves:
+            return cubing.both_ways(self._denoised, cubes, None).flatten(0, 1)
+        first = self._cubes(self._denoised(cubes.flatten(0, 1), level))
+        return cubing.after_lines(self._denoised, cubes, first).flatten(0, 1)
+
+    def _muted(self, y: Tensor, x: Tensor) -> Tensor:
+        if self._lines == 1:
+            return super()._muted(y, x)
+        return y * (recorded(x) | live_in_cubes(self._cubes(x), self._max_gap).flatten(0, 1))
 
     def _with_spectrum(self, x: Tensor, spectrum: NoiseSpectrum) -> Tensor:
         tiling, module = self._tiling(x.shape), self._module_for(x, self._measurer)
@@ -182,6 +224,8 @@ class Denoiser(Network):
         gathers = self._gathers(to_torch(x))
         if not (missing := self._missing(gathers)).any():
             return None
+        if self._lines > 1:
+            return self._like(cubing.filled(self._cubes(gathers), self._cubes(missing)), x)
         return self._like(self._tiled(gathers, 0 * gathers, missing), x)
 
     def for_inversion(self, seen: Array) -> Denoise:
@@ -200,9 +244,15 @@ class Denoiser(Network):
                 levels = self._gathers(to_torch(level))
             else:
                 levels = gathers.new_full((), level).expand_as(gathers)
-            y = alternating(self._tiled, gathers, levels, number)
-            if is_array(level):
-                y = with_thresholds(y, gathers, levels, number)
+            lines = partial(alternating, self._tiled, number=number)
+            if self._lines > 1:
+                turns = partial(cubing.in_turn, across=number % 2 == 1)
+                method = turns if self._of_waves else cubing.both_ways
+                y = method(lines, self._cubes(gathers), self._cubes(levels))
+            elif is_array(level) and self._of_waves:
+                y = with_thresholds(lines(gathers, levels), gathers, levels, number)
+            else:
+                y = lines(gathers, levels)
             return self._like(y, x)
 
         return denoise
@@ -212,6 +262,32 @@ class Denoiser(Network):
         if not (self._of_waves and isinstance(self._network, DenoisingUNet)):
             return None
         return self._like(unevenness(self._gathers(to_torch(x))), x)
+
+    def estimate_noise(self, x: Array) -> float:
+        """The typical noise level of `x`. For an earth model, that of a `NoiseSpectrum`."""
+        if self._of_waves:
+            return super().estimate_noise(x)
+        gathers = self._gathers(to_torch(x))
+        gathers = gathers[:: -(-len(gathers) // _SAMPLED)]
+        # Noise that neighbours share is no longer shared on every few traces of the lower band.
+        coarse = halved(gathers[:, None, ::_APART])[:, 0]
+        views = [gathers, *[coarse] * has_spectrum(coarse)]
+        return max(float(rms(NoiseSpectrum.of(view).level)) for view in views)
+
+    def components(self, x0: Array) -> Components | None:
+        """For an earth model with an axis of two or three parameters, their trends in `x0`."""
+        batch = [axis for axis in range(-len(self.dims), 0) if axis not in self._axes]
+        axes = [axis for axis in batch if self.dims[axis] in (2, 3)]
+        if self._of_waves or not axes or self.dims[self._time_axis] < 2:
+            return None
+        steps = np.diff(to_numpy(x0).real.astype(float), axis=self._time_axis)
+        steps = np.moveaxis(steps, axes[0], 0).reshape(self.dims[axes[0]], -1)
+        if not steps.any():
+            return None
+        shared = (steps := steps / np.abs(steps).max()) @ steps.T
+        own = np.diag(shared).clip(_STEADIEST**2 * shared.max())
+        powers, directions = np.linalg.eigh(shared + _OFF_TREND**2 * np.diag(own))
+        return Components(axes[0], directions * np.sqrt(powers / powers.max()))
 
     def _scale(self, tiles: Tensor) -> Tensor:
         if self._of_waves:

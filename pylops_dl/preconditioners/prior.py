@@ -15,7 +15,7 @@ from pylops_dl.preconditioners.base import Nonlinear
 from pylops_dl.preconditioners.noise_spectrum import NoiseSpectrum
 from pylops_dl.processing.noise import typical_level
 
-__all__ = ["Prior", "Schedule"]
+__all__ = ["Components", "Prior", "Schedule"]
 
 #: Called with an estimate and its noise level.
 Denoise = Callable[[Array, Any], Array]
@@ -39,6 +39,23 @@ class Schedule(NamedTuple):
     memory: float = 1.0
     #: The same, if they are noisy.
     noisy_memory: float = 1.0
+    #: The iterations in which the level reaches the last, however many more are allowed.
+    fall: int = 30
+    #: The least noise that data are taken to hold, in the unit of `first`. It stands for the errors
+    #: of the operator too.
+    noise: float = 0.0
+    #: Above zero, the result is tied to ``x0``: ``damp`` is this times the noise, in the unit of
+    #: `first`. That unit is then the amplitude of the part of the data that ``x0`` leaves.
+    damp: float = 0.0
+
+
+class Components(NamedTuple):
+    """How the parameters of a model, such as Vp, Vs and density, vary together."""
+
+    #: The axis of the model that holds the parameters.
+    axis: int
+    #: A square matrix. Its columns are the changes in them that independent components make.
+    matrix: np.ndarray
 
 
 class Prior(Nonlinear):
@@ -115,6 +132,13 @@ class Prior(Nonlinear):
         """
         return None
 
+    def components(self, x0: Array) -> Components | None:
+        """How the parameters of a model that starts from `x0` vary together; or ``None``.
+
+        The solver then seeks the independent components, and gives those to the prior.
+        """
+        return None
+
     def smooth(self, x: Array) -> Array | None:
         """`x` under a symmetric linear filter that makes white noise like a model; or ``None``.
 
@@ -123,7 +147,7 @@ class Prior(Nonlinear):
         return None
 
     def estimate_noise(self, x: Array) -> float:
-        """The typical standard deviation of the noise in data that are laid out as the model is."""
+        """The typical standard deviation of the noise in an image `x` of the data."""
         return typical_level(x)
 
     def _forward(self, x: Array) -> Array:

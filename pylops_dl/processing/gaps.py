@@ -19,12 +19,13 @@ from pylops_dl.processing.kriging import krige
 
 __all__ = ["fill_traces"]
 
-_WINDOW = (32, 64)
+#: By the axes of a gather or a cube.
+_WINDOWS = {2: (32, 64), 3: (16, 16, 32)}
 #: The first and last threshold, as shares of a window's peak power.
 _THRESHOLDS = (0.3, 5e-4)
 _METHODS = ("fk", "linear", "kriging")
 _MOMENTUM = 0.7
-_SHIFT = (5, 7)  # traces and samples by which the windows move at each pass, to hide their edges
+_SHIFT = (3, 5, 7)  # lines, traces and samples by which the windows move, to hide their edges
 
 
 @follows_device
@@ -96,7 +97,7 @@ def live_neighbours(dead: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def fill_gaps(x: Tensor, missing: Tensor, passes: int = 12) -> Tensor:
-    """Fill (batch, 1, trace, time), of about unit RMS, where `missing` is one.
+    """Fill (batch, 1, [line,] trace, time), of about unit RMS, where `missing` is one.
 
     Each pass keeps the strongest coefficients of each window and puts the recorded traces back. The
     threshold falls from pass to pass, so that strong events are placed before weak ones. This
@@ -117,18 +118,21 @@ def above_noise(x: Tensor, level: float, number: int) -> Tensor:
 
 def _under_the_peak(share: float, windows: Windows, powers: Tensor) -> Tensor:
     # The peak lies between the window's and the frequency's own, so weak bands are filled too.
-    peaks = powers.amax(3, keepdim=True).sqrt()
-    return share * peaks * peaks.amax(4, keepdim=True)
+    peaks = powers.amax(windows.axes[:-1], keepdim=True).sqrt()
+    return share * peaks * peaks.amax(-1, keepdim=True)
 
 
 def _thresholded(
     x: Tensor, number: int, threshold: Callable[[Windows, Tensor], Tensor | float]
 ) -> Tensor:
     """`x` without the coefficients whose power is below the `threshold` of all their powers."""
-    across, along = (number * n % (size // 2) for n, size in zip(_SHIFT, _WINDOW, strict=True))
-    shifted = functional.pad(x, (along, 0, across, 0))
-    windows = Windows(_WINDOW, shifted)
+    sizes = _WINDOWS[x.ndim - 2]
+    shifts = [
+        number * n % (size // 2) for n, size in zip(_SHIFT[-len(sizes) :], sizes, strict=True)
+    ]
+    shifted = functional.pad(x, [width for n in reversed(shifts) for width in (n, 0)])
+    windows = Windows(sizes, shifted)
     spectra = windows.spectra(shifted)
     powers = power(spectra) + TINY
     gain = (2 * (powers / threshold(windows, powers)).log()).sigmoid()
-    return windows.merge(spectra * gain)[..., across:, along:]
+    return windows.merge(spectra * gain)[(..., *(slice(n, None) for n in shifts))]

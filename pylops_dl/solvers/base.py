@@ -110,7 +110,7 @@ class Iterative(Solver):
         return self._result(x)
 
     def memory_usage(self, show: bool = False, unit: str = "B") -> float:
-        """Roughly the memory in the solver's own arrays, after `setup`; a network's is extra."""
+        """Roughly the memory in the solver's own arrays; a network's is extra."""
         size = 0 if self.y is None else math.prod(self.y.shape)
         if self.Op is not None:
             size = max(self.Op.shape)

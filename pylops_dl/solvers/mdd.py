@@ -11,7 +11,7 @@ from pylops_dl.backend import Array, asarray_like, device, namespace, pad, real_
 from pylops_dl.backend.checks import check_array, check_count, check_positive
 from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.gain import nonzero, peak
-from pylops_dl.backend.spectral import Spectrum, matmul
+from pylops_dl.backend.spectral import Spectrum, matmul, solve_positive
 from pylops_dl.operators.algebra import apply
 from pylops_dl.operators.base import Operator
 from pylops_dl.operators.mdc import MDC
@@ -22,13 +22,14 @@ from pylops_dl.solvers.inversion.krylov import FCGLS
 __all__ = ["MDD", "mdd"]
 
 _SAMPLED_FREQUENCIES = 16  # that the default damping is chosen on
+_ITERATIONS = 30  # under a constraint
 
 
 class MDD(Iterative):
     """Multi-dimensional deconvolution by the kernel `G`, step by step. See :func:`mdd`.
 
-    Without a constraint it takes one step. ``cost`` holds the norm of the residual, with the
-    damping's, at the start and after each step.
+    Without a constraint or `niter` it takes one step. ``cost`` holds the norm of the residual, with
+    the damping's, at the start and after each step.
     """
 
     _arrays = 6
@@ -50,7 +51,8 @@ class MDD(Iterative):
         add_negative: bool = True,
         causality_precond: bool = False,
         preconditioner: LinearOperator | None = None,
-        niter: int = 30,
+        niter: int | None = None,
+        wav: Array | None = None,
     ) -> Array:
         """Take the arguments of :func:`mdd`, and return a model of zeros."""
         d = check_array("d", d)
@@ -61,8 +63,9 @@ class MDD(Iterative):
         self._twosided = twosided
         self._spectrum = _spectrum(nt, twosided, add_negative, nfmax)
         n, causal = self._spectrum.nfft, twosided and causality_precond
-        constrained = causal or preconditioner is not None
-        self._start(d, niter if constrained else 1)
+        iterative = causal or preconditioner is not None or niter is not None
+        self._start(d, (_ITERATIONS if niter is None else niter) if iterative else 1)
+        self._wav = None if wav is None else asarray_like(check_array("wav", wav, ndim=1), d)
         self._shape = (nr, *d.shape[1:-1], n)
 
         # Both sides are scaled to a peak of one, so that their squares stay in range.
@@ -77,7 +80,7 @@ class MDD(Iterative):
             self._damping = asarray_like(np.full((1, 1, 1), likely), d)
         else:
             self._damping = check_positive("damp", damp, allow_zero=True) / scale
-        self._krylov = self._constrain(causal, preconditioner) if constrained else None
+        self._krylov = self._constrain(causal, preconditioner) if iterative else None
         self.cost.append(norm(xp.reshape(self.y, (-1,))))
         return xp.zeros(self._shape, dtype=d.dtype, device=device(d))
 
@@ -102,17 +105,24 @@ class MDD(Iterative):
 
     def _direct(self) -> tuple[Array, float]:
         """The model of the scaled problem, and its cost."""
-        xp, n = self.ncp, self._spectrum.nfft
-        spectra = _solve(self._kernel, self._spectra, self._damping)
-        # At the minimum the squared cost is d · (d - A m).
-        fitted = self._spectrum.inverse(matmul(self._kernel, spectra), self._d.shape[-1])
-        squared = to_numpy(xp.sum(self._d * (self._d - fitted)))
+        n = self._spectrum.nfft
+        spectra, explained = _solve(self._kernel, self._spectra, self._damping)
+        # At the minimum the squared cost is d · (d - A m). Most bins stand for two frequencies.
+        twice = 2.0 - (2 * np.arange(self._spectrum.count) % n == 0)
+        squared = (self.cost[0] / self._data_unit) ** 2 - to_numpy(explained) @ twice / n
         centre = self._spectrum.delay(n // 2 if self._twosided else 0)[:, None, None]
         m = self._spectrum.inverse(spectra * asarray_like(centre, self._d), n)
         return m, math.sqrt(max(float(squared), 0))
 
     def _result(self, x: Array) -> Array:
-        return x
+        if self._wav is None:
+            return x
+        n, size = x.shape[-1], self._wav.shape[0]
+        spectrum = Spectrum.padded(n + size)
+        response = spectrum.forward(self._wav) * asarray_like(spectrum.delay(-((size - 1) // 2)), x)
+        return spectrum.inverse(
+            spectrum.forward(x) * self.ncp.reshape(response, (-1, *[1] * (x.ndim - 1))), n
+        )
 
 
 def _spectrum(nt: int, twosided: bool, add_negative: bool, nfmax: int | None) -> Spectrum:
@@ -141,7 +151,8 @@ def mdd(
     add_negative: bool = True,
     causality_precond: bool = False,
     preconditioner: LinearOperator | None = None,
-    niter: int = 30,
+    niter: int | None = None,
+    wav: Array | None = None,
     callbacks: Sequence[Callbacks] | None = None,
     show: bool = False,
 ) -> Array:
@@ -173,7 +184,10 @@ def mdd(
         A linear constraint :math:`P`, such as a time window or reciprocity, whose output has the
         model's size and layout.
     niter
-        Iterations of a constrained solve.
+        Iterate so often, as PyLops' ``iter_lim`` does: stopping early then holds the noise back,
+        however small `damp` is. By default the solve is direct, or 30 steps under a constraint.
+    wav
+        A wavelet, with time zero at its centre, that the model is convolved with at the end.
     callbacks
         PyLops callbacks, which see the model.
     show
@@ -215,6 +229,7 @@ def mdd(
         causality_precond=causality_precond,
         preconditioner=preconditioner,
         niter=niter,
+        wav=wav,
         show=show,
     )
 
@@ -231,27 +246,46 @@ def _likely_damping(kernel: Array, data: Array) -> float:
     shares = (np.arange(_SAMPLED_FREQUENCIES) + 0.5) / _SAMPLED_FREQUENCIES
     bins = np.unique(np.searchsorted(strength, shares * strength[-1]))
     A, d = (to_numpy(xp.take(x, asarray_like(bins, x), axis=0)) for x in (kernel, data))
-    U, s, _ = np.linalg.svd(A)
-    energy = (np.abs(U.conj().swapaxes(1, 2) @ d) ** 2).sum(-1).ravel()
-    s = np.pad(s, [(0, 0), (0, A.shape[1] - s.shape[1])]).ravel().astype(float)
+    s, energy, count = _singular(A.astype(complex), d.astype(complex))
     candidates = s.max() * np.geomspace(1e-5, 0.1, 41)
     variance = s**2 + candidates[:, None] ** 2
-    cost = np.log((energy / variance).mean(1) + 1e-300) + np.log(variance).mean(1)
+    cost = np.log((energy / variance).sum(1) + 1e-300) + np.log(variance) @ count / count.sum()
     likeliest = candidates[cost.argmin()]
     # Real models lie where the kernel is strong, so more is better while it spares that part.
     return float(np.clip(0.02 * s.max(), 1.5 * likeliest, 8 * likeliest))
 
 
-def _solve(kernel: Array, data: Array, damping: Array) -> Array:
-    """Damped least squares at each frequency, through the smaller of the two Gram matrices."""
+def _singular(A: np.ndarray, d: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The singular values of all `A`, the energy of `d` along each, and how many each stands for.
+
+    The last value is zero, and stands for all the data that no model reaches.
+    """
+    count, ns, nr = A.shape
+    adjoint = A.conj().swapaxes(1, 2)
+    powers, V = np.linalg.eigh(adjoint @ A if ns > nr else A @ adjoint)
+    energy = (np.abs(V.conj().swapaxes(1, 2) @ (adjoint @ d if ns > nr else d)) ** 2).sum(-1)
+    energy = (energy / powers.clip(1e-13 * powers.max()) if ns > nr else energy).ravel()
+    rest = max(0, np.vdot(d, d).real - energy.sum()) * (ns > nr)
+    s = np.append(np.sqrt(powers.clip(0)), 0)
+    return s, np.append(energy, rest), np.append(np.ones(len(energy)), count * ns - len(energy))
+
+
+def _solve(kernel: Array, data: Array, damping: Array) -> tuple[Array, Array]:
+    """Damped least squares at each frequency, and the energy of the data that it explains there.
+
+    It goes through the smaller of the two Gram matrices.
+    """
     xp, (_, ns, nr) = namespace(kernel), kernel.shape
     gram = matmul(kernel, kernel, adjoint_a=ns >= nr, adjoint_b=ns < nr)
     largest = nonzero(peak(xp.linalg.vector_norm(gram, axis=(1, 2), keepdims=True)))
     ridge = xp.maximum(damping**2, 32 * float(np.finfo(real_dtype(data)).eps) * largest)
     gram = gram + ridge * asarray_like(np.eye(min(ns, nr)), kernel)
+    image = matmul(kernel, data, adjoint_a=True)
     if ns >= nr:
-        return xp.linalg.solve(gram, matmul(kernel, data, adjoint_a=True))
-    return matmul(kernel, xp.linalg.solve(gram, data), adjoint_a=True)
+        model = solve_positive(gram, image)
+    else:
+        model = matmul(kernel, solve_positive(gram, data), adjoint_a=True)
+    return model, xp.sum(xp.real(xp.conj(image) * model), axis=(1, 2))
 
 
 class _Constrained(Operator):

@@ -1,12 +1,16 @@
-"""Random earth models: blocky impedance sections, and earths to shoot finite differences in."""
+"""Random earth models: impedance sections, and earths to shoot finite differences in."""
 
 import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter
+from scipy.signal import lfilter
 
 from pylops_dl.synthetics.arrivals import Floats, log_uniform, pulse
 from pylops_dl.synthetics.finite_differences import FASTEST, SPONGE, Earth, shoot
 from pylops_dl.synthetics.sections import smooth_field, stratigraphic_time
+from pylops_dl.synthetics.wavefields import unit
+
+_LOG_RATE = 4  # samples of a well log in one of the model
 
 
 def blocky_layers(shape: tuple[int, int], rng: Generator, thickness: float) -> Floats:
@@ -22,14 +26,45 @@ def blocky_layers(shape: tuple[int, int], rng: Generator, thickness: float) -> F
     return values[np.searchsorted(tops, bed)]
 
 
+def logged_layers(shape: tuple[int, int], rng: Generator) -> Floats:
+    """A well log, with detail at every scale, that is carried along folded and faulted beds."""
+    x, z = np.arange(shape[0], dtype=float)[:, None], np.arange(shape[1], dtype=float)
+    age = stratigraphic_time(x, z, rng.normal() * rng.choice([0.03, 0.15, 0.6]), rng)
+    age = age * np.exp(rng.normal(0, 0.15) * (x / shape[0] - 0.5))  # beds thicken to one side
+    depth = _LOG_RATE * (age - age.min())
+    count, thickness = int(depth.max()) + 2, _LOG_RATE * log_uniform(rng, 1, 9)
+
+    def log() -> Floats:
+        tops = np.cumsum(rng.gamma(rng.uniform(0.8, 3), 1, count))
+        tops *= thickness * count / tops[-1]
+        bed = np.searchsorted(tops, np.arange(count))
+        values: Floats = rng.standard_normal(count)
+        values = values * np.exp(rng.normal(0, 0.8 * rng.random(), count))
+        values = unit(lfilter([1], [1, -rng.uniform(-0.2, 0.9)], values)[bed])
+        graded = (tops[bed] - np.arange(count)) / (3 * thickness)  # beds that fine upwards
+        grain = unit(lfilter([1], [1, -rng.uniform(0.5, 0.98)], rng.standard_normal(count)))
+        values = values + rng.normal() * (rng.random() < 0.3) * graded.clip(0, 2)
+        return values + log_uniform(rng, 0.01, 0.8) * grain
+
+    model = np.interp(depth, np.arange(count), log())
+    if rng.random() < 0.5:  # beds that come and go
+        change = smooth_field(shape, (log_uniform(rng, 5, 50), log_uniform(rng, 4, 20)), rng)
+        model += log_uniform(rng, 0.1, 0.7) * change * np.interp(depth, np.arange(count), log())
+    return model
+
+
 def random_impedance(shape: tuple[int, int], rng: Generator) -> Floats:
-    """A blocky earth model (trace, time) with contrasts of about one, such as a log-impedance."""
+    """An earth model (trace, time) with contrasts of about one, such as a log-impedance."""
     nx, nt = shape
     x, t = np.arange(nx)[:, None], np.arange(nt)
+    logged = rng.random() < 0.6
 
     def beds() -> Floats:
-        layers = blocky_layers(shape, rng, log_uniform(rng, 3, 40))
-        return layers[[0] * nx] if rng.random() < 0.06 else layers
+        if logged:
+            layers = logged_layers(shape, rng)
+        else:
+            layers = blocky_layers(shape, rng, log_uniform(rng, 3, 40))
+        return layers[[0] * nx] if rng.random() < 0.04 else layers
 
     model = beds()
     if rng.random() < 0.25:  # an unconformity
@@ -51,6 +86,8 @@ def random_impedance(shape: tuple[int, int], rng: Generator) -> Floats:
     if rng.random() < 0.3:  # the fine bedding of a well log
         fine = blocky_layers(shape, rng, log_uniform(rng, 1, 4))
         model = model + log_uniform(rng, 0.02, 0.4) * fine
+    if rng.random() < 0.4:  # formations of strong and of weak contrasts
+        model = model * np.exp(0.5 * smooth_field(shape, (80, log_uniform(rng, 15, 50)), rng))
     if rng.random() < 0.3:  # resampled from depth, so that a boundary falls between samples
         model = gaussian_filter(model, rng.uniform(0.2, 0.8))
     return model + rng.normal(0.01, 0.03) * t * rng.integers(2)

@@ -47,6 +47,7 @@ def denoise(
     noise_level: Any = None,
     model: Model = None,
     *,
+    ndim: int = 2,
     common_mode: bool | Array = False,
     decimation: int | None = None,
     null: float | None = None,
@@ -67,8 +68,11 @@ def denoise(
         instead. So does the standard deviation of white noise, in the units of `data`: a number,
         one for each gather, or a map. At zero, no random noise is removed.
     model
-        The shipped network (``None``); ``"impedance"`` for blocky earth models; a weights file; or
+        The shipped network (``None``); ``"impedance"`` for earth models; a weights file; or
         a module, as for `~pylops_dl.preconditioners.Denoiser`.
+    ndim
+        With 3, `data` is a cube or a pre-stack line, (..., line, trace, time), whose neighbouring
+        lines help each other.
     common_mode
         First remove what all the channels of a record share, as
         :func:`~pylops_dl.processing.remove_common_mode` does: ``True``, or the shared trace.
@@ -109,11 +113,12 @@ def denoise(
     given = 1 if idle or spectrum else decimation
     own = None if isinstance(module, BlindDenoisingUNet) else model
 
+    def network(x: Array, level: Any) -> Array:
+        return Denoiser(x.shape, model, ndim=ndim, max_gap=0)(x, level)
+
     def cleaned(x: Array) -> Array:
         factor = decimation_of(x, given, own, partial(signal_decimation, fibre=fibre))
-        return decimated(
-            x, factor, lambda x, level: Denoiser(x.shape, model, max_gap=0)(x, level), noise_level
-        )
+        return decimated(x, factor, network, noise_level)
 
     if fibre and given is None and noise_level is None:
         # One event of high frequency is not to slow down the whole of a long record.

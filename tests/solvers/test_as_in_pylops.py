@@ -130,7 +130,8 @@ def test_the_cost_of_mdd_is_that_of_its_model(rng, causal):
     G, d = rng.standard_normal((6, 4, 15)), rng.standard_normal((6, 2, 15))
     metrics = MetricsCallback(np.ones((4, 2, 15)), which=("mse",))
     solver = solvers.MDD(G, [metrics])
-    m = solver.solve(d, 1, 1, damp=3, add_negative=False, causality_precond=causal, niter=3)
+    options = {"causality_precond": True, "niter": 3} if causal else {}
+    m = solver.solve(d, 1, 1, damp=3, add_negative=False, **options)
     Op = pylops.waveeqprocessing.MDC(np.fft.rfft(G).transpose(2, 0, 1), 15, 2, fftengine="scipy")
     residual = d.transpose(2, 0, 1).ravel() - Op @ m.transpose(2, 0, 1).ravel()
     assert solver.cost[-1] == pytest.approx(np.sqrt(np.sum(residual**2) + 9 * np.sum(m**2)))

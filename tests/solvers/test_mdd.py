@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 from pylops_dl.backend import to_numpy
 from pylops_dl.metrics import snr
-from pylops_dl.solvers.mdd import mdd
+from pylops_dl.solvers.mdd import MDD, mdd
 from tests import arrays
 
 
@@ -113,3 +113,20 @@ def test_singular_and_zero_kernels(damp):
 def test_bad_input_is_named(bad):
     with pytest.raises(ValueError, match=f"^{next(iter(bad))} must"):
         mdd(**{"G": np.ones((3, 2, 4)), "d": np.ones((3, 4))} | bad)
+
+
+@pytest.mark.parametrize("size", [5, 6])
+def test_niter_and_wav_act_as_in_pylops(size):
+    G, d, wav = random((6, 4, 9), (6, 3, 9), size)
+    peer = pylops.waveeqprocessing.MDD(G, d, wav=wav, damp=1e-8, iter_lim=4)
+    np.testing.assert_allclose(mdd(G, d, damp=1e-8, niter=4, wav=wav), peer, atol=1e-7)
+
+
+@pytest.mark.parametrize("shapes", [[(6, 4, 8), (6, 3, 8)], [(3, 5, 9), (3, 9)]], ids=str)
+@pytest.mark.parametrize("options", [{}, {"twosided": False}, {"nfmax": 3}], ids=str)
+def test_the_direct_solve_reports_the_cost_that_iterations_reach(shapes, options):
+    G, d = random(*shapes)
+    direct, iterated = MDD(G), MDD(G)
+    direct.solve(d, damp=0.1, **options)
+    iterated.solve(d, damp=0.1, niter=200, **options)
+    assert direct.cost[-1] == pytest.approx(iterated.cost[-1], rel=1e-6)

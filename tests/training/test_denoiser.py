@@ -12,6 +12,7 @@ from pylops_dl.processing.gaps import fill_gaps
 from pylops_dl.synthetics.wavefields import KINDS
 from pylops_dl.training.denoiser import damage, deblending
 from pylops_dl.training.denoiser.impedance import impedance_example
+from pylops_dl.training.denoiser.inversion import errors, inversions
 from pylops_dl.training.denoiser.wavefields import WavefieldPatches
 
 TINY = {"gathers": 2, "batch_size": 1}
@@ -77,7 +78,7 @@ def test_an_unrolled_stage_is_for_wavefields_and_learns_otherwise():
     assert unrolled.recipe["unrolled"] and "unrolled" not in plain.recipe
     assert not torch.equal(plain.unet.head.weight, unrolled.unet.head.weight)
     with pytest.raises(ValueError, match="unrolled is for wavefields"):
-        pdl.training.train_denoiser("impedance", unrolled=True)
+        pdl.training.train_denoiser("recorded", unrolled=True)
 
 
 def test_an_unrolled_stage_ends_halfway_between_its_start_and_its_last_step(tmp_path):
@@ -108,3 +109,16 @@ def test_a_stage_goes_on_from_shipped_weights_and_records_them(tmp_path):
     torch.testing.assert_close(new.state_dict(), old.state_dict(), rtol=0, atol=1e-4)
     with pytest.raises(ValueError, match="other kind"):
         pdl.training.train_denoiser(start="impedance", **TINY)
+
+
+def test_the_unrolled_inversion_for_impedance_is_the_one_that_the_solver_runs():
+    problems = [torch.from_numpy(field[:1]) for field in inversions(np.random.default_rng(1))[:-1]]
+    model, start, image, basis, powers, _, noise = (field[0].double().numpy() for field in problems)
+    gains = np.sqrt(powers[0].clip(1e-12))
+    Op = pylops.MatrixMult(gains[:, None] * basis.T, otherdims=len(model))
+    prior = pdl.preconditioners.Denoiser(Op.dims, "impedance", time_axis=0)
+    y = (image / gains).T + Op @ start.T
+    found = pdl.solvers.plug_and_play(Op, y, prior, start.T, 10, noise_level=noise.item()).x
+    with torch.no_grad():
+        unrolled = errors(pdl.networks.load("impedance"), *problems, 0)[-1].item()
+    assert np.mean((found.T - model) ** 2) == pytest.approx(unrolled, rel=0.05)

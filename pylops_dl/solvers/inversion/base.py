@@ -8,6 +8,7 @@ import numpy as np
 import pylops
 
 from pylops_dl.backend import Array, asarray_like, is_complex, namespace, real_dtype, to_numpy
+from pylops_dl.backend.arrays import is_array
 from pylops_dl.backend.checks import check_vector
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.operators.algebra import apply, check_layout
@@ -20,6 +21,7 @@ Function = Callable[..., Array]
 Callback = Callable[[Array], object]
 
 _REAL = 1e-5  # an imaginary part that is this much weaker than the whole is rounding
+_NEARLY = 0.05  # and this much weaker, the work of a filter that is not quite symmetric
 
 
 def length(x: Array) -> Array:
@@ -83,6 +85,32 @@ def as_function(name: str, M: Any, dims: Sequence[int]) -> Function:
     return function
 
 
+def backprojection(forward: Function, adjoint: Function, y: Array) -> Array:
+    """The multiple of ``adjoint(y)`` that fits `y` best."""
+    x = adjoint(y)
+    gain = nonzero(length(forward(x / nonzero(length(x)))))
+    return x / gain / gain
+
+
+def _keeps_real(Op: pylops.LinearOperator, like: Array) -> bool:
+    """Whether `Op` and its adjoint make real vectors of real ones, whatever its ``dtype`` says."""
+    rng = np.random.default_rng(0)
+    for adjoint in False, True:
+        probe = asarray_like(rng.standard_normal(Op.shape[not adjoint]), like)
+        image = apply(Op, probe, adjoint=adjoint)
+        if norm(image - real(image)) > _REAL * norm(image):
+            return False
+    return True
+
+
+def _real_part(Op: pylops.LinearOperator) -> pylops.LinearOperator:
+    part = pylops.FunctionOperator(
+        lambda x: real(apply(Op, x)), lambda y: real(apply(Op, y, adjoint=True)), *Op.shape
+    )
+    part.dims, part.dimsd, part.forceflat = Op.dims, Op.dimsd, Op.forceflat
+    return part
+
+
 class Inversion(Iterative):
     """A solver of ``Op x = y``. Estimates are flat until the end, as in PyLops."""
 
@@ -108,7 +136,12 @@ class Inversion(Iterative):
             )
         self.Op = pylops.aslinearoperator(self.Op)
         y = check_vector("y", y, self.Op.dimsd)
-        self._start(y + 0j if self.Op.dtype.kind == "c" else y, niter)
+        if self.Op.dtype.kind == "c":
+            if not (is_complex(y) or (is_array(x0) and is_complex(x0))) and _keeps_real(self.Op, y):
+                self.Op = _real_part(self.Op)
+            else:
+                y = y + 0j
+        self._start(y, niter)
         self._eps = float(np.finfo(real_dtype(y)).eps)
         self._real_model = False
         dims = dims or self.Op.dims
@@ -120,7 +153,7 @@ class Inversion(Iterative):
         """Keep the model real if only the operator's ``dtype`` is complex; return `x0` to match."""
         if is_complex(self.y):
             given = [self._adjoint(self.y), *([] if x0 is None else [x0])]
-            self._real_model = all(norm(x - real(x)) <= _REAL * norm(x) for x in given)
+            self._real_model = all(norm(x - real(x)) <= _NEARLY * norm(x) for x in given)
         return real(x0) if self._real_model and x0 is not None else x0
 
     def _adjoint(self, r: Array) -> Array:
@@ -129,12 +162,6 @@ class Inversion(Iterative):
 
     def _residual(self, x: Array) -> Array:
         return self.y - apply(self.Op, x)
-
-    def _backprojection(self, y: Array | None = None) -> Array:
-        """The multiple of ``Op.H y`` that fits `y`, by default the data, best."""
-        x = self._adjoint(self.y if y is None else y)
-        gain = nonzero(length(apply(self.Op, x / nonzero(length(x)))))
-        return x / gain / gain
 
     def _result(self, x: Array) -> Solution:
         x = x if self._flat else self.ncp.reshape(x, self.Op.dims)

@@ -1,27 +1,40 @@
-"""How much noise the data of an inversion hold, found without knowing the model."""
+"""How much noise the data of an inversion hold, found without knowing the model.
+
+The data and a probe of white noise take the same steps of conjugate gradients, so that both pass
+one linear filter. Each measure is then the level of the white noise that would look the same.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 
-from pylops_dl.backend import Array, namespace
+from pylops_dl.backend import Array, device, namespace
+from pylops_dl.backend.gain import rms
 from pylops_dl.processing.noise import typical_level
-from pylops_dl.solvers.inversion.base import Function, length, norm
+from pylops_dl.solvers.inversion.base import Function, length, norm, read, real
 from pylops_dl.solvers.inversion.cg import conjugate_gradients
 
-_STEPS = 15
+#: Steps after which the model is looked at.
+_EARLY, _STEPS = 3, 15
 #: If so much of the amplitude of white noise is beyond the operator's reach, that part is a sample.
 _OUT_OF_REACH = 0.3
 #: Noise is still white if its floor is this share of its amplitude.
 _WHITE = 0.5
 
 
-def out_of_reach(forward: Function, adjoint: Function, y: Array, probe: Array) -> float | None:
-    """The deviation of the white noise in `y`, from the part of it that no model explains.
+def data_noise(
+    forward: Function,
+    adjoint: Function,
+    y: Array,
+    probe: Array,
+    dims: tuple[int, ...],
+    in_band: Callable[[Array], float] | None,
+) -> float:
+    """The level of the noise in `y`, for an operator of unit norm and a model of shape `dims`.
 
-    Conjugate gradients fit the white `probe`, and `y` takes the same steps, so that both pass one
-    linear filter. It is None if the operator, which has unit norm, explains nearly anything.
+    It is the highest of three: that in the part of `y` which no model explains; the floor of the
+    spectrum of its images; and the noise that `in_band` finds in them.
     """
-    xp, unit, whole = namespace(y), norm(y) or 1.0, norm(probe)
+    xp, unit = namespace(y), norm(y) or 1.0
 
     def on_both(function: Function) -> Function:
         return lambda pair: xp.stack([function(pair[0, :]), function(pair[1, :])])
@@ -30,25 +43,24 @@ def out_of_reach(forward: Function, adjoint: Function, y: Array, probe: Array) -
         on_both(forward),
         on_both(adjoint),
         xp.stack([probe, y / unit]),
-        0.0,
+        xp.zeros((2, math.prod(dims)), dtype=real(y).dtype, device=device(y)),
         niter=_STEPS,
         tol=1e-4,
         size=lambda pair: length(pair[0, :]),
     )
-    for _, left in steps:
-        if (unexplained := norm(left[0, :])) < _OUT_OF_REACH * whole:
-            return None
-    return unit * norm(left[1, :]) / unexplained
-
-
-def under_the_signal(image: Array, probe_image: Array, dims: Sequence[int]) -> float:
-    """The deviation of the white noise in some data, from the floor of their image's spectrum.
-
-    It is zero unless the image of a white probe shows that the adjoint leaves noise white.
-    """
-    xp = namespace(image)
-    of_probe = typical_level(xp.reshape(probe_image, dims))
-    if of_probe <= _WHITE * norm(probe_image) / math.sqrt(math.prod(dims)):
-        return 0.0
-    # Cuts and crosstalk leak to every frequency too, but not everywhere, as noise does.
-    return typical_level(xp.reshape(image, dims), quantile=0.05) / of_probe
+    early = last = next(steps)
+    for number, last in enumerate(steps, 1):
+        early = last if number <= _EARLY else early
+    levels, left = [0.0], last[1]
+    if (unexplained := norm(left[0, :])) > _OUT_OF_REACH * norm(probe):
+        levels.append(norm(left[1, :]) / unexplained)
+    # The later image shows the noise where the operator is weak, which is where it does harm.
+    for images, _ in [early] if early is last else [early, last]:
+        white, image = (xp.reshape(images[row, :], dims) for row in (0, 1))
+        gain, floor = read(rms(white)) or 1.0, typical_level(white)
+        if floor > _WHITE * gain:
+            # Cuts and crosstalk leak to every frequency too, but not everywhere, as noise does.
+            levels.append(typical_level(image, quantile=0.05) / floor)
+        if in_band is not None:
+            levels.append(in_band(image) / gain)
+    return unit * max(levels)

@@ -48,6 +48,7 @@ class _Flexible(Inversion):
 
     #: A direction with no more gain than this is none.
     _least_gain = -0.5
+    _arrays = 27  # with the default memory
 
     def _setup(
         self, y: Array, x0: Array | None, niter: int, tol: float, M: Any, memory: int, damp: float
@@ -167,6 +168,8 @@ class FCGLS(_Flexible):
 
 class FGMRES(_Flexible):
     """Flexible GMRES for square systems, step by step. See :func:`fgmres`."""
+
+    _arrays = 47  # with the default restart
 
     def setup(
         self,

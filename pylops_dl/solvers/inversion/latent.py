@@ -1,6 +1,7 @@
 """Inversion for the input of a network instead of the model."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import torch
 from pylops import LinearOperator
@@ -13,7 +14,7 @@ from pylops_dl.backend.gain import rms
 from pylops_dl.operators.algebra import apply, check_layout
 from pylops_dl.preconditioners.base import is_nonlinear
 from pylops_dl.preconditioners.jacobian import expand
-from pylops_dl.solvers.inversion.base import Callback, Inversion, length, read, real
+from pylops_dl.solvers.inversion.base import Callback, Inversion, backprojection, length, read, real
 from pylops_dl.solvers.inversion.lbfgs import LBFGS, Point
 from pylops_dl.solvers.results import Solution
 
@@ -64,7 +65,7 @@ class LatentInversion(Inversion):
             return self.ncp.reshape(asarray_like(self._M._start(), self.y), (-1,))
         if self._M.shape[0] != self._M.shape[1]:
             return asarray_like(torch.zeros(self._M.shape[1], device="cpu"), self.y)
-        x = self._backprojection()
+        x = backprojection(partial(apply, self.Op), self._adjoint, self.y)
         # One pass first, so that the gaps which a network fills are no longer exact zeros.
         return apply(self._M, real(x))
 

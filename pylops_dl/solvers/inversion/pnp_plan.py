@@ -9,75 +9,81 @@ from pylops import FunctionOperator
 from pylops_dl.backend import Array, asarray_like, is_complex
 from pylops_dl.backend.arrays import is_array
 from pylops_dl.backend.checks import check_positive
-from pylops_dl.operators.algebra import apply
 from pylops_dl.preconditioners.adapters import FunctionPrior, as_prior
 from pylops_dl.preconditioners.base import is_nonlinear
 from pylops_dl.preconditioners.network import Network
 from pylops_dl.preconditioners.prior import Schedule, as_level, check_level
 from pylops_dl.processing.noise import has_spectrum
-from pylops_dl.solvers.inversion import data_noise
-from pylops_dl.solvers.inversion.base import (
-    Function,
-    Inversion,
-    by_parts,
-    norm,
-    real,
-)
+from pylops_dl.solvers.inversion.balanced import Balanced
+from pylops_dl.solvers.inversion.base import Function, by_parts, norm, real
+from pylops_dl.solvers.inversion.data_noise import data_noise
 from pylops_dl.solvers.inversion.krylov import FCGLS
 
 #: For a prior with no schedule of its own: in general, and where it only has gaps to fill.
 _PLAIN, _GAPS = Schedule(first=1.0, last=0.1), Schedule(first=1e-3, last=1e-3)
-#: The weight of data that are taken to be exact.
-_EXACT_STEP = 6.0
+#: The weight of data in which no noise shows.
+_CLEAN_STEP = 6.0
 #: A level of this many times what the denoiser takes out is high enough.
 _HEADROOM = 1.5
 #: Gaps count as filled at this share of the amplitude around them.
 _FILLED = 0.5
 #: The first level after that, as a share of the amplitude: a guess looks cleaner than it is.
 _AFTER_FILLING = 0.3
-#: Iterations in which the level falls. A long fall would smooth a good guess at exact data.
-_LONG_FALL, _SHORT_FALL = 30, 6
-#: Noise below this share of the amplitude cannot be told from the leakage of crosstalk.
-_FAINT = 0.06
+#: Iterations in which the level falls after that. A long fall would smooth the guess.
+_SHORT_FALL = 6
+#: Noise below this share of the amplitude cannot be told from the leakage of crosstalk. It counts
+#: from the first of these multiples of that on, and in full past the second.
+_FAINT, _FADE = 0.06, (0.8, 1.2)
+#: The least that a start is taken to leave unexplained, as a share of the data.
+_UNEXPLAINED = 1e-3
 #: Iterations towards a start, under a linear stand-in for the prior.
 _START_STEPS = 20
 
 
 class LevelPlan(NamedTuple):
-    """How a run goes."""
+    """How a run goes. Levels and amplitudes are in the units of the model."""
 
     first: float
     last: float
     #: The weight of the data at the last level.
     step: float
-    #: The norm of the noise in the data, if that is what ends the run.
+    #: The amplitude of what there is to find.
+    amplitude: float
+    #: The level of the noise in the data, and from 0 to 1 how clearly it shows.
     noise: float = 0.0
+    noisy: float = 0.0
+    #: How closely the result is tied to the start.
+    damp: float = 0.0
     #: The prior's own schedule, if the levels follow it.
     schedule: Schedule | None = None
-    #: The iterations in which scheduled levels reach the last, however many are allowed.
-    fall: int = _LONG_FALL
+    #: The iterations in which the levels reach the last, if not all that are allowed.
+    fall: int | None = None
     #: Flat factors on the level, if the noise was given as a map.
     shares: Any = 1.0
 
 
-class Planning(Inversion):
+class Planning(Balanced):
     """The part of `PlugAndPlay` that looks at the problem before the first iteration."""
 
     def _make_plan(self, x0: Array | None, prior: Any, noise_level: Any) -> tuple[Array, LevelPlan]:
-        """Set `_norm`, `_prior` and `_denoise`, and return the first estimate and the plan."""
+        """Balance the problem and set `_prior` and `_denoise`; return the start and the plan."""
         self._prior = as_prior(prior, self.Op.dims)
         is_function = isinstance(self._prior, FunctionPrior)
         is_network = is_nonlinear(prior) or isinstance(self._prior, Network)
         x0 = self._prefer_real(x0) if is_function or is_network else x0
-        self._norm, seen = self._probe()
-        denoise = self._flat_function(self._prior.for_inversion(self._shaped(seen)))
+        # A level that is given describes the problem as it was written.
+        free = noise_level is None
+        components = None if x0 is None else self._prior.components(self._shaped(x0))
+        self._balance(tuple(self._prior.dims), components, rows=free)
+        x0 = None if x0 is None else self._unknowns(x0)
+        denoise = self._flat_function(self._prior.for_inversion(self._shaped(self._seen)))
         self._denoise = by_parts(denoise) if is_network else denoise
         noise_level, shares = self._even_level(as_level(noise_level))
         if (schedule := self._prior.schedule) is None or _is_pair(noise_level):
-            x, plan = self._plain_plan(x0, seen, noise_level)
-            return x, plan._replace(shares=shares)
-        x, plan = self._scheduled_plan(x0, seen, schedule, noise_level)
-        return x, plan._replace(schedule=schedule, shares=shares)
+            x, plan = self._plain_plan(x0, noise_level)
+        else:
+            x, plan = self._scheduled_plan(x0, schedule, noise_level)
+        return x, plan._replace(shares=shares)
 
     def _shaped(self, x: Any) -> Any:
         """A flat model or map as the prior takes it; a number as it is."""
@@ -96,51 +102,33 @@ class Planning(Inversion):
         """A level for each gather or a map, as its RMS and the flat factors on that."""
         if noise_level is None or _is_pair(noise_level):
             return noise_level, 1.0
-        dims = self.Op.dims
+        dims = self._finest_dims()
         level = check_level(noise_level, dims, range(-min(2, len(dims)), 0), real(self.y))
         if not is_array(level):
             return level, 1.0
         overall = self._amplitude(level := self.ncp.reshape(level, (-1,)))
         return overall, level / (overall or 1)
 
-    def _white(self) -> Array:
-        """Data of white noise, of unit variance and always the same."""
-        noise = np.random.default_rng(0).standard_normal(self.Op.shape[0])
-        return self.ncp.astype(asarray_like(noise, self.y), self.y.dtype)
+    def _finest_dims(self) -> tuple[int, ...]:
+        """The model's shape. The operator or the prior may have merged some of its axes."""
+        return tuple(max(self.Op.dims, self._prior.dims, key=len))
 
-    def _probe(self) -> tuple[float, Array]:
-        """The norm of `Op`, by a few power iterations, and the samples that `Op` sees."""
-        v = self._white()
-        for adjoint in (True, False, True, False, True):
-            v = apply(self.Op, v / (norm(v) or 1.0), adjoint=adjoint)
-        return norm(v) or 1.0, v != 0
-
-    def _has_crosstalk(self, seen: Array) -> bool:
-        """Whether the data are too few to fix every sample that they see."""
-        return int(self.ncp.count_nonzero(seen)) > self.Op.shape[0]
-
-    def _amplitude(self, x: Array) -> float:
-        return norm(x) / math.sqrt(self.Op.shape[1])
-
-    def _plain_plan(
-        self, x0: Array | None, seen: Array, noise_level: Any
-    ) -> tuple[Array, LevelPlan]:
+    def _plain_plan(self, x0: Array | None, noise_level: Any) -> tuple[Array, LevelPlan]:
         """The first estimate, and levels that are given or that suit a prior with no schedule."""
-        x = self._backprojection() if x0 is None else x0
+        x = self._backprojected(self._b) if x0 is None else x0
+        crosstalk = self._has_crosstalk()
+        if crosstalk and x0 is None and noise_level is None and not is_complex(x):
+            x = self._linear_start(x)
+        amplitude = self._amplitude(x) or self._amplitude(self._backprojected(self._b)) or 1.0
         if _is_pair(noise_level):
             first, last = (check_positive("noise_level", level) for level in noise_level)
-            return x, LevelPlan(first, last, 1.0)
-        crosstalk = self._has_crosstalk(seen)
-        only_gaps = not (crosstalk or self.ncp.all(seen))
-        unguided = x0 is None and noise_level is None
-        if crosstalk and unguided and not is_complex(x):
-            x = self._linear_start(x)
-        amplitude = self._amplitude(x) or self._amplitude(self._backprojection()) or 1.0
+            return x, LevelPlan(first, last, 1.0, amplitude)
         if noise_level is not None:
             last = check_positive("noise_level", noise_level)
-            return x, LevelPlan(max(_PLAIN.first * amplitude, last), last, 1.0)
-        schedule = _GAPS if only_gaps else _PLAIN
-        return x, LevelPlan(schedule.first * amplitude, schedule.last * amplitude, _EXACT_STEP)
+            return x, LevelPlan(max(_PLAIN.first * amplitude, last), last, 1.0, amplitude)
+        schedule = _PLAIN if crosstalk or self.ncp.all(self._seen) else _GAPS
+        first, last = schedule.first * amplitude, schedule.last * amplitude
+        return x, LevelPlan(first, last, _CLEAN_STEP, amplitude)
 
     def _linear_start(self, otherwise: Array) -> Array:
         """A start with the coherent crosstalk taken out, which a denoiser does only slowly."""
@@ -148,71 +136,77 @@ class Planning(Inversion):
         if shaping(otherwise) is None:
             return otherwise
         S = FunctionOperator(by_parts(shaping), by_parts(shaping), self.Op.shape[1], dtype="f4")
-        white = FCGLS(self.Op @ S).solve(self.y, 0 * otherwise, _START_STEPS, memory=1).x
+        A = FunctionOperator(self._forward, self._backward, *self.Op.shape, dtype="f4")
+        white = FCGLS(A @ S).solve(self._b, 0 * otherwise, _START_STEPS, memory=1).x
         return shaping(real(white))
 
     def _scheduled_plan(
-        self, x0: Array | None, seen: Array, schedule: Schedule, noise_level: Any
+        self, x0: Array | None, schedule: Schedule, noise_level: Any
     ) -> tuple[Array, LevelPlan]:
         """The first estimate, and levels that fall from the size of its error to the noise."""
-        x = self._backprojection()
-        amplitude = self._amplitude(x) or 1.0
-        if noise_level is None:
-            noise = self._data_noise() / self._norm
-        else:
-            noise = check_positive("noise_level", noise_level)
-        noisy = (
-            noise_level is not None
-            or schedule.margin * noise > max(schedule.last, _FAINT) * amplitude
-        )
-        last = schedule.margin * noise if noisy else schedule.last * amplitude
-        first = max(schedule.first * amplitude, last)
+        x, tied = self._backprojected(self._b), x0 is not None and schedule.damp > 0
+        amplitude, data = self._amplitude(x) or 1.0, self._b
+        if tied:
+            data = data - self._forward(x0)
+            amplitude = max(self._amplitude(self._backprojected(data)), _UNEXPLAINED * amplitude)
+        noise, noisy, least = self._noise(data, schedule, amplitude, noise_level)
+        last = max(schedule.margin * noise, least)
+        first, fall = max(schedule.first * amplitude, last), schedule.fall
 
         x = x if x0 is None else x0
-        guess = None if is_complex(x) or self.ncp.all(seen) else self._filled(x, seen, last)
-        fall = _LONG_FALL
-        if guess is not None and self._has_crosstalk(seen):  # which still needs the high levels
+        seen = self._seen
+        if x0 is None and self._has_crosstalk():  # which leaves faint images in the gaps
+            seen = self._well_seen(self._finest_dims())
+        whole = is_complex(x) or self.ncp.all(seen)
+        if (guess := None if whole or tied else self._filled(x, seen, last)) is not None:
             x = guess
-        elif guess is not None:
-            x, first, fall = guess, max(_AFTER_FILLING * amplitude, last), _SHORT_FALL
-        elif x0 is not None:
+            if not self._has_crosstalk():  # which still needs the high levels
+                first = max(_AFTER_FILLING * amplitude, last)
+                fall = round(_SHORT_FALL + noisy * (fall - _SHORT_FALL))
+        elif x0 is not None and not tied:
             first = min(first, max(self._error(x, schedule, first), last))
-        weight = schedule.trust * schedule.margin**2
-        if not noisy:
-            return x, LevelPlan(first, last, weight * _EXACT_STEP, fall=fall)
-        return x, LevelPlan(first, last, weight, noise * self._norm * math.sqrt(self.Op.shape[0]))
+        step = schedule.trust * schedule.margin**2 * _CLEAN_STEP ** (1 - noisy)
+        damp = tied * schedule.damp * noise / amplitude
+        return x, LevelPlan(first, last, step, amplitude, noise, noisy, damp, schedule, fall)
+
+    def _noise(
+        self, data: Array, schedule: Schedule, amplitude: float, given: Any
+    ) -> tuple[float, float, float]:
+        """The level of the noise in `data`, how clearly it shows, and the least last level."""
+        if given is not None:
+            return check_positive("noise_level", given), 1.0, 0.0
+        # Gaps and crosstalk look like noise in the signal's band.
+        plain = not self._has_crosstalk() and bool(self.ncp.all(self._seen))
+        functions, dims = (self._forward, self._backward), self._finest_dims()
+        noise = data_noise(*functions, data, self._white(), dims, self._noise_in if plain else None)
+        if schedule.noise:
+            return math.hypot(noise, schedule.noise * amplitude), 1.0, schedule.last * amplitude
+        faint = max(schedule.last, _FAINT) * amplitude / schedule.margin
+        noisy = float(np.interp(noise / faint, _FADE, (0, 1)))
+        return noisy * noise, noisy, schedule.last * amplitude
+
+    def _noise_in(self, image: Array) -> float:
+        """The noise that the prior finds in an `image`, if that is large enough to show any."""
+        return self._prior.estimate_noise(self._shaped(image)) if has_spectrum(image) else 0.0
 
     def _filled(self, x: Array, seen: Array, level: float) -> Array | None:
-        """`x` with its gaps filled, if the prior does that in one call."""
-        guess = self._flat_function(self._prior.first_guess)(x)
+        """`x`, filled where it is not `seen`, if the prior does that in one call."""
+        faint = self._seen & ~seen
+        guess = self._flat_function(self._prior.first_guess)(self.ncp.where(faint, 0, x))
         if guess is not None or not isinstance(self._prior, FunctionPrior):
             return guess
-        gaps = ~seen & (x == 0)
+        gaps = ~self._seen & (x == 0)
         if (share := int(self.ncp.count_nonzero(gaps)) / x.shape[0]) == 0:
             return None
         guess = self.ncp.where(gaps, self._denoise(x, level), x)
         return guess if norm(guess - x) > _FILLED * math.sqrt(share) * norm(x) else None
 
-    def _data_noise(self) -> float:
-        """The standard deviation of the noise in the data."""
-        probe, dims = self._white(), tuple(self.Op.dims)
-        unreached = data_noise.out_of_reach(
-            lambda x: apply(self.Op, x) / self._norm,
-            lambda r: self._adjoint(r) / self._norm,
-            self.y,
-            probe,
-        )
-        if unreached and self.Op.dimsd == dims and has_spectrum(self.ncp.reshape(self.y, dims)):
-            # Band-limited data that are laid out as the model is show their noise themselves.
-            return self._prior.estimate_noise(self._shaped(self.y))
-        images = self._adjoint(self.y), self._adjoint(probe)
-        return max(unreached or 0.0, data_noise.under_the_signal(*images, dims))
-
     def _error(self, x: Array, schedule: Schedule, level: float) -> float:
         """The level that a warm start needs: for its misfit, or for what the prior takes out."""
         for _ in range(3):
             level = min(level, _HEADROOM * self._amplitude(x - self._denoise(x, level))) or level
-        return max(level, schedule.first * self._amplitude(self._backprojection(self._residual(x))))
+        misfit = self._amplitude(self._backprojected(self._b - self._forward(x)))
+        return max(level, schedule.first * misfit)
 
 
 def _is_pair(noise_level: Any) -> bool:

@@ -17,6 +17,7 @@ from pylops_dl.processing.gaps import fill_gaps
 from pylops_dl.training.denoiser.damage import Example, damage
 from pylops_dl.training.denoiser.deblending import blended, deblending_loss
 from pylops_dl.training.denoiser.impedance import impedance_example
+from pylops_dl.training.denoiser.inversion import inversion_loss, inversions
 from pylops_dl.training.denoiser.recorded import (
     estimator_loss,
     modelled_pair,
@@ -29,13 +30,15 @@ from pylops_dl.training.loop import Batches, Loss, by_muon, inherit, train
 __all__ = ["train_denoiser"]
 
 Examples = Callable[[tuple[int, int], np.random.Generator], Example]
+Problem = Callable[[np.random.Generator], list[np.ndarray]]
 
 #: Traces and samples of the patches in a step. One is not a whole number of any window.
 _SHAPES = ((64, 128), (64, 128), (48, 192), (96, 96), (59, 141))
 #: The share of filled gaps that the network must mend without being told where they are.
 _UNMARKED = 0.25
 _GOOD_ENOUGH = 0.004  # a relative squared error below this counts for little
-_DEBLENDING = 0.7  # its weight in the loss
+_DEBLENDING, _INVERSION = 0.7, 4.0  # their weights in the loss
+_FIELDS = 6  # of a `_batch`
 KINDS = ("wavefield", "impedance", "recorded")
 
 
@@ -56,8 +59,8 @@ def _batch(examples: Examples, size: int, seed: int, step: int) -> list[np.ndarr
     return [*fields, passes, told.astype(np.float32).reshape(-1, 1, 1, 1)]
 
 
-def _with_blended(batches: Batches, patches: WavefieldPatches, seed: int, step: int) -> list[Array]:
-    return [*blended(patches, np.random.default_rng([seed, 3, step])), *batches(step)]
+def _with_problem(batches: Batches, problem: Problem, seed: int, step: int) -> list[Array]:
+    return [*batches(step), *problem(np.random.default_rng([seed, 3, step]))]
 
 
 @torch.no_grad()
@@ -92,8 +95,8 @@ def denoising_loss(module: nn.Module, *batch: Tensor) -> Tensor:
     return (after / expected + _GOOD_ENOUGH).log().mean()
 
 
-def _with_deblending(module: nn.Module, gather: Tensor, places: Tensor, *batch: Tensor) -> Tensor:
-    return denoising_loss(module, *batch) + _DEBLENDING * deblending_loss(module, gather, places)
+def _with_unrolled(loss: Loss, weight: float, module: nn.Module, *batch: Tensor) -> Tensor:
+    return denoising_loss(module, *batch[:_FIELDS]) + weight * loss(module, *batch[_FIELDS:])
 
 
 def _network(kind: str, size: str, before: DenoisingUNet | None, seed: int) -> DenoisingUNet:
@@ -137,7 +140,7 @@ def train_denoiser(
     kind
         ``"wavefield"`` for gathers with white noise of a known level, as in an inversion;
         ``"recorded"`` for gathers with any noise, which the network measures; or ``"impedance"``
-        for blocky earth models.
+        for earth models.
     start
         A network to go on from, which is left as it is: a module, a weights file, or the shipped
         ``"denoiser"``, ``"recorded"`` or ``"impedance"``. Give each stage a `seed` of its own. The
@@ -147,9 +150,10 @@ def train_denoiser(
     gathers
         Wavefields to model first, at 0.2 MB each; every 32 add a finite-difference shot.
     unrolled
-        Also learn from a whole deblending in each step, through all its iterations. That suits a
-        last stage for wavefields, and costs as much as eleven more patches. With a `start`, the
-        result is the mean of its weights and the new ones, which alone serve other solvers worse.
+        Also learn from whole inversions in each step, through all their iterations. For wavefields
+        that is a deblending, which costs as much as eleven more patches; with a `start`, the result
+        is the mean of its weights and the new ones, which alone serve other solvers worse. For
+        earth models it is two post-stack inversions, which cost as much as twenty.
     estimator_only
         Train only the part that measures recorded noise. That suits a first stage, and is four
         times as quick.
@@ -171,8 +175,8 @@ def train_denoiser(
         of the stage before.
     """
     check_choice("kind", kind, KINDS)
-    if unrolled and kind != "wavefield":
-        raise ValueError(f"unrolled is for wavefields, so it cannot be set for the kind {kind!r}")
+    if unrolled and kind == "recorded":
+        raise ValueError("unrolled is for wavefields and earth models, not for the kind 'recorded'")
     if estimator_only and kind != "recorded":
         raise ValueError(f"estimator_only is for the kind 'recorded', not for {kind!r}")
     before = None if start is None else load(start, expect=DenoisingUNet)
@@ -189,13 +193,18 @@ def train_denoiser(
         patches = WavefieldPatches(gathers, seed)
         batches = partial(_batch, partial(_damaged, patches), batch_size, seed)
         if unrolled:
-            batches, recipe["unrolled"] = partial(_with_blended, batches, patches, seed), True
-            loss = _with_deblending
+            batches = partial(_with_problem, batches, partial(blended, patches), seed)
+            loss = partial(_with_unrolled, deblending_loss, _DEBLENDING)
     elif kind == "recorded":
         pairs = partial(modelled_pair, WavefieldPatches(gathers, seed))
         batches = partial(recorded_batch, pairs, batch_size, seed)
         loss = estimator_loss if estimator_only else recorded_loss
         recipe["estimator_only"] = bool(estimator_only)
+    elif unrolled:
+        batches = partial(_with_problem, batches, inversions, seed)
+        loss = partial(_with_unrolled, inversion_loss, _INVERSION)
+    if unrolled:
+        recipe["unrolled"] = True
     first = {name: weight.clone() for name, weight in module.state_dict().items()}
     train(
         module.requires_grad_(),
@@ -212,7 +221,7 @@ def train_denoiser(
         callbacks=callbacks,
         show=show,
     )
-    if unrolled and start is not None:
+    if unrolled and kind == "wavefield" and start is not None:
         for name, weight in module.state_dict().items():
             weight.lerp_(first[name].to(weight), 0.5)
     return module
