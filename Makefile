@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 CUPY := build/cupy-site
 
-.PHONY: demo test cupy pretend lint docs bench gpu clean
+.PHONY: demo test cupy pretend lint docs bench pictures gpu clean
 
 demo: $(VENV)/.installed  ## run every method on modelled data, and save demo.png
 	$(BIN)/pylops-dl demo
@@ -30,6 +30,9 @@ docs: $(VENV)/.with-docs $(VENV)/.with-test  ## run the examples and build the m
 
 bench: $(VENV)/.with-bench  ## measure again what docs/benchmarks.md shows
 	$(BIN)/python -m benchmarks
+
+pictures: $(VENV)/.installed  ## draw the manual's pictures again
+	$(BIN)/python docs/pictures/draw.py
 
 gpu: $(VENV)/.with-test  ## run the tests and timings that need a GPU
 	$(BIN)/python -m benchmarks.gpu_speed

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from pylops_dl.workflows.velocity.ground_roll import suppress_ground_roll
     from pylops_dl.workflows.velocity.separate import separate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "QualityWarning",

@@ -37,12 +37,8 @@ def strict(x):
 meta = _tensor("meta")
 
 CUPY = _gpu(_cupy, "cupy", importlib.util.find_spec("cupy") is not None)
-KINDS = [
-    pytest.param(np.array, id="numpy"),
-    pytest.param(_tensor("cpu"), id="torch"),
-    CUPY,
-    _gpu(_tensor("cuda"), "cuda", torch.cuda.is_available()),
-]
+ON_GPU = [CUPY, _gpu(_tensor("cuda"), "cuda", torch.cuda.is_available())]
+KINDS = [pytest.param(np.array, id="numpy"), pytest.param(_tensor("cpu"), id="torch"), *ON_GPU]
 
 
 def assert_same_kind(result, given):

@@ -63,6 +63,7 @@ NETWORKS = {
     "impedance": lambda: networks.Denoiser(SHAPE, "impedance"),
     "Enhancer": lambda: networks.Enhancer(SHAPE, strength=0.5, blur=True),
     "cube": lambda: networks.Enhancer((4, 8, 64), ndim=3),
+    "Denoiser-3d": lambda: networks.Denoiser((4, 8, 64), ndim=3),
     "Decoder": lambda: networks.Decoder(SHAPE),
     "ImagePrior": lambda: networks.ImagePrior(SHAPE),
 }

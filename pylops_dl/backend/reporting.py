@@ -29,7 +29,8 @@ class Message(NamedTuple):
 
 
 _COLLECTED: ContextVar[list[Message] | None] = ContextVar("collected", default=None)
-_CHECKING = ContextVar("checking", default=True)
+#: Whether results are checked, and whether by running the method again too.
+_CHECKING = ContextVar("checking", default=(True, True))
 
 
 def warn(message: str, category: type[Warning] = QualityWarning) -> None:
@@ -58,7 +59,7 @@ def report(settings: Mapping[str, Any], names: Iterable[str]) -> None:
 
 @contextmanager
 def collected() -> Iterator[list[Message]]:
-    """Yield a list that takes this thread's doubts, in place of warnings."""
+    """Yield a list that takes this thread's warnings, so that they are not issued."""
     found: list[Message] = []
     token = _COLLECTED.set(found)
     try:
@@ -68,15 +69,19 @@ def collected() -> Iterator[list[Message]]:
 
 
 @contextmanager
-def checks(wanted: bool) -> Iterator[None]:
-    """Unless `wanted`, turn off the checks of results in this thread, in nested calls too."""
-    token = _CHECKING.set(wanted and _CHECKING.get())
+def checks(wanted: bool, *, costly: bool = True) -> Iterator[None]:
+    """Unless `wanted`, turn off the checks of results in this thread, in nested calls too.
+
+    Without `costly`, turn off only those that run the method a second time.
+    """
+    token = _CHECKING.set((wanted and checking(), costly and checking(costly=True)))
     try:
         yield
     finally:
         _CHECKING.reset(token)
 
 
-def checking() -> bool:
-    """Whether results are to be checked here."""
-    return _CHECKING.get()
+def checking(*, costly: bool = False) -> bool:
+    """Whether results are to be checked here, or checked even if that is `costly`."""
+    wanted, thorough = _CHECKING.get()
+    return wanted and (thorough or not costly)

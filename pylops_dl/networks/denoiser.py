@@ -1,4 +1,4 @@
-"""A denoiser that is told the noise level: Wiener filters in f-k windows, and a U-Net on them."""
+"""A denoiser that is given the noise level: Wiener filters in f-k windows, and a U-Net on them."""
 
 from typing import NamedTuple
 
@@ -150,8 +150,8 @@ class DenoisingUNet(Architecture):
         signal = torch.maximum(of_live / (weight + 1e-4), of_all / (1 + _FAR)) + TINY
         amplitude = (signal + variance).sqrt()
         # The error is bounded by the noise and by the data; in a gap it is the data.
-        doubt = 2 * variance * signal / (variance + signal) + missing * signal
-        active, error = doubt > 0, (doubt + TINY**2).sqrt()
+        expected = 2 * variance * signal / (variance + signal) + missing * signal
+        active, error = expected > 0, (expected + TINY**2).sqrt()
         unit = error + _QUIET * amplitude
 
         inputs = [1.4 * y / amplitude, (unit / amplitude).log() / 2 + 0.5, missing]
@@ -162,13 +162,13 @@ class DenoisingUNet(Architecture):
             changes.append(wiener(y, variance, missing, colour) - y)
         bound = amplitude
         for change in changes:
-            size = (doubt + cell_mean(change**2, (3, 5)) + TINY).sqrt()
+            size = (expected + cell_mean(change**2, (3, 5)) + TINY).sqrt()
             bound = bound.maximum(_LEAK * size)
             inputs += [1.4 * (y + change) / bound, 1.5 * change / size]
         if guide is not None:
             first = y + sum(changes) / len(changes)
             news = doubled(guide - halved(first), nt)
-            size = (0.1 * doubt + cell_mean(news**2, (3, 5)) + TINY).sqrt()
+            size = (0.1 * expected + cell_mean(news**2, (3, 5)) + TINY).sqrt()
             inputs += [1.4 * (first + news) / bound.maximum(_LEAK * size), news / size]
         elif self.two_rates:
             inputs += [torch.zeros_like(x)] * 2

@@ -33,10 +33,13 @@ __all__ = ["Denoiser"]
 
 _OVERLAP = 32
 _WAVES = Schedule(first=1.5, last=0.025, memory=0.7)
-#: Band-limited data show only a small part of an earth model's error.
-EARTH = Schedule(
-    3.0, 0.16, margin=4.0, effort=4, memory=0.8, noisy_memory=0.8, fall=10, noise=0.04, damp=0.2
+#: Band-limited data show only a small part of an earth model's error. Noise that is smooth across
+#: traces, such as multiples, cannot be measured, so some is always assumed.
+EARTH = Schedule(first=3.0, last=0.16, margin=4.0, effort=4, memory=0.8, noisy_memory=0.8)._replace(
+    fall=10, noise=0.25, damp=0.2, fit=0.25
 )
+#: For a network that did not learn through those ten iterations, and so needs more.
+_SLOW_EARTH = EARTH._replace(first=10.0, margin=3.0, trust=1.4, fall=30, noise=0.07, damp=0.05)
 #: A parameter leaves the trend that it shares by this part of its own variation, which is taken
 #: to be at least the second share of the liveliest one's.
 _OFF_TREND, _STEADIEST = 0.5, 0.25
@@ -139,7 +142,8 @@ class Denoiser(Network):
         self._axes = (*traces[1 - ndim :], self._time_axis)
         #: The lines of a cube, or one for gathers.
         self._lines = self.dims[self._axes[0]] if len(self._axes) == 3 else 1
-        self.schedule = _WAVES if self._of_waves else EARTH
+        unrolled = (getattr(module, "recipe", None) or {}).get("unrolled")
+        self.schedule = _WAVES if self._of_waves else EARTH if unrolled else _SLOW_EARTH
 
     def _tiling(self, shape: Sequence[int]) -> Tiling:
         sizes = map(even_size, shape[1:], self._tile, self._overlap)

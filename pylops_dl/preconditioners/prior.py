@@ -47,6 +47,8 @@ class Schedule(NamedTuple):
     #: Above zero, the result is tied to ``x0``: ``damp`` is this times the noise, in the unit of
     #: `first`. That unit is then the amplitude of the part of the data that ``x0`` leaves.
     damp: float = 0.0
+    #: The share of the last fit to noisy data in the result, which is otherwise the prior's output.
+    fit: float = 0.0
 
 
 class Components(NamedTuple):

@@ -22,7 +22,7 @@ _NEAR = 0.15  # of a boundary's slope, or of the width of a fan if that is less
 _UNRESOLVED = 0.7  # cycles across the gather
 _CROWDED = 0.12  # of the energy, near the boundaries
 _EVENTS = 1.5  # times the share that random noise has there
-_AT_STAKE = 0.09  # the least share of the energy whose removal is worth a doubt
+_AT_STAKE = 0.09  # the least share of the energy whose removal is worth a warning
 _GATHERS, _TRACES = 4, 256  # at most, that are looked at
 _PLANTED = (48, 384)  # the most traces and samples in which events are planted
 _CLEAR = 0.15  # cycles a trace between those events and a boundary
@@ -57,7 +57,7 @@ def check_filter(
     levels = amplitudes(some).sqrt()  # The first breaks must not decide.
     if (review(some / levels, ours / levels, _STANDARD) or 0) > _STANDARD.limit:
         return
-    if _crowded(x[..., ::factor], y[..., ::factor], curves / factor):
+    if _crowded(x[..., ::factor], y[..., ::factor], curves / factor) or not checking(costly=True):
         return
     middle, sizes = len(x) // 2, (_PLANTED[0] * subsets, _PLANTED[1] * factor)
     removed = (x[middle] - y[middle]) / amplitudes(x[middle])

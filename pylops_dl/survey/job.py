@@ -31,6 +31,7 @@ from pylops_dl.survey.progress import Progress, fingerprint, track
 
 __all__ = ["Job"]
 
+_SAMPLED = 32  # pieces at most that get the checks which run the method a second time
 _WORKER_BYTES = 200e6  # an idle Dask worker
 NETWORK_BYTES = 500e6  # torch itself, and the activations of a batch of tiles
 
@@ -180,7 +181,7 @@ class Job:
         show : bool
             Show a progress bar on standard error.
         check : bool
-            Let the method check its results, and warn once of each kind of doubt.
+            Let the method check its results, and give each kind of warning once.
         device : str
             ``"cpu"``, ``"cuda"`` or ``"cuda:N"``. With ``"cuda"``, the Dask workers on a machine
             take one of its GPUs each.
@@ -250,7 +251,7 @@ class Job:
             for index, done in stack.enter_context(bar):
                 self._write(progress, done)
                 progress.add(index, done.record)
-                reporter.slips(done.record)
+                reporter.warn_of_input(done.record)
                 owned[done.traces] = True
             self._copy(progress, np.flatnonzero(~owned), with_noise=noise is not None)
             check_outputs()  # Another job may have written one meanwhile.
@@ -258,7 +259,8 @@ class Job:
         return reporter.outcome(progress.done, resumed)
 
     def _compute(self, index: int, rank: int = 0, *, with_noise: bool, check: bool) -> _Done:
-        with reporting.collected() as found, reporting.checks(check):
+        sampled = index % -(-len(self) // _SAMPLED) == 0
+        with reporting.collected() as found, reporting.checks(check, costly=sampled):
             (traces, own), panel = self._piece(index), self._panel(index)
             data, absent = self._read(traces, panel.dead)
             before = panel.fill(data)
@@ -267,7 +269,7 @@ class Job:
                     after, kept = self._process(sent, index)
                     after = to_numpy(after)
             except ValueError as error:
-                for message, category in found:  # A slip may be the cause.
+                for message, category in found:  # A mistake in the input may be the cause.
                     if category is UserWarning:
                         error.add_note(message)
                 raise

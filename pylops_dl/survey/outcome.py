@@ -47,8 +47,9 @@ class Record(NamedTuple):
     leakage: float | None
     weight: float
     kept: float | None
-    doubts: list[str]
-    slips: list[str]
+    #: The warnings about the result, and about the input.
+    of_result: list[str]
+    of_input: list[str]
     notes: list[str]
     #: Each a JSON object. The records of an earlier release have none.
     findings: Sequence[str] = ()
@@ -79,15 +80,15 @@ class Record(NamedTuple):
 
 
 class Reporter:
-    """Says each kind of thing once: a slip when it is first seen, and a doubt at the end."""
+    """Warns once of each kind: of the input when it is first seen, and of results at the end."""
 
     def __init__(self, name: Callable[[int], str]) -> None:
         self._name = name
         self._said: set[str] = set()
 
-    def slips(self, record: Record) -> None:
+    def warn_of_input(self, record: Record) -> None:
         """Warn of what is wrong with the input."""
-        for message in record.slips:
+        for message in record.of_input:
             if _kind(message) not in self._said:
                 self._said.add(_kind(message))
                 warn(message, UserWarning)
@@ -97,8 +98,8 @@ class Reporter:
         records = dict(sorted(records.items()))
         doubtful: dict[str, dict[int, str]] = defaultdict(dict)
         for index, record in records.items():
-            self.slips(record)
-            for message in record.doubts:
+            self.warn_of_input(record)
+            for message in record.of_result:
                 doubtful[_kind(message)][index] = message
         for pieces in doubtful.values():
             index, message = next(iter(pieces.items()))

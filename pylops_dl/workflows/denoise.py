@@ -24,12 +24,12 @@ from pylops_dl.workflows.intake import Intake, decimated, decimation_of
 
 __all__ = ["denoise"]
 
-_TOLD = Standard(
+_KNOWN_LEVEL = Standard(
     leaks="the noise level is probably too high, or the traces are out of order; give a lower "
     "noise_level (--noise-level), in the units of the data",
     limit=0.55,  # noise in the signal's own band is shrunk with it, and so leaks
 )
-_BLIND = _TOLD._replace(
+_BLIND = _KNOWN_LEVEL._replace(
     leaks="the traces are out of order, or the signal is too rough to be told from noise; give a "
     "low noise_level (--noise-level), in the units of the data, or for a stack use enhance",
     idle="the data are clean, or their noise looks like signal; teach the denoiser a quiet record "
@@ -132,7 +132,7 @@ def denoise(
             data, to_numpy(rms(asarray_like(as_float(as_level(noise_level)), data))).item()
         )
     blind = _BLIND._replace(empties=None) if fibre else _BLIND  # Most of a DAS record is noise.
-    review(data, denoised, blind if noise_level is None else _TOLD, check)
+    review(data, denoised, blind if noise_level is None else _KNOWN_LEVEL, check)
     return intake.restored(denoised, rest=float(idle), offsets="none" if fibre else "all")
 
 

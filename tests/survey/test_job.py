@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pylops_dl import io
+from pylops_dl.backend import reporting
 from pylops_dl.survey import GatherJob, memory
 from tests.io.files import header_bytes, make_rsf, noise, patch
 from tests.survey.functions import Logged, remove_mean
@@ -171,3 +172,15 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0] < source.stat().st_size / 2
+
+
+def test_the_checks_that_run_a_method_twice_are_made_on_a_sample_of_the_gathers(tmp_path):
+    seen = []
+
+    def spy(gather, headers):
+        seen.append((reporting.checking(), reporting.checking(costly=True)))
+        return gather
+
+    np.save(tmp_path / "in.npy", np.ones((100, 2, 8), "f4"))
+    GatherJob(tmp_path / "in.npy", spy).run(tmp_path / "out.npy")
+    assert np.sum(seen, axis=0).tolist() == [100, 25]

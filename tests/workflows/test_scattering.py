@@ -40,7 +40,8 @@ def fitted():
 
 
 def test_the_fit_lowers_the_misfit_and_keeps_the_reflections(fitted):
-    assert score(suppress(LINE, model=fitted.model, fan=False)) > -7
+    unfitted = score(suppress(LINE, fan=False))
+    assert score(suppress(LINE, model=fitted.model, fan=False)) > unfitted + 0.2 > -7
     before, after = (suppress(LINE, model=model, protect=False) for model in (None, fitted.model))
     assert after.signal.std() < 0.95 * before.signal.std()
     assert 0.85 < kept(LINE.reflections, fitted.signal) == pytest.approx(fitted.kept, abs=0.15)
@@ -58,7 +59,7 @@ def test_a_saved_model_applies_to_the_same_and_to_other_shots(fitted, tmp_path):
     weights.save(fitted.model, path := tmp_path / "net.safetensors")
     again = suppress(LINE, model=path)
     np.testing.assert_allclose(again.signal, fitted.signal, atol=1e-4)
-    assert again.history is None
+    assert again.history is None and not np.allclose(again.signal, suppress(LINE).signal, atol=1e-3)
     other = land_line(16, 32, 128, seed=1)
     assert scale_free_snr(other.reflections, suppress(other, model=path).signal) > -10
     with pytest.raises(ValueError, match=r"^dt must divide"):

@@ -116,7 +116,7 @@ class AttentionUNet(Architecture):
             residual, gates = interleaved(residual), interleaved(gates)
         free, median, drift = gates.split(1, 1)
         change = (median * spikes).addcmul_(free, residual, value=2).addcmul_(drift, slow, value=-1)
-        # A level that is told bounds the change, so that no noise means no change.
+        # A known level bounds the change, so that no noise means no change.
         bound = level / (level**2 + (0.05 * amplitude) ** 2).sqrt()
         return x + scale * change * torch.where(blind | dead, 1, bound)
 

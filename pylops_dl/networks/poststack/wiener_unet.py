@@ -33,7 +33,7 @@ _NOTES = 2  # what the balancing of a trace tells the U-Net
 
 
 class WienerUNet(AttentionUNet):
-    r"""Estimate a clean section or cube from a noisy one, without being told the noise.
+    r"""Estimate a clean section or cube from a noisy one, without being given the noise.
 
     It maps (batch, 1, trace, time) or (batch, 1, line, trace, time), of any size and amplitude, to
     the same shape. It is called as an :class:`AttentionUNet` is, and serves wherever one does.
@@ -138,10 +138,10 @@ class WienerUNet(AttentionUNet):
         amplitude = torch.maximum(powers[:, :1], _LEAK * powers[:, 2:]).sqrt()
         spikiness, size = (powers[:, 1:] + 1e-3 * powers[:, :1]).sqrt().split(1, 1)
 
-        told = torch.where(blind, -1, 2 * level / (level + amplitude))
+        known = torch.where(blind, -1, 2 * level / (level + amplitude))
         inputs = [1.4 * y / amplitude, 1.4 * filtered / amplitude, 1.2 * change / size]
         drift = (slow / amplitude).clamp(-3, 3)  # It reaches further into silence, too.
-        inputs += [asinh(spikes / spikiness), drift, lost.to(x.dtype), told]
+        inputs += [asinh(spikes / spikiness), drift, lost.to(x.dtype), known]
         inputs += [(size / amplitude).log() / 2 + 0.5, spikiness / amplitude, *notes.split(1, 1)]
         error = 0.7 * size + 0.3 * spikiness + 0.3 * amplitude * lost
         candidates = [change, spikes, -slow, -0.3 * y, error]
@@ -153,7 +153,7 @@ class WienerUNet(AttentionUNet):
         if self.restores and not self.training:
             measured = live * ~lost
             total = total - measured * leaked(measured * total)
-        # A level that is told bounds the change, so that no noise means no change.
+        # A known level bounds the change, so that no noise means no change.
         bound = level / (level**2 + (0.02 * amplitude) ** 2).sqrt()
         return x + scale * total * torch.where(blind | dead, 1, bound)
 

@@ -109,7 +109,8 @@ class PlugAndPlay(Planning):
         self._clean, self._dual = denoised, self._dual + self._x - denoised
         estimate, r = self._x, self._r
         if plan.noisy:  # The fit to noisy data lets some of their noise back in.
-            estimate = estimate + plan.noisy * (denoised - estimate)
+            kept = 0 if schedule is None else schedule.fit
+            estimate = estimate + plan.noisy * (1 - kept) * (denoised - estimate)
             r = self._b - self._forward(estimate)
         if not math.isfinite(cost := self._misfit(r)):
             raise FloatingPointError(f"the estimate is not finite at iteration {self.iiter + 1}")

@@ -180,7 +180,7 @@ class Planning(Balanced):
         functions, dims = (self._forward, self._backward), self._finest_dims()
         noise = data_noise(*functions, data, self._white(), dims, self._noise_in if plain else None)
         if schedule.noise:
-            return math.hypot(noise, schedule.noise * amplitude), 1.0, schedule.last * amplitude
+            return max(noise, schedule.noise * amplitude), 1.0, schedule.last * amplitude
         faint = max(schedule.last, _FAINT) * amplitude / schedule.margin
         noisy = float(np.interp(noise / faint, _FADE, (0, 1)))
         return noisy * noise, noisy, schedule.last * amplitude

@@ -16,7 +16,7 @@ class Example(NamedTuple):
     """Four arrays (trace, time)."""
 
     noisy: Floats
-    #: The noise's standard deviation, as the network is told it.
+    #: The noise's standard deviation, as the network is given it.
     level: Floats
     #: One on the traces that were not recorded.
     missing: Floats
@@ -46,8 +46,8 @@ def white(clean: Floats, rng: Generator, level: float | None = None) -> Example:
 def coloured(clean: Floats, rng: Generator) -> Example:
     """Random noise in about the signal's own band."""
     level = min(strength(rng), 1.5)
-    told = np.full_like(clean, level * np.exp(rng.normal(0, 0.2)))
-    return Example(clean + level * like(clean, rng), told, np.zeros_like(clean), clean)
+    given = np.full_like(clean, level * np.exp(rng.normal(0, 0.2)))
+    return Example(clean + level * like(clean, rng), given, np.zeros_like(clean), clean)
 
 
 def bursts(clean: Floats, rng: Generator) -> Example:
@@ -65,12 +65,12 @@ def bursts(clean: Floats, rng: Generator) -> Example:
     level = log_uniform(rng, 0.03, 2.5)
     noise = level * unit(noise)
     if rng.random() < 0.5:
-        told = np.full_like(clean, level * np.exp(rng.normal(0, 0.45)))
+        given = np.full_like(clean, level * np.exp(rng.normal(0, 0.45)))
     else:  # as an inversion judges it, from the size of its own corrections
         window = (int(rng.choice([1, 3, 9])), int(log_uniform(rng, 12, 48)))
-        told = envelope(noise + rng.uniform(0, 0.3) * level * clean, window)
-        told *= np.exp(rng.normal(0, 0.25))
-    return Example(clean + noise, told, np.zeros_like(clean), clean)
+        given = envelope(noise + rng.uniform(0, 0.3) * level * clean, window)
+        given *= np.exp(rng.normal(0, 0.25))
+    return Example(clean + noise, given, np.zeros_like(clean), clean)
 
 
 def gaps(clean: Floats, rng: Generator) -> Example:

@@ -18,6 +18,7 @@ from pylops_dl.synthetics.wavefields import rms, unit
 _SHAPES = ((48, 128), (40, 160), (64, 104), (32, 192))
 _PROBLEMS = 2  # in a step
 _MARGIN = 24  # samples above and below the model, whose reflections reach into its data
+_CLEANEST = 0.04  # the least level of noise, as a share of the amplitude, that a user might give
 _GOOD_ENOUGH = 3e-3  # a squared error below this, for a start that errs by one, counts for little
 
 
@@ -71,7 +72,7 @@ def _problem(shape: tuple[int, int], rng: Generator) -> list[Floats]:
     strength = rms(clean - start @ A.T) * log_uniform(rng, 0.03, 1.2) * (rng.random() < 0.95)
     image = live * (clean + strength * noise - start @ A.T) @ A
     amplitude = rms(image) * np.sum(image**2) / (np.sum((image @ A.T) ** 2) + 1e-30) + 1e-6
-    level = np.hypot(strength * found * np.exp(rng.normal(0, 0.25)), EARTH.noise * amplitude)
+    level = np.hypot(strength * found * np.exp(rng.normal(0, 0.25)), _CLEANEST * amplitude)
     sizes = np.reshape([amplitude, level], (2, 1, 1))
     return [model, start, image @ basis, basis, live * powers.clip(0), *sizes]
 

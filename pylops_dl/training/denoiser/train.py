@@ -34,7 +34,7 @@ Problem = Callable[[np.random.Generator], list[np.ndarray]]
 
 #: Traces and samples of the patches in a step. One is not a whole number of any window.
 _SHAPES = ((64, 128), (64, 128), (48, 192), (96, 96), (59, 141))
-#: The share of filled gaps that the network must mend without being told where they are.
+#: The share of filled gaps that the network must mend without a mark on them.
 _UNMARKED = 0.25
 _GOOD_ENOUGH = 0.004  # a relative squared error below this counts for little
 _DEBLENDING, _INVERSION = 0.7, 4.0  # their weights in the loss
@@ -49,14 +49,14 @@ def _damaged(
 
 
 def _batch(examples: Examples, size: int, seed: int, step: int) -> list[np.ndarray]:
-    """The fields of `Example`, and the `passes` and `told` of `_refilled`."""
+    """The fields of `Example`, and the `passes` and `unmarked` of `_refilled`."""
     rng = np.random.default_rng([seed, 2, step])
     shape = _SHAPES[rng.integers(len(_SHAPES))]
     drawn = [examples(shape, rng) for _ in range(size)]
     fields = [np.stack(field)[:, None].astype(np.float32) for field in zip(*drawn, strict=True)]
     passes = rng.choice([0, 1], 1, p=[0.7, 0.3])
-    told = np.exp(rng.normal(0, 0.4, size)) * (rng.random(size) < _UNMARKED)
-    return [*fields, passes, told.astype(np.float32).reshape(-1, 1, 1, 1)]
+    unmarked = np.exp(rng.normal(0, 0.4, size)) * (rng.random(size) < _UNMARKED)
+    return [*fields, passes, unmarked.astype(np.float32).reshape(-1, 1, 1, 1)]
 
 
 def _with_problem(batches: Batches, problem: Problem, seed: int, step: int) -> list[Array]:
@@ -65,29 +65,29 @@ def _with_problem(batches: Batches, problem: Problem, seed: int, step: int) -> l
 
 @torch.no_grad()
 def _refilled(
-    module: nn.Module, example: Sequence[Tensor], passes: int, told: Tensor
+    module: nn.Module, example: Sequence[Tensor], passes: int, unmarked: Tensor
 ) -> list[Tensor]:
     """The inputs as an iteration leaves them, with a guess in the gaps.
 
-    Where `told` is not zero the gaps lose their mark, and the level becomes `told` times the error.
+    Where `unmarked` is not zero the gaps lose their mark, and the level becomes `unmarked` times the error.
     """
     noisy, level, missing, clean = example
     noisy = fill_gaps(noisy, missing)
     for _ in range(passes):
         noisy = torch.where(missing > 0, module(noisy, level, missing), noisy)
     error = (noisy - clean).square().mean((1, 2, 3), keepdim=True).sqrt()
-    return [noisy, torch.where(told > 0, told * error, level), missing * (told == 0)]
+    return [noisy, torch.where(unmarked > 0, unmarked * error, level), missing * (unmarked == 0)]
 
 
 def denoising_loss(module: nn.Module, *batch: Tensor) -> Tensor:
     """The logarithm of each patch's error, against that of the best plain scaling of its input."""
-    noisy, level, missing, clean, passes, told = batch
+    noisy, level, missing, clean, passes, unmarked = batch
     # A gap counts by its size: one in a quiet zone would leave next to nothing to divide by.
     before = torch.where(missing > 0, 1, noisy - clean).square().mean((1, 2, 3))
     gapped = missing.flatten(1).any(1)
     if gapped.any():
         example = [field[gapped] for field in (noisy, level, missing, clean)]
-        refilled = _refilled(module, example, int(passes), told[gapped])
+        refilled = _refilled(module, example, int(passes), unmarked[gapped])
         noisy[gapped], level[gapped], missing[gapped] = refilled
     after = (module(noisy, level, missing) - clean).square().mean((1, 2, 3))
     # Far above the signal, some of the noise is bound to stay; it must not swamp the batch.

@@ -37,9 +37,9 @@ _WEIGHTS: dict[str | Degradation, float] = {
     ambient: 1.2,
 }
 _BLURS = ("blur", "g12_blur")
-# Shares of the copies that stay clean, lose traces, or get white noise of a level that is told.
+# Shares of the copies that stay clean, lose traces, or get white noise of a known level.
 _SHARES = (0.11, 0.1, 0.16)
-BLIND = -1.0  # the noise level of a copy whose level is not told
+BLIND = -1.0  # the noise level of a copy whose level is not known
 
 
 @dataclass(frozen=True)
@@ -163,7 +163,7 @@ class Batches:
 def plain_copy(
     clean: np.ndarray, shares: tuple[float, float, float], rng: Rng
 ) -> tuple[np.ndarray, float] | None:
-    """In these `shares`: the patch as it is, with gaps, or with a level that is told. Else None."""
+    """In these `shares`: the patch as it is, with gaps, or with a known level. Else None."""
     kind = np.searchsorted(np.cumsum(shares), rng.random(), side="right")
     if kind == 0:
         return clean, BLIND

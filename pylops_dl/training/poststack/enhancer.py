@@ -24,7 +24,7 @@ __all__ = ["train_enhancer"]
 
 _RANGE = 8.0  # of a patch of unit RMS, from trough to peak
 _CLEAN_ENOUGH = 2e-3  # of a patch's power: an error of -27 dB is hardly worth lowering
-_GROSS = 0.04  # of a clean patch's power: from this error on, the fine outweighs the log
+_GROSS = 0.04  # of a clean patch's power: from this error on, the penalty outweighs the log
 
 
 class _Usual(NamedTuple):
@@ -57,7 +57,7 @@ def enhancement_loss(module: nn.Module, noisy: Tensor, clean: Tensor, level: Ten
 
 
 def decibel_loss(module: nn.Module, noisy: Tensor, clean: Tensor, level: Tensor) -> Tensor:
-    """The log of each patch's squared error, and a fine for leaving it worse than it came.
+    """The log of each patch's squared error, and a penalty for leaving it worse than it came.
 
     A decibel counts the same on any noise, but the log alone forgives a rare wrecked patch.
     """

@@ -35,7 +35,7 @@ _WEIGHTS |= {"stripes": 0.6, "waves": 2.4, "g1": 0.4, "g2": 0.7, "g12": 0.4}
 #: In a cube the published noises, which are made for sections, count less and white noise more.
 _IN_CUBES = {name: 0.4 for name in _WEIGHTS if name not in FIELD_NOISES}
 _IN_CUBES |= {"white": 2.2, "footprint": 1.3, "waves": 0.15}
-#: Shares of the single-noise copies that stay clean, lose traces, or get a level that is told.
+#: Shares of the single-noise copies that stay clean, lose traces, or get a known level.
 _SHARES = {2: (0.19, 0.07, 0.08), 3: (0.09, 0.05, 0.08)}
 #: The share of patches whose noise has passed a dip filter.
 _WORMY = 0.05

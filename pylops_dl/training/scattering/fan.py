@@ -26,7 +26,7 @@ __all__ = ["train_fan"]
 _SLABS, _STORED = 3, 3000  # slabs of a line, and coefficients of each, that are kept for training
 _LINES, _DRAWN = 8, 768  # lines in a step, and coefficients of each
 _GOOD_ENOUGH = 0.03  # of the reflections' energy: an error that is hardly worth lowering
-_LOSS_OF_SIGNAL = 35.0  # a fine that keeps about 0.8 of the reflections on elastic lines
+_LOSS_OF_SIGNAL = 35.0  # a penalty that keeps about 0.8 of the reflections on elastic lines
 _LOSS_OF_FIRST = 8.0
 
 
@@ -59,7 +59,7 @@ def train_fan(
     -----
     With :math:`e` the error's energy over that of a line's reflections, and :math:`k` the share of
     their amplitude that is kept, the loss is
-    :math:`\log(e + 0.03) + 35 ((1 - k)^2 + \max(1 - k, 0))`, and a smaller fine
+    :math:`\log(e + 0.03) + 35 ((1 - k)^2 + \max(1 - k, 0))`, and a smaller penalty
     for losing first arrivals.
     """
     with seeded(seed):
@@ -124,8 +124,8 @@ def _coefficients(rng: np.random.Generator) -> tuple[Tensor, Tensor]:
                 fields[:, index] / torch.from_numpy(np.float32(chances[index] ** 0.5)),
             )
         )
-    told, fields = (torch.cat(part, 1) for part in zip(*drawn, strict=True))
-    return told, fields / nonzero(power(fields[-2]).mean().sqrt())
+    inputs, fields = (torch.cat(part, 1) for part in zip(*drawn, strict=True))
+    return inputs, fields / nonzero(power(fields[-2]).mean().sqrt())
 
 
 def _batch(pool: Sequence[tuple[Tensor, Tensor]], seed: int, step: int) -> list[Tensor]:
@@ -145,5 +145,5 @@ def _loss(module: nn.Module, features: Tensor, fields: Tensor) -> Tensor:
     lost = -(error * reflections.conj()).real.mean(1)
     # First arrivals far weaker than the reflections hardly count.
     missed = (error * first.conj()).real.mean(1) / (power(first).mean(1) + 0.1)
-    fines = _LOSS_OF_SIGNAL * (lost**2 + lost.relu()) + _LOSS_OF_FIRST * missed**2
-    return ((power(error).mean(1) + _GOOD_ENOUGH).log() + fines).mean()
+    penalties = _LOSS_OF_SIGNAL * (lost**2 + lost.relu()) + _LOSS_OF_FIRST * missed**2
+    return ((power(error).mean(1) + _GOOD_ENOUGH).log() + penalties).mean()

@@ -170,11 +170,11 @@ def _coefficients(rng: Generator) -> list[Tensor]:
     # Where all slopes are on one side, there is nothing to decide.
     chances = (power(spectra).sum(0).double().numpy() * np.ptp(inside, axis=-1)) ** 0.7 + 1e-20
     index = rng.choice(chances.size, _STORED, p=(chances := chances.ravel() / chances.sum()))
-    told = torch.stack([*features(spectra[0])]).flatten(0, 3)[index]
+    inputs = torch.stack([*features(spectra[0])]).flatten(0, 3)[index]
     drawn = spectra.flatten(1)[:, index] / torch.from_numpy(np.float32(chances[index] ** 0.5))
     level = (power(spectra[1]).sum() + 0.01 * power(spectra[0]).sum()).sqrt()
     sides = inside.reshape(-1, inside.shape[-1])[index % inside[..., 0].size]
-    return [told, torch.from_numpy(np.float32(sides)), *(drawn / level)]
+    return [inputs, torch.from_numpy(np.float32(sides)), *(drawn / level)]
 
 
 def _batch(pool: Sequence[list[Tensor]], seed: int, step: int) -> list[Tensor]:
@@ -188,7 +188,9 @@ def _batch(pool: Sequence[list[Tensor]], seed: int, step: int) -> list[Tensor]:
     return [torch.stack(field) for field in zip(*drawn, strict=True)]
 
 
-def _loss(module: nn.Module, told: Tensor, inside: Tensor, data: Tensor, signal: Tensor) -> Tensor:
-    kept = (module(told) * inside).sum(-1)
+def _loss(
+    module: nn.Module, inputs: Tensor, inside: Tensor, data: Tensor, signal: Tensor
+) -> Tensor:
+    kept = (module(inputs) * inside).sum(-1)
     lost = ((1 - kept) * power(signal)).mean(1)
     return ((power(kept * data - signal).mean(1) + _GOOD_ENOUGH).log() + _LOST * lost).mean()

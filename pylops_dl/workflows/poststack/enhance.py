@@ -23,8 +23,8 @@ _STANDARD = Standard(
     limit=0.55,
     clean_limit=0.45,
 )
-#: White noise of the level that is told leaves far less in common than any other.
-_TOLD = _STANDARD._replace(
+#: White noise of a known level leaves far less in common than any other.
+_KNOWN_LEVEL = _STANDARD._replace(
     leaks="the noise level is probably too high; give a lower noise_level (--noise-level), in the "
     "units of the data, or leave it out",
     limit=0.4,
@@ -120,5 +120,5 @@ def enhance(
         )
     # Sharpening changes the signal on purpose, and the check would take that for a leak.
     if check and check_time_last("section", intake.whole[..., ::factor]) and not blur:
-        review(section, enhanced, _STANDARD if noise_level is None else _TOLD)
+        review(section, enhanced, _STANDARD if noise_level is None else _KNOWN_LEVEL)
     return intake.restored(enhanced, rest=1 - strength, offsets="shared")
