@@ -59,7 +59,7 @@ def main() -> None:
     results = [scores(np.float32(x / x.std()), rng) for x in gathers.values()]
     table, times = (np.array(part) for part in zip(*results, strict=True))
     title = f"The denoiser on {'field' if paths else 'modelled'} gathers"
-    with Report(title, brief=not paths) as report:
+    with Report(title) as report:
         report.note(
             f"S/N in dB. Each gather has unit variance, and the white noise a deviation of "
             f"{LEVEL}, which BM3D is told and `denoise` is not; it is "

@@ -40,7 +40,7 @@ def main() -> None:
     parser.add_argument("--gathers", type=int, default=5, help="in the smallest file")
     count = parser.parse_args().gathers
     model = load("updown")
-    with tempfile.TemporaryDirectory() as name, Report("Whole files", brief=True) as report:
+    with tempfile.TemporaryDirectory() as name, Report("Whole files") as report:
         source, output = Path(name) / "in.sgy", Path(name) / "out.sgy"
         jobs = {
             "`separate`": (partial(SeparateJob, source, model), count),

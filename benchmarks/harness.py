@@ -58,17 +58,15 @@ class Report:
     """One section of the benchmarks page, printed as it grows: a paragraph, and then its tables.
 
     Use it in a ``with`` block. On success it is stored for ``python -m benchmarks``, under the
-    names of the running module and of any files on its command line. A `brief` section is only the
-    paragraph, and links its tables as CSV files.
+    names of the running module and of any files on its command line.
     """
 
-    def __init__(self, title: str, *, brief: bool = False) -> None:
+    def __init__(self, title: str) -> None:
         script = Path(sys.argv[0]).with_suffix("").relative_to(Path(__file__).parent)
         module = ".".join(script.parts)
         files = [Path(word) for word in sys.argv[1:] if Path(word).is_file()]
         words = [Path(word).name if Path(word) in files else word for word in sys.argv[1:]]
         self._name = "-".join([module, *(file.stem for file in files)])
-        self._brief = brief
         self._notes: list[str] = []
         self._tables: list[str] = []
         command = " ".join([f"python -m benchmarks.{module}", *words])
@@ -79,16 +77,13 @@ class Report:
         self._notes.append(text)
         print(text, end="\n\n", flush=True)
 
-    def table(self, header: Sequence[str], rows: Rows, name: str = "table") -> None:
+    def table(self, header: Sequence[str], rows: Rows) -> None:
         """Add a table. Floats get one decimal: pass strings for anything else."""
         rows = list(rows)
         lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
         text = "\n".join(f"| {' | '.join(_cells(line))} |" for line in lines)
         print(text, end="\n\n", flush=True)
-        if self._brief:
-            self._notes.append(f"See the {self.csv(name, header, rows)}.")
-        else:
-            self._tables.append(text)
+        self._tables.append(text)
 
     def csv(self, name: str, header: Sequence[str], rows: Rows) -> str:
         """Write a table too long for the page to ``docs/tables``, and return a link to it."""

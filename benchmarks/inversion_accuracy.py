@@ -79,8 +79,7 @@ def main() -> None:
     with Report(
         f"Inversions of stacks, on {path.name}"
         if path
-        else "Inversions of stacks, on modelled data",
-        brief=True,
+        else "Inversions of stacks, on modelled data"
     ) as report:
         report.note(
             f"{about} The prior is the `Enhancer`. Interpolation lacks half the traces; blended "

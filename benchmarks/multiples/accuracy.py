@@ -94,7 +94,7 @@ def main() -> None:
     parser.add_argument("--data", help="an .npz file with data, primaries, dt and dx")
     path = parser.parse_args().data
     line = read_line(path) if path else deepwave_line()
-    with Report("Free-surface multiples: a clean line", brief=not path) as report:
+    with Report("Free-surface multiples: a clean line") as report:
         tries = list(iterated_srme(line))
         scope, length, passes, peer = max(tries, key=lambda row: row[-1])
         names = [f"`{method}`" for method in METHODS]

@@ -38,7 +38,7 @@ def main() -> None:
     parser.add_argument("--data", help="an .npz file with data, primaries, dt and dx")
     path = parser.parse_args().data
     small = read_line(path) if path else marine_line(96, 256)
-    with Report("Free-surface multiples: speed", brief=True) as report:
+    with Report("Free-surface multiples: speed") as report:
         columns = ["Time (s)", "Added memory (MB)"]
         run = partial(pdl.estimate_primaries, small.data, small.dt, small.dx)
         methods = [[method, *cost(partial(run, method=method))] for method in METHODS]

@@ -123,7 +123,7 @@ def fidelity(path: Path | None) -> dict[str, float | str]:
 def main() -> None:
     paths: list[Path | None] = [*data_files(__doc__)] or [None]
     names = [path.name if path else "modelled sections" for path in paths]
-    with Report(f"Post-stack enhancement: {' and '.join(names)}", brief=paths == [None]) as report:
+    with Report(f"Post-stack enhancement: {' and '.join(names)}") as report:
         twelve_noises(report, paths, names)
         columns = [fidelity(path) for path in paths]
         rows = [[key, *(c[key] for c in columns)] for key in columns[0]]

@@ -40,7 +40,7 @@ def measure(path: Path | None, features: str | None) -> list[float]:
 
 def main() -> None:
     paths: list[Path | None] = [*data_files(__doc__)] or [None]
-    with Report("Adapting the enhancer to a new noise", brief=True) as report:
+    with Report("Adapting the enhancer to a new noise") as report:
         report.note(
             "S/N in dB, before and after `adapt_enhancer` with each kind of features. It sees 12 "
             "patches with steep streaks, and no clean one; the scores are of 12 others with new "

@@ -99,7 +99,7 @@ def main() -> None:
     returns = ", ".join(f"{mean_snr(x, pdl.enhance(x, check=False)):.0f}" for x in wholes)
     clean, noisy = (np.concatenate(each) for each in zip(*map(faulted, paths), strict=True))
     rival = step_kept(clean, np.stack([bm3d(y, LEVEL) for y in noisy]))
-    with Report("Five noises of field stacks", brief=paths == [None]) as report:
+    with Report("Five noises of field stacks") as report:
         report.note(
             f"S/N in dB from an input of 6, on {CROPS} crops of {PATCH} × {PATCH} for each noise "
             f"and each of {', '.join(names)}. Each peer has its best setting for each noise and "

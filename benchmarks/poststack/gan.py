@@ -63,7 +63,7 @@ def main() -> None:
         untrained = pdl.networks.LayeredGenerator()
     real = sample(None)
     sources = {"Untrained": untrained, "Shipped": "generator", "More real patches": None}
-    with Report("The patch generator", brief=True) as report:
+    with Report("The patch generator") as report:
         report.note(
             f"Squared maximum mean discrepancy between the log f-k spectra of {COUNT} patches and "
             f"those of {COUNT} new procedural ones. Zero means that they cannot be told apart. "
@@ -71,11 +71,11 @@ def main() -> None:
             "the generator's patches or on its source's; and of a `Decoder` fitted to a section."
         )
         rows = [[name, f"{squared_mmd(real, sample(s)):.3f}"] for name, s in sources.items()]
-        report.table(["Generator", "MMD²"], rows, "spectra")
+        report.table(["Generator", "MMD²"], rows)
         rows = [["Enhancer trained on the source", *as_training_data(None, sets)]]
         rows.append(["Enhancer trained on the generator", *as_training_data("generator", sets)])
         rows.append(["Fit of the decoder", *(as_decoder(x[0]) for x in sets)])
-        report.table(["", *(path.stem if path else "modelled" for path in paths)], rows, "scores")
+        report.table(["", *(path.stem if path else "modelled" for path in paths)], rows)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ def main() -> None:
     parser.add_argument("--size", type=int, default=512, help="traces and samples in the section")
     n = parser.parse_args().size
     section = pdl.synthetics.stacked_section(n, n).data
-    with Report("Post-stack enhancement: speed", brief=True) as report:
+    with Report("Post-stack enhancement: speed") as report:
         rival = best_time(partial(bm3d, section, 0.5), repeat=1, warm_up=False)
         rows = [["BM3D", f"{rival:.2f}", 1.0]]
         for label, options in {
@@ -25,7 +25,7 @@ def main() -> None:
         }.items():
             seconds = best_time(partial(pdl.enhance, section, **options))
             rows.append([label, f"{seconds:.2f}", rival / seconds])
-        report.table([f"{n} × {n}", "Seconds", "Times as fast as BM3D"], rows, "times")
+        report.table([f"{n} × {n}", "Seconds", "Times as fast as BM3D"], rows)
 
         rows = []
         for factor in (1, 10):
@@ -38,9 +38,7 @@ def main() -> None:
             rows.append(
                 ["{} × {}".format(*large.shape), f"{seconds:.2f}", large.nbytes / 1e6, extra / 1e6]
             )
-        report.table(
-            ["Section", "Seconds", "Data (MB)", "Memory beyond the output (MB)"], rows, "growth"
-        )
+        report.table(["Section", "Seconds", "Data (MB)", "Memory beyond the output (MB)"], rows)
 
 
 if __name__ == "__main__":

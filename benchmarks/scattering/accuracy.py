@@ -114,7 +114,7 @@ def main() -> None:
     settings = {"niter": args.niter, "patience": None, "fan": False}
     runs = {} if args.data else {f"{k}, no fan": settings | v for k, v in PAPER.items()}
     title = f"Surface waves of {Path(args.data).name}" if args.data else "The paper's networks"
-    with Report(title, brief=line.reflections is None or not args.data) as report:
+    with Report(title) as report:
         shape = " × ".join(map(str, line.data.shape))
         report.note(
             f"A land line of {shape} samples. Kept is the share of the signal's amplitude left."

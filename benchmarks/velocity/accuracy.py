@@ -121,7 +121,7 @@ def main() -> None:
     parser.add_argument("--stacks", type=Path, nargs="+", help="post-stack sections to shear")
     args = parser.parse_args()
     if args.stacks:
-        with Report("Velocity filter: real waveforms", brief=True) as report:
+        with Report("Velocity filter: real waveforms") as report:
             rows = []
             for path in args.stacks:
                 for slope in (1, 2):
@@ -132,7 +132,7 @@ def main() -> None:
             report.table(["Stack", "Shear (samples a trace)", "Best f-k", "`separate`"], rows)
     elif args.data:
         data, up = (np.float32(np.load(args.data)[key]) for key in ("data", "up"))
-        with Report(f"Velocity filter: {args.data.name}", brief=True) as report:
+        with Report(f"Velocity filter: {args.data.name}") as report:
             table(report, {args.data.stem: (pairs := np.stack([up, data - up], 1))}, radon=None)
             invariants(report, pairs)
     else:

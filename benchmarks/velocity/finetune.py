@@ -32,7 +32,7 @@ def main() -> None:
         + [scores(partial(pdl.separate, model=m), p)[0] for m in (None, model)]
         for name, p in (("Tuned on, without labels", seen), ("Never seen", unseen))
     ]
-    with Report("Velocity filter: fine-tuning", brief=True) as report:
+    with Report("Velocity filter: fine-tuning") as report:
         report.note(f"S/N in dB on ringing events near Nyquist, with {STEPS} steps of tuning.")
         report.table(["Four gathers", "Best f-k", "Shipped", "Tuned"], rows)
 

@@ -26,7 +26,7 @@ def main() -> None:
             )
         method = partial(pdl.separate, model=model, check=False)
         rows.append([number, scores(method, seen)[0], scores(method, unseen)[0]])
-    with Report("Velocity filter: iterative training", brief=True) as report:
+    with Report("Velocity filter: iterative training") as report:
         report.note(
             f"S/N in dB after each round of {STEPS} steps, from the shipped network, on "
             f"{GATHERS} model-labelled gathers of the kinds that it knows."

@@ -22,10 +22,10 @@ def main() -> None:
         "Least-squares Radon": partial(radon.least_squares, data, 1e-2),
         "Sparse Radon, 300 iterations": partial(radon.sparse, data, 3e-3),
     }
-    with Report("Velocity filter: speed", brief=True) as report:
+    with Report("Velocity filter: speed") as report:
         times = {name: best_time(job) for name, job in jobs.items()}
         rows = [[name, f"{t:.3f}", t / times["`separate`"]] for name, t in times.items()]
-        report.table([f"{SHAPE[0]} × {SHAPE[1]} gather", "Time (s)", "Ratio"], rows, "times")
+        report.table([f"{SHAPE[0]} × {SHAPE[1]} gather", "Time (s)", "Ratio"], rows)
 
         rows = []
         for count in (traces, 10 * traces):
@@ -33,7 +33,7 @@ def main() -> None:
             job = partial(pdl.separate, gather, boundary=0.25)
             working = (peak_memory(job) - gather.nbytes) / 2**20
             rows.append([count, f"{best_time(job, 1, warm_up=False):.2f}", f"{working:.0f}"])
-        report.table(["Traces", "Time (s)", "Memory beyond input and output (MB)"], rows, "growth")
+        report.table(["Traces", "Time (s)", "Memory beyond input and output (MB)"], rows)
 
 
 if __name__ == "__main__":

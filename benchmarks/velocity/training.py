@@ -19,7 +19,7 @@ def main() -> None:
     for loss in LOSSES:
         model = pdl.training.train_updown(loss=loss, niter=STEPS, gathers=100, polish=False)
         rows.append([f"`{loss}`", scores(partial(pdl.separate, model=model), np.stack(pairs))[0]])
-    with Report("Velocity filter: training", brief=True) as report:
+    with Report("Velocity filter: training") as report:
         report.note(
             f"One run of {STEPS} steps for each loss, scored on {len(pairs)} unseen gathers."
         )

@@ -72,7 +72,8 @@ def _problem(shape: tuple[int, int], rng: Generator) -> list[Floats]:
     strength = rms(clean - start @ A.T) * log_uniform(rng, 0.03, 1.2) * (rng.random() < 0.95)
     image = live * (clean + strength * noise - start @ A.T) @ A
     amplitude = rms(image) * np.sum(image**2) / (np.sum((image @ A.T) ** 2) + 1e-30) + 1e-6
-    level = np.hypot(strength * found * np.exp(rng.normal(0, 0.25)), _CLEANEST * amplitude)
+    least = EARTH.noise if rng.random() < 0.75 else _CLEANEST
+    level = max(strength * found * np.exp(rng.normal(0.1, 0.3)), least * amplitude)
     sizes = np.reshape([amplitude, level], (2, 1, 1))
     return [model, start, image @ basis, basis, live * powers.clip(0), *sizes]
 
@@ -88,8 +89,8 @@ def _noise(A: Floats, shape: tuple[int, int], rng: Generator) -> tuple[Floats, f
         elif kind < 0.6:
             noise = gaussian_filter(noise, (0, log_uniform(rng, 0.7, 6)))
         if kind < 0.6 and rng.random() < 0.55:  # Shared by neighbours, it may pass for signal.
-            noise = gaussian_filter(noise, (log_uniform(rng, 0.5, 3), 0))
-            seen = rng.uniform(0.25, 1)
+            noise = gaussian_filter(noise, (log_uniform(rng, 0.5, 6), 0))
+            seen = rng.uniform(0.25, 1.2)
         if rng.random() < 0.25:
             noise = noise * np.exp(0.4 * smooth_field(shape, (log_uniform(rng, 2, 30), 50), rng))
         noise = np.sqrt(share) * unit(noise)

@@ -69,7 +69,7 @@ def _refilled(
 ) -> list[Tensor]:
     """The inputs as an iteration leaves them, with a guess in the gaps.
 
-    Where `unmarked` is not zero the gaps lose their mark, and the level becomes `unmarked` times the error.
+    Where `unmarked` is not zero the gaps lose their mark, and the level is that times the error.
     """
     noisy, level, missing, clean = example
     noisy = fill_gaps(noisy, missing)
