@@ -3,12 +3,13 @@
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 
 import pylops_dl as pdl
-from benchmarks.harness import Report, best_time
+from benchmarks.harness import Report
 from pylops_dl.synthetics import noises
 from pylops_dl.synthetics.arrivals import pulse, render
 
@@ -47,13 +48,14 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, Report("A long DAS record") as report:
         write(source := Path(folder) / "in.h5", data := record())
         part = data[:1000, :2000].copy()
-        plain = best_time(lambda: pdl.denoise(part, model="denoiser", check=False), 1, False)
-        plain *= data.size / part.size
+        start = time.process_time()
+        pdl.denoise(part, model="denoiser", decimation=1, check=False)
+        plain = (time.process_time() - start) * data.size / part.size
         words = [sys.executable, "-c", RUN, "denoise", source, source.with_suffix(".npy"), "-q"]
         seconds, peak = map(float, subprocess.check_output(words).split())
         report.note(
             f"{CHANNELS} channels of {NT} samples, with three events in modelled noise, from an "
-            "HDF5 file that is read whole. The peer is the network for white noise on every "
+            "HDF5 file. Times are core-seconds. The peer is the network for white noise on every "
             "sample, timed on a fortieth of the record. Run it with `OMP_NUM_THREADS=1`."
         )
         row = [f"{plain:.0f}", f"{seconds:.0f} ({plain / seconds:.1f}×)", f"{peak / 1e6:.2f}"]

@@ -7,7 +7,7 @@ from pylops_dl.metrics import kept, scale_free_snr
 from pylops_dl.synthetics.scattering import land_line
 from pylops_dl.workflows.scattering.suppress import suppress_scattering
 
-SEEDS = (10, 11, 12, 15)
+SEEDS = (10, 11, 12, 13, 14, 15)
 
 
 def score(report: Report) -> None:

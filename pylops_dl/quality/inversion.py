@@ -12,8 +12,8 @@ from pylops_dl.backend.reporting import warn
 _EMPTY, _PART = 0.05, 0.02
 #: A sound result is within so many times the amplitude of the back-projected data.
 _FAR = 10
-#: It holds no more noise than this share of its own amplitude.
-_NOISY = 0.3
+#: It holds no more noise than this share of its own amplitude. Rough field gathers hold a third.
+_NOISY = 0.45
 
 
 def review_inversion(

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pylops_dl import io
-from pylops_dl.io.formats import rsf
+from pylops_dl.io.formats import rsf, spill
 from tests.io.files import cut, noise
 
 DATA = noise(6, 50)
@@ -68,3 +68,11 @@ def test_files_whose_clocks_run_on_are_one_record(tmp_path, gap):
     found = io.read(tmp_path)
     assert np.array_equal(found.data, np.vstack(np.hsplit(data, 2)[::-1]) if gap else data)
     assert [found.headers[key][0] for key in ("year", "day", "sec")] == [2021, 63, 7]
+
+
+def test_a_large_record_is_read_back_from_a_temporary_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(spill, "_LARGE", 100)
+    monkeypatch.setattr(spill, "_BLOCK", 900)
+    assert isinstance(spill.spilled(DATA), spill.Spilled)
+    file = io.open(make_das(tmp_path / "in.h5"))
+    assert_array_equal(file.read([5, 0, 3]), DATA[[5, 0, 3]])

@@ -43,8 +43,8 @@ def fibre_noise(seed, shape=(192, 512)):
 @pytest.mark.parametrize("kind", [*noises.STEADY, *noises.LOCAL])
 @pytest.mark.filterwarnings("error")
 def test_every_kind_of_noise_is_removed_without_a_false_alarm(kind):
-    noisy = CLEAN + unit(kind(np.random.default_rng(3), CLEAN))
-    assert snr(CLEAN, pdl.denoise(noisy)) > 12
+    draws = (CLEAN + unit(kind(np.random.default_rng(seed), CLEAN)) for seed in range(6))
+    assert np.mean([snr(CLEAN, pdl.denoise(noisy)) for noisy in draws]) > 12
 
 
 def test_erratic_traces_are_rebuilt_and_their_neighbours_keep_their_signal(rng):

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pylops_dl.io import headers
 from pylops_dl.io.formats import arrays, hdf5
 from pylops_dl.io.formats.records import LARGEST, clock_fields
+from pylops_dl.io.formats.spill import Spilled, spilled
 from pylops_dl.io.headers import Key
 from pylops_dl.io.tracefile import Axis, Overrides, TraceFile, WrongFormatError, shrunk, version
 
@@ -23,7 +24,7 @@ _JITTER = 0.5  # of a sample, by which time stamps may stray from a regular axis
 class _Patch(NamedTuple):
     """What DASCore read."""
 
-    data: NDArray[Any]
+    data: NDArray[Any] | Spilled
     dt: float | None
     #: Along the fibre in metres, if the file says.
     distance: NDArray[np.float64] | None
@@ -154,7 +155,7 @@ def _load(path: Path, _version: object) -> _Patch:
     facts |= patch.attrs.model_dump(exclude={"coords", "dims", "history"})
     text = "\n".join(f"{key} {fact}" for key, fact in facts.items() if str(fact or ""))
     start = str(facts["start"]) if isinstance(facts["start"], np.datetime64) else ""
-    return _Patch(data, _interval(path, patch), _distance(patch, across), text, start)
+    return _Patch(spilled(data), _interval(path, patch), _distance(patch, across), text, start)
 
 
 class UnknownDasError(ValueError):
