@@ -9,6 +9,7 @@ from scipy.signal import welch
 
 import pylops_dl as pdl
 from pylops_dl.backend import to_numpy
+from pylops_dl.backend.reporting import collected
 from pylops_dl.cli import main
 from pylops_dl.metrics import kept, snr
 from pylops_dl.processing import find_common_mode, remove_common_mode
@@ -43,8 +44,13 @@ def fibre_noise(seed, shape=(192, 512)):
 @pytest.mark.parametrize("kind", [*noises.STEADY, *noises.LOCAL])
 @pytest.mark.filterwarnings("error")
 def test_every_kind_of_noise_is_removed_without_a_false_alarm(kind):
-    draws = (CLEAN + unit(kind(np.random.default_rng(seed), CLEAN)) for seed in range(6))
-    assert np.mean([snr(CLEAN, pdl.denoise(noisy)) for noisy in draws]) > 12
+    scores = []
+    for seed in range(6):
+        with collected() as said:
+            noisy = CLEAN + unit(kind(np.random.default_rng(seed), CLEAN))
+            scores.append(snr(CLEAN, pdl.denoise(noisy)))
+        assert scores[-1] < 3 or pdl.QualityWarning not in [kind for _, kind in said]
+    assert np.mean(scores) > 12
 
 
 def test_erratic_traces_are_rebuilt_and_their_neighbours_keep_their_signal(rng):
