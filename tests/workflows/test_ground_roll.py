@@ -203,3 +203,12 @@ def test_the_command_trains_a_network_that_treats_like_slopes_alike(tmp_path):
     )
     odds = pdl.networks.load(out)(to_torch(np.ones((2, 5, 23), "f4")))
     assert np.allclose(to_numpy(odds), 0.2)
+
+
+def test_the_low_frequencies_of_a_reflection_survive_the_step_for_aliased_ones():
+    offsets = 8.0 * np.arange(-24, 25)
+    reflection = render(np.hypot(70, offsets / 9)[None], [[1]], pulse(10), 192)
+    shot = reflection + render(15 + np.abs(offsets)[None] / 1.6, [[3]], pulse(24), 192)
+    curve = pdl.operators.velocity_boundary(850, offsets, 0.004)
+    kept = pdl.separate(shot, boundary=(curve, -curve), method="middle", check=False)
+    assert pdl.metrics.snr(reflection, kept) > 21

@@ -101,7 +101,8 @@ class LocalFan:
         odds, ours = self._odds(module), self._transform(self._flattened(kept))
         lost = _astray(self._spectra - ours, self._share(odds, (0, -2 * EDGE)))
         left = _astray(ours, self._share(odds, (0, 2 * EDGE)))
-        return kept + suspect * self._inverse(lost - left)
+        # Where the windows do not resolve the fan, the network knows better.
+        return kept + suspect * self._inverse((lost - left) * asarray_like(resolved, energy))
 
 
 def _astray(spectra: Tensor, wrong: Tensor) -> Tensor:
