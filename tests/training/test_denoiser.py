@@ -117,8 +117,13 @@ def test_the_unrolled_inversion_for_impedance_is_the_one_that_the_solver_runs():
     gains = np.sqrt(powers[0].clip(1e-12))
     Op = pylops.MatrixMult(gains[:, None] * basis.T, otherdims=len(model))
     prior = pdl.preconditioners.Denoiser(Op.dims, "impedance", time_axis=0)
+    prior.schedule = prior.schedule._replace(fit=0, effort=20)  # the prior's output, by exact fits
     y = (image / gains).T + Op @ start.T
-    found = pdl.solvers.plug_and_play(Op, y, prior, start.T, 10, noise_level=noise.item()).x
+    solver, given = pdl.solvers.PlugAndPlay(Op), (y, prior, start.T, 10)
+    solver.setup(*given, noise_level=noise.item())
+    # The solver's few power iterations put the norm, which is one, a little low.
+    step, damp = solver.settings["step"] * solver._norm**2, solver.settings["damp"] / solver._norm
+    found = solver.solve(*given, noise_level=noise.item(), step=step, damp=damp).x
     with torch.no_grad():
         unrolled = errors(pdl.networks.load("impedance"), *problems, 0)[-1].item()
-    assert np.mean((found.T - model) ** 2) == pytest.approx(unrolled, rel=0.05)
+    assert np.mean((found.T - model) ** 2) == pytest.approx(unrolled, rel=1e-3)

@@ -116,10 +116,9 @@ class PlugAndPlay(Planning):
             raise FloatingPointError(f"the estimate is not finite at iteration {self.iiter + 1}")
         self.cost.append(cost)
         if self.iiter >= len(self._levels) - 1 or (plan.first == plan.last and not plan.noisy):
-            self.converged = bool(
-                (plan.noisy and length(r) <= plan.noise * math.sqrt(self.Op.shape[0]))
-                or length(estimate - x) <= _TOL * length(estimate - plan.noisy * self._anchor)
-            )
+            fitted = length(r) < plan.noise * math.sqrt(self.Op.shape[0])
+            settled = length(estimate - x) <= _TOL * length(estimate - plan.noisy * self._anchor)
+            self.converged = bool(fitted | settled)
         return self._model(estimate)
 
     def _result(self, x: Array) -> Solution:
