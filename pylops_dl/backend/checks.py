@@ -223,3 +223,9 @@ def check_weights(weights: Array, data: Array) -> Array:
     if (least := float(namespace(data).min(weights))) < 0:
         raise ValueError(f"weights must not be negative, got {least:g}")
     return weights / nonzero(namespace(data).max(weights))
+
+
+def check_ndim(ndim: int, dims: tuple[int, ...]) -> None:
+    """Refuse an `ndim` other than 2 or 3, and 3 for data of shape `dims` that are no cube."""
+    if check_choice("ndim", ndim, (2, 3)) > len(dims):
+        raise ValueError(f"ndim=3 needs a cube, (..., line, trace, time), got shape {dims}")

@@ -21,7 +21,7 @@ _BLOCK, _OVERLAP = (64, 64, 256), 16  # whose spectra are held at once
 _PASSES = 24
 
 
-def along(denoise: Lines, cubes: Tensor, levels: Tensor | None, across: bool = False) -> Tensor:
+def _along(denoise: Lines, cubes: Tensor, levels: Tensor | None, across: bool = False) -> Tensor:
     """`denoise` on each line of (batch, line, trace, time), or on each crossline."""
     axis = 2 if across else 1
     x = cubes.movedim(axis, 1)
@@ -31,19 +31,19 @@ def along(denoise: Lines, cubes: Tensor, levels: Tensor | None, across: bool = F
 
 def both_ways(denoise: Lines, cubes: Tensor, levels: Tensor | None) -> Tensor:
     """The mean of the lines' and the crosslines' estimates, as suits an earth model."""
-    return (along(denoise, cubes, levels) + along(denoise, cubes, levels, across=True)) / 2
+    return (_along(denoise, cubes, levels) + _along(denoise, cubes, levels, across=True)) / 2
 
 
 def in_turn(denoise: Lines, cubes: Tensor, levels: Tensor, across: bool = False) -> Tensor:
     """Wavefields with white noise, denoised one way and then the other, and filtered in 3-D."""
-    first = along(denoise, cubes, _FIRST * levels, across)
-    second = along(denoise, first, _SECOND * levels, not across)
+    first = _along(denoise, cubes, _FIRST * levels, across)
+    second = _along(denoise, first, _SECOND * levels, not across)
     return _in_blocks(_wiener, cubes, second, levels)
 
 
 def after_lines(denoise: Lines, cubes: Tensor, first: Tensor) -> Tensor:
     """Wavefields with any noise, given the `first` estimate that was made line by line."""
-    return _in_blocks(_wiener, cubes, (first + along(denoise, cubes, None, across=True)) / 2)
+    return _in_blocks(_wiener, cubes, (first + _along(denoise, cubes, None, across=True)) / 2)
 
 
 def filled(cubes: Tensor, missing: Tensor) -> Tensor:

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from pylops_dl.backend import Array, to_numpy, to_torch
 from pylops_dl.backend.arrays import is_array
-from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.backend.checks import check_count, check_ndim
 from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
@@ -135,10 +135,7 @@ class Denoiser(Network):
         self._panel = ([1, *(n for n in self._others if n > 1)][-1], self._panel[1])
         traces = [axis for axis in range(-len(self.dims), 0) if self.dims[axis] > 1]
         traces = [axis for axis in traces if axis != self._time_axis]
-        if check_choice("ndim", ndim, (2, 3)) > len(self.dims):
-            raise ValueError(
-                f"ndim=3 needs a cube, (..., line, trace, time), got shape {self.dims}"
-            )
+        check_ndim(ndim, self.dims)
         self._axes = (*traces[1 - ndim :], self._time_axis)
         #: The lines of a cube, or one for gathers.
         self._lines = self.dims[self._axes[0]] if len(self._axes) == 3 else 1

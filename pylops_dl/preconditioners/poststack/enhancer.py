@@ -9,7 +9,13 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend import Array, asarray_like, to_torch
-from pylops_dl.backend.checks import check_choice, check_count, check_dims, check_positive
+from pylops_dl.backend.checks import (
+    check_choice,
+    check_count,
+    check_dims,
+    check_ndim,
+    check_positive,
+)
 from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.tiling import Tiling, cropped, even_size, per_axis
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet
@@ -231,8 +237,7 @@ class Enhancer(Network):
 
 def enhancer_for(dims: Sequence[int], ndim: int, model: Model) -> nn.Module:
     """The network that `model` names, or the shipped one that suits data of this shape."""
-    if check_choice("ndim", ndim, (2, 3)) > len(dims := check_dims("dims", dims, min_ndim=2)):
-        raise ValueError(f"ndim=3 needs a cube, (..., line, trace, time), got shape {dims}")
+    check_ndim(ndim, dims := check_dims("dims", dims, min_ndim=2))
     is_cube = ndim == 3 and min(dims[-3:-1]) >= _FEWEST_LINES
     module = borrow(model, expect=AttentionUNet, default="enhancer3d" if is_cube else "enhancer")
     if isinstance(module, AttentionUNet) and module.ndim > ndim:

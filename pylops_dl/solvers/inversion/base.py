@@ -92,13 +92,17 @@ def backprojection(forward: Function, adjoint: Function, y: Array) -> Array:
     return x / gain / gain
 
 
+def _is_real(x: Array, share: float) -> bool:
+    """Whether the imaginary part of `x` is at most this `share` of it."""
+    return norm(x - real(x)) <= share * norm(x)
+
+
 def _keeps_real(Op: pylops.LinearOperator, like: Array) -> bool:
     """Whether `Op` and its adjoint make real vectors of real ones, whatever its ``dtype`` says."""
     rng = np.random.default_rng(0)
     for adjoint in False, True:
         probe = asarray_like(rng.standard_normal(Op.shape[not adjoint]), like)
-        image = apply(Op, probe, adjoint=adjoint)
-        if norm(image - real(image)) > _REAL * norm(image):
+        if not _is_real(apply(Op, probe, adjoint=adjoint), _REAL):
             return False
     return True
 
@@ -153,15 +157,12 @@ class Inversion(Iterative):
         """Keep the model real if only the operator's ``dtype`` is complex; return `x0` to match."""
         if is_complex(self.y):
             given = [self._adjoint(self.y), *([] if x0 is None else [x0])]
-            self._real_model = all(norm(x - real(x)) <= _NEARLY * norm(x) for x in given)
+            self._real_model = all(_is_real(x, _NEARLY) for x in given)
         return real(x0) if self._real_model and x0 is not None else x0
 
     def _adjoint(self, r: Array) -> Array:
         x = apply(self.Op, r, adjoint=True)
         return real(x) if self._real_model else x
-
-    def _residual(self, x: Array) -> Array:
-        return self.y - apply(self.Op, x)
 
     def _result(self, x: Array) -> Solution:
         x = x if self._flat else self.ncp.reshape(x, self.Op.dims)

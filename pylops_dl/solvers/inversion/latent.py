@@ -72,7 +72,7 @@ class LatentInversion(Inversion):
     def _evaluated(self, z: torch.Tensor) -> Point:
         """The scaled objective and its gradient at scaled `z`."""
         J, x = expand(self._M, asarray_like(z * self._z_unit, self.y))
-        residual = self._residual(x) / self._y_unit
+        residual = (self.y - apply(self.Op, x)) / self._y_unit
         back = apply(self.Op, residual, adjoint=True) * (self._z_unit / self._y_unit)
         descent = to_torch(apply(J, back, adjoint=True))
         drift, misfit = self._damp * (z - self._origin), to_torch(length(residual))
