@@ -103,25 +103,45 @@ def test_a_network_trains(train, options, device):
 
 
 @pytest.mark.parametrize(
-    ("build", "most"),
+    ("build", "most", "reads"),
     [
         (
             lambda: pdl.operators.BandedPrediction(noise(260, 120, 32), shots=np.arange(120, 130)),
             50,
+            0,
         ),
-        (lambda: pdl.preconditioners.Upgoing((256, 1024)), 800),
-        (lambda: pdl.preconditioners.Denoiser((96, 256), tile=64), 2600),
-        (lambda: pdl.preconditioners.Enhancer((96, 256), tile=(96, 144)), 1300),
+        (lambda: pdl.preconditioners.Upgoing((256, 1024)), 800, 0),
+        (lambda: pdl.preconditioners.Denoiser((96, 256), tile=64), 1500, 1),
+        (lambda: pdl.preconditioners.Enhancer((96, 256), tile=(96, 144)), 1100, 1),
     ],
 )
-def test_the_work_goes_in_few_launches(build, most, device):
+def test_the_work_goes_in_few_launches(build, most, reads, device):
     Op = build()
     x = device.put(noise(Op.shape[1]))
     for _ in range(2):  # The first call uploads the constants.
         with device.Gpu() as gpu:
             Op.matvec(x)
     assert gpu.launches.total() <= most
-    assert not gpu.uploads and not gpu.reads
+    assert not gpu.uploads and gpu.reads.total() == reads  # whether any trace is dead
+
+
+def _streamer(put):
+    line = pdl.synthetics.streamer_line(24, 24, 160)
+    return lambda: pdl.estimate_line_primaries(put(line.data), line.dt, line.sx, line.rx, niter=3)
+
+
+def _land(put):
+    line = pdl.synthetics.land_line(8, 32, 200)
+    geometry = line.dt, line.sx, line.rx
+    return lambda: pdl.suppress_scattering(put(line.data), *geometry, method="matched-filter")
+
+
+@pytest.mark.parametrize(("build", "most"), [(_streamer, 5500), (_land, 4500)])
+def test_a_line_goes_in_few_launches(build, most, device):
+    with device.Gpu() as gpu:
+        result = build(device.put)()
+    assert gpu.launches.total() <= most
+    assert_same(result.signal, build(np.asarray)().signal, 0.05)
 
 
 def test_linearize_turns_tf32_off_and_on_again():

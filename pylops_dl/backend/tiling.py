@@ -7,8 +7,9 @@ from functools import reduce
 
 import numpy as np
 
-from pylops_dl.backend.arrays import Array, asarray_like, device, is_torch, namespace
+from pylops_dl.backend.arrays import Array, asarray_like, device, is_torch, namespace, to_torch
 from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.backend.devices import on_host
 
 MERGES = ("taper", "median")
 _FEW = 16  # tiles that are quicker to blend one by one
@@ -108,6 +109,14 @@ class Tiling:
         shape = (*first.shape[: first.ndim - len(self.shape)], *self.shape)
         merge = self._blend if method == "taper" else self._median
         return merge(itertools.chain([first], stream), shape, first)
+
+    def merge_batches(self, batches: Iterator[Array]) -> Array:
+        """`merge` of stacks of small tiles. A GPU takes them all at once, and a CPU one by one."""
+        first = next(batches)
+        batches = itertools.chain([first], batches)
+        if on_host(first):
+            return self.merge(tile for batch in batches for tile in batch)
+        return asarray_like(self.merge(to_torch(namespace(first).concat([*batches]))), first)
 
     def _blend_all(self, tiles: Array) -> Array:
         """`_blend` of a tensor, in a few steps for each axis however many tiles there are."""

@@ -105,8 +105,13 @@ def smoothed(powers: Tensor, ndim: int = 2) -> Tensor:
     """Spectral powers averaged over the neighbouring wavenumbers and frequencies."""
     for axis in range(-ndim, -1):
         powers = powers.roll(1, axis).add_(powers.roll(-1, axis)).add_(powers, alpha=2)
-    same = torch.eye(powers.shape[-1], dtype=powers.dtype, device=powers.device)
-    return powers @ ((same + beside(same, -1)) / (2 * 4 ** (ndim - 1)))
+    return powers @ constant(_one_two_one, powers, powers.shape[-1], 4**ndim)
+
+
+def _one_two_one(n: int, divisor: int) -> np.ndarray:
+    """The filter as a matrix. An end stands in for the neighbour that it lacks."""
+    padded = np.pad(np.eye(n), [(0, 0), (1, 1)], "edge")
+    return (padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]) / divisor
 
 
 def dominant_period(x: Array) -> float:

@@ -151,9 +151,14 @@ class NoiseEstimator(nn.Module):
         count, weight = full.shape[2], full + 1e-4
         places = -(-(count - 1) // _STRIDE) + 1
 
+        def averaging(reach: int) -> Tensor:
+            matrices = constant(tents, full, places, count, _STRIDE, reach) * weight.mT
+            return matrices / matrices.sum(-1, keepdim=True)
+
+        matrices = {reach: averaging(reach) for reach in (_NEAR, _FAR)}
+
         def mean(values: Tensor, reach: int = _NEAR) -> Tensor:
-            matrix = constant(tents, full, places, count, _STRIDE, reach)
-            return (matrix @ (values * weight)) / (matrix @ weight)
+            return matrices[reach] @ values.expand(-1, -1, count, -1)
 
         left, kept, own = powers
         floor, level = mean(floors).log(), mean(left).log()

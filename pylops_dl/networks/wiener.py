@@ -1,9 +1,11 @@
 """A learned Wiener filter in f-k windows, and the parts that its relatives share."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from pylops_dl.backend.devices import on_host
+from pylops_dl.backend.matrices import constant
 from pylops_dl.backend.windows import TINY, Windows, beside, power, smoothed
 
 _CACHED = 16384  # coefficients whose hidden features fit a core's cache
@@ -29,7 +31,7 @@ class Pointwise(nn.Module):
 
 def log_ratio(powers: Tensor, noise: Tensor, floor: float = 0.3) -> Tensor:
     """How far `powers` stand above the `noise`. Beyond 30 dB it makes no difference."""
-    return (powers / noise).add_(floor).log_().clamp_(max=7)
+    return constant(np.array, powers, floor).addcdiv(powers, noise).log_().clamp_(max=7)
 
 
 def soft_gain(logits: Tensor, ratio: Tensor) -> Tensor:

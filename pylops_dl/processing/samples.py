@@ -10,7 +10,7 @@ from torch import Tensor
 
 from pylops_dl.backend import Array, as_float, asarray_like, namespace, to_numpy, to_torch
 from pylops_dl.backend.checks import check_gathers
-from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.devices import follows_device, roominess
 from pylops_dl.backend.gain import nonzero, peak
 from pylops_dl.backend.matrices import constant
 from pylops_dl.backend.nulls import nulls
@@ -131,7 +131,7 @@ def less_offsets(x: Tensor, offsets: Tensor) -> Tensor:
 
 def _blocks(x: Tensor) -> Iterator[tuple[slice, Tensor]]:
     """A few traces at a time, so that no large array is copied."""
-    traces, step = x.reshape(-1, x.shape[-1]), max(1, _BLOCK // x.shape[-1])
+    traces, step = x.reshape(-1, x.shape[-1]), max(1, _BLOCK * roominess(x) // x.shape[-1])
     return ((rows := slice(i, i + step), traces[rows]) for i in range(0, len(traces), step))
 
 

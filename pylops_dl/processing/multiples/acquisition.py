@@ -8,6 +8,7 @@ import numpy as np
 
 from pylops_dl.backend import Array, device, namespace, to_numpy
 from pylops_dl.backend.checks import check_array
+from pylops_dl.backend.devices import roominess
 from pylops_dl.backend.recorded import unmasked
 from pylops_dl.quality.multiples import SINGLE_CHANNEL
 
@@ -91,9 +92,14 @@ def in_stations(offsets: np.ndarray, dx: float) -> np.ndarray:
     return np.where(np.abs(offsets - offsets.round()) < 0.05, offsets.round(), offsets)
 
 
+def block_of(traces: Array) -> int:
+    """How many of (..., time) `traces` are few enough to copy."""
+    return max(1, _BLOCK * roominess(traces) // traces.shape[-1])
+
+
 def runs(traces: Array) -> list[slice]:
     """Runs of (trace, time) `traces` that are small enough to copy."""
-    count, step = traces.shape[0], max(1, _BLOCK // traces.shape[1])
+    count, step = traces.shape[0], block_of(traces)
     return [slice(first, min(first + step, count)) for first in range(0, count, step)]
 
 

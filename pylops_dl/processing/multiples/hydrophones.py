@@ -13,7 +13,7 @@ from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.operators.multiples.bounce import WATER_VELOCITY
 from pylops_dl.processing.bad_traces import live
-from pylops_dl.processing.multiples.acquisition import Acquisition, by_runs, check_traces
+from pylops_dl.processing.multiples.acquisition import Acquisition, block_of, by_runs, check_traces
 
 __all__ = ["find_bad_traces", "find_swell", "remove_swell"]
 
@@ -146,14 +146,17 @@ class Levels:
         xp, spectrum = namespace(traces), Spectrum.padded(traces.shape[-1])
         gathers, scale = line.gathers(live(traces)), unit_of(traces)
         weights, sums = asarray_like(_shares(spectrum, dt), traces), []
-        for rows in gathers:
-            own = spectrum.forward(take(traces, rows) / scale).mT
-            pairs = own, xp.concat([own[1:, :], 0 * own[:1, :]])
-            sums.append(xp.stack([xp.real(own * xp.conj(other)) @ weights for other in pairs]))
+        order, step = np.concatenate(gathers), block_of(traces)
+        for first in range(0, len(order), step):  # with one trace more, for the last product
+            rows = np.r_[order, -1][first : first + step + 1]
+            spectra = spectrum.forward(take(traces, rows) / scale).mT
+            own, after = spectra[:-1, :], spectra[1:, :]
+            sums.append(xp.stack([xp.real(own * xp.conj(x)) @ weights for x in (own, after)]))
         table = np.zeros((2, traces.shape[0], len(_BANDS)))
-        table[:, np.concatenate(gathers)] = to_numpy(xp.concat(sums, axis=1))
-        step = line.interval / check_velocity("velocity", velocity)
-        return cls(gathers, table[0], table[1], 2 * np.pi * _BANDS * step < _PHASE)
+        table[:, order] = to_numpy(xp.concat(sums, axis=1))
+        table[1, [rows[-1] for rows in gathers]] = 0
+        delay = line.interval / check_velocity("velocity", velocity)
+        return cls(gathers, table[0], table[1], 2 * np.pi * _BANDS * delay < _PHASE)
 
     def _among_neighbours(self, values: np.ndarray) -> np.ndarray:
         """The running median of `values` along each shot. A monotonic trend is its own median."""

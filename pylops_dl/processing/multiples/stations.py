@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 import pylops
@@ -22,7 +23,12 @@ from pylops_dl.backend.recorded import recorded
 from pylops_dl.operators.multiples.banded import shot_gathers
 from pylops_dl.operators.multiples.bounce import WATER_VELOCITY
 from pylops_dl.processing.bad_traces import live
-from pylops_dl.processing.multiples.acquisition import Acquisition, check_traces, in_stations
+from pylops_dl.processing.multiples.acquisition import (
+    Acquisition,
+    block_of,
+    check_traces,
+    in_stations,
+)
 from pylops_dl.processing.multiples.marine import Character, joined_arrivals
 from pylops_dl.processing.multiples.physics import Physics
 
@@ -137,14 +143,16 @@ class StationGrid:
         xp, places = namespace(data), np.full(len(self._source), -1)
         places[rows[rows >= 0]], first = np.flatnonzero(rows >= 0), 0
         flat = xp.reshape(out, (-1, self._shape[1]))
+        jobs = []
         for own, wanted in self._gathers():
             where, first = places[first : first + len(wanted)], first + len(wanted)
             if (used := where >= 0).any():
-                given, gather = self._offsets[own], take(data, own)
-                nearest = np.abs(given - wanted[used, None]).argmin(axis=1)
-                moved = resample(gather, given, wanted[used], self._physics.slope)
-                unmuted = xp.astype(recorded(take(gather, nearest)), data.dtype)
-                flat[asarray_like(where[used], data)] = moved * unmuted
+                jobs.append(_Shots(self._offsets[own], wanted[used], own, where[used]))
+        for given, wanted, own, where in _together(jobs, block_of(data)):
+            gathers, nearest = take(data, own), np.abs(given - wanted[:, None]).argmin(axis=1)
+            moved = resample(gathers, given, wanted, self._physics.slope)
+            moved = moved * xp.astype(recorded(take(gathers, nearest, 1)), data.dtype)
+            flat[asarray_like(where.ravel(), data)] = xp.reshape(moved, (where.size, -1))
 
     @follows_device
     def wavefield(self, data: Array) -> Array:
@@ -194,16 +202,41 @@ class StationGrid:
         which = self._wanted if which is None else check_mask("which", which, self._shape[:1])
         if not which.any() or (which & ~self._wanted).any():
             raise ValueError("which must mark some of the wanted traces, and no others")
-        stations, parts = np.arange(-self.behind, self._size[1]), []
-        for rows in (each := self._line.gathers(which, by=self._stations)):
-            gather = gathers[int(np.searchsorted(self.shots, self._stations[rows[0]])), ...]
-            parts.append(resample(gather, stations, self._offsets[rows], self._physics.slope))
-        return take(namespace(gathers).concat(parts), np.argsort(np.concatenate(each)))
+        xp, stations = namespace(gathers), np.arange(-self.behind, self._size[1])
+        jobs = [
+            _Shots(stations, self._offsets[rows], self._stations[rows[0]], rows)
+            for rows in self._line.gathers(which, by=self._stations)
+        ]
+        parts, order = [], []
+        for given, wanted, shots, rows in _together(jobs, block_of(gathers)):
+            own = take(gathers, np.searchsorted(self.shots, shots))
+            moved = resample(own, given, wanted, self._physics.slope)
+            parts.append(xp.reshape(moved, (rows.size, -1)))
+            order.append(rows.ravel())
+        return take(xp.concat(parts), np.argsort(np.concatenate(order)))
 
     def _checked(self, name: str, x: Array, traces: tuple[int, ...]) -> Array:
         if tuple((x := as_float(x)).shape) != (shape := (*traces, self._shape[1])):
             raise ValueError(f"{name} must have the grid's shape {shape}, got {tuple(x.shape)}")
         return x
+
+
+class _Shots(NamedTuple):
+    """Shots to be moved from the `given` offsets to the `wanted`, and where their traces lie."""
+
+    given: np.ndarray
+    wanted: np.ndarray
+    source: Any
+    target: Any
+
+
+def _together(shots: list[_Shots], traces: int) -> Iterator[_Shots]:
+    """Single `shots`, stacked where neighbours have the same offsets, up to so many `traces`."""
+    for _, run in groupby(shots, lambda one: (one.given.tobytes(), one.wanted.tobytes())):
+        given, wanted, sources, targets = zip(*run, strict=True)
+        step = max(1, traces // (_UPSAMPLE * len(given[0])))
+        for some in (slice(first, first + step) for first in range(0, len(sources), step)):
+            yield _Shots(given[0], wanted[0], np.stack(sources[some]), np.stack(targets[some]))
 
 
 def check_spacing(dx: float | None, interval: float) -> float:
@@ -250,7 +283,7 @@ def prepare_wavefield(
 
 
 def resample(gather: Array, offsets: np.ndarray, wanted: np.ndarray, slope: float) -> Array:
-    """A shot `gather` at other offsets, in stations.
+    """A shot `gather`, or several with the same `offsets`, at other offsets, in stations.
 
     The traces on either side are moved along the water's hyperbolas and blended, which cancels
     to first order the error for faster events. `slope` is a horizontal wave's, in samples.
@@ -260,7 +293,7 @@ def resample(gather: Array, offsets: np.ndarray, wanted: np.ndarray, slope: floa
     index = np.interp(wanted, offsets, np.arange(len(offsets)))
     low, high = np.floor(index).astype(int), np.ceil(index).astype(int)
     if np.array_equal(offsets[low], wanted):
-        return take(gather, rows[low])
+        return take(gather, rows[low], -2)
     # Across a gap, only the nearer trace is of use.
     share = np.where(
         offsets[high] - offsets[low] > 3 * max(1, spacing(offsets)),
@@ -270,14 +303,13 @@ def resample(gather: Array, offsets: np.ndarray, wanted: np.ndarray, slope: floa
 
     nfft = next_fast_len(nt + 16, real=True)
     fine = xp.fft.irfft(xp.fft.rfft(gather, n=nfft, axis=-1), n=_UPSAMPLE * nfft, axis=-1)
-    fine, time = xp.reshape(fine, (-1,)) * _UPSAMPLE, np.arange(nt)
+    fine, time = xp.reshape(fine, (*gather.shape[:-2], -1)) * _UPSAMPLE, np.arange(nt)
     out = 0
     for side, weight in (low, 1 - share), (high, share):
         source, target = np.abs(offsets[side, None]), np.abs(wanted[:, None])
         sine = np.minimum(slope * (source + target) / 2 / np.maximum(time, 1), 1)
         position = _UPSAMPLE * np.clip(time + slope * sine * (source - target), 0, nt - 1)
-        before = (rows[side, None] * _UPSAMPLE * nfft + position.astype(int)).ravel()
+        before = rows[side, None] * _UPSAMPLE * nfft + position.astype(int)
         for sample, part in (before, 1 - position % 1), (before + 1, position % 1):
-            values = xp.reshape(take(fine, sample), position.shape)
-            out = out + values * asarray_like(part * weight[:, None], gather)
+            out = out + take(fine, sample, -1) * asarray_like(part * weight[:, None], gather)
     return out

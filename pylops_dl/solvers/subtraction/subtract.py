@@ -156,10 +156,9 @@ def adaptive_subtract(
                 found.append(problems.least_absolute(weight, damp, 1.0, niter=niter))
             else:
                 found.append(problems.least_squares(weight, damp, 1.0))
-            tiles = problems.apply(found[-1])
-            yield from (tiles[i : i + 1, ...] for i in range(tiles.shape[0]))
+            yield problems.apply(found[-1])[:, None, ...]
 
-    noise = xp.reshape(tiling.merge(matched()) * data_scale, shape) * live
+    noise = xp.reshape(tiling.merge_batches(matched()) * data_scale, shape) * live
     filters = xp.reshape(xp.concat(found), (gathers.shape[0], -1, *found[0].shape[1:]))
     filters = filters * (data_scale[:, None, ...] / channel_scale)[:, None, ...]
     used = (window is not None, prediction.ndim > data.ndim, traces > 1, True)
