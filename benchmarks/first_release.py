@@ -45,6 +45,14 @@ def run(tree: Path, script: str) -> tuple[float, float]:
     return seconds, kilobytes * 1024 / 1e9
 
 
+def checked_out(commit: str, folder: Path) -> Path:
+    """The package as it was at a `commit`, in a new folder within `folder`."""
+    archive = ["git", "archive", f"--output={folder / 'old.tar'}", commit, "pylops_dl"]
+    subprocess.run(archive, cwd=HERE, check=True)
+    shutil.unpack_archive(folder / "old.tar", folder / "old")
+    return folder / "old"
+
+
 def streamer_file(folder: Path, shots: int, channels: int, nt: int, dt: float) -> Path:
     line = pdl.synthetics.streamer_line(shots, channels, nt, dt=dt, dx=12.5, near=125, frequency=28)
     headers = {"sx": line.sx, "gx": line.rx, "fldr": 1 + np.arange(shots).repeat(channels)}
@@ -72,9 +80,7 @@ def convolutions(method: str, data: np.ndarray, weights: Path | None = None) -> 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name, Report("Against the first release") as report:
         folder, rows, networks = Path(name), [], {}
-        archive = ["git", "archive", f"--output={folder / 'old.tar'}", COMMIT, "pylops_dl"]
-        subprocess.run(archive, cwd=HERE, check=True)
-        shutil.unpack_archive(folder / "old.tar", old := folder / "old")
+        old = checked_out(COMMIT, folder)
 
         np.save(data := folder / "data.npy", pdl.synthetics.stacked_section(512, 1024).data)
         for method, network in ("separate", "updown"), ("enhance", "enhancer"):

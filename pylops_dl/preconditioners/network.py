@@ -26,6 +26,7 @@ from pylops_dl.backend.devices import follows_device, roominess
 from pylops_dl.backend.gain import nonzero, peak, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import MERGES, Tiling, cropped, per_axis
+from pylops_dl.networks.weights import Architecture
 from pylops_dl.preconditioners.modules import HoldsModule, level_argument
 from pylops_dl.preconditioners.prior import Denoise, Prior, Schedule, check_level
 from pylops_dl.processing.noise import estimate_level, typical_level
@@ -36,6 +37,7 @@ __all__ = ["Network"]
 Level = Tensor | float | None
 
 _BYTES_PER_SAMPLE = 1024  # assumed for the activations of a module that does not state its own
+_WINDOWED = 2**13  # samples to which the f-k windows of our own networks pad a smaller tile
 _MASK_SAMPLES = 2**19
 _LEAST_LEVEL = 0.05  # of a map's highest: to even out a lower one would amplify without bound
 
@@ -227,8 +229,9 @@ class Network(HoldsModule, Prior):
         """Run the module over the tiles of `fields`, each (batch, trace, time) and a channel."""
         _spare_page_faults()
         tiling = self._tiling(fields[0].shape)
-        batch = max(1, self._max_samples * roominess(fields[0]) // math.prod(tiling.tile))
         module = self._network if self._trainable else self._module_for(fields[0])
+        samples = max(math.prod(tiling.tile), _WINDOWED * isinstance(module, Architecture))
+        batch = max(1, self._max_samples * roominess(fields[0]) // samples)
         run: Callable[[Tensor], Tensor] = partial(self._run, module)
         learning = self._trainable and torch.is_grad_enabled()
         if batch < len(tiling) and (fields[0].requires_grad or learning):

@@ -1,6 +1,6 @@
 """Jobs that take a file gather by gather."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +12,11 @@ from pylops_dl.io.geometry.grouping import gathers
 from pylops_dl.io.geometry.panels import Panel, Panels
 from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.headers import Headers, Key
-from pylops_dl.survey.job import Job, Piece, Source
+from pylops_dl.survey.job import SAMPLED, Job, Piece, Source
 
 __all__ = ["GatherJob"]
+
+_BATCH_SAMPLES = 1 << 17  # in the small gathers that are processed together
 
 
 class ByGather(Job):
@@ -44,6 +46,12 @@ class ByGather(Job):
         return self._panels.name(index)
 
     @cached_property
+    def _batch(self) -> int:
+        # A short file keeps enough batches for its checks, its progress bar and its workers.
+        fit = _BATCH_SAMPLES // (int(self._gathers.sizes.max()) * self._nt)
+        return max(1, min(fit, len(self) // SAMPLED))
+
+    @cached_property
     def _nt(self) -> int:
         return self._panels.longest()
 
@@ -62,6 +70,9 @@ class InPieces(ByGather):
     def _stops(self) -> NDArray[np.int64]:
         """The number of pieces up to the end of each gather."""
         raise NotImplementedError
+
+    def _likeness(self, index: int) -> Hashable:
+        return None
 
     def _among(self, index: int) -> tuple[int, int, int]:
         """The gather of a piece, its number among that gather's pieces, and their count."""

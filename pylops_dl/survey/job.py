@@ -1,6 +1,7 @@
 """A process run over a whole file, piece by piece."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cached_property, partial
@@ -26,12 +27,12 @@ from pylops_dl.io.tracefile import WITH_HEADERS, TraceFile, version
 from pylops_dl.io.writer import Writer, check_destination
 from pylops_dl.quality.orientation import TRANSPOSE
 from pylops_dl.survey import memory
-from pylops_dl.survey.outcome import Outcome, Record, Reporter
+from pylops_dl.survey.outcome import Outcome, Record, Reporter, leakage_of
 from pylops_dl.survey.progress import Progress, fingerprint, track
 
 __all__ = ["Job"]
 
-_SAMPLED = 32  # pieces at most that get the checks which run the method a second time
+SAMPLED = 32  # batches at most that get the checks which run the method a second time
 _WORKER_BYTES = 200e6  # an idle Dask worker
 NETWORK_BYTES = 500e6  # torch itself, and the activations of a batch of tiles
 
@@ -46,9 +47,28 @@ class Piece(NamedTuple):
     own: slice | NDArray[np.bool_] = slice(None)
 
 
+class _Input(NamedTuple):
+    """A piece's traces as they were read, where they held nulls, their panel, and the warnings."""
+
+    number: int
+    piece: Piece
+    panel: Panel
+    data: NDArray[Any]
+    absent: Any
+    before: NDArray[Any]
+    found: list[reporting.Message]
+
+    @property
+    def rows(self) -> Any:
+        """The rows of the panel that the piece writes."""
+        (traces, own), grid = self.piece, self.panel.grid
+        return own if len(traces) == grid.size else grid.rows[own]
+
+
 class _Done(NamedTuple):
     """A piece's own traces, what each output holds on them, and the dead ones that were filled."""
 
+    number: int
     traces: NDArray[np.int64]
     outputs: list[NDArray[Any]]
     filled: NDArray[np.bool_]
@@ -117,6 +137,15 @@ class Job:
         Its `reporting.warn` and `reporting.note` reach the caller of `run`, also from a worker.
         """
         raise NotImplementedError
+
+    @property
+    def _batch(self) -> int:
+        """The number of consecutive pieces that are handed out together."""
+        return 1
+
+    def _likeness(self, index: int) -> Hashable:
+        """Pieces of a batch that agree in this and in shape go to `_process` as one stack."""
+        return index
 
     def _memory(self) -> float:
         """The bytes that the largest piece needs."""
@@ -235,11 +264,14 @@ class Job:
             )
             self._prepare(progress.folder, show=show, local=client is None)
             resumed = len(progress.done)
-            todo = [index for index in range(len(self)) if index not in progress.done]
+            todo = sorted({i // self._batch for i in range(len(self)) if i not in progress.done})
             task = partial(self._compute, with_noise=noise is not None, check=check)
-            results: Iterator[Any] = ((index, task(index)) for index in todo)
+            batches: Iterator[Any] = ((number, task(number)) for number in todo)
             if client is not None:
-                results = stack.enter_context(closing(cluster.imap(client, task, todo)))
+                batches = stack.enter_context(closing(cluster.imap(client, task, todo)))
+            results = (
+                one for _, done in batches for one in done if one.number not in progress.done
+            )
             bar = tqdm(
                 results, str(self), len(self), initial=resumed, leave=False, disable=not show
             )
@@ -248,9 +280,9 @@ class Job:
                 for index in progress.done:
                     traces, own = self._piece(index)
                     owned[traces[own]] = True
-            for index, done in stack.enter_context(bar):
+            for done in stack.enter_context(bar):
                 self._write(progress, done)
-                progress.add(index, done.record)
+                progress.add(done.number, done.record)
                 reporter.warn_of_input(done.record)
                 owned[done.traces] = True
             self._copy(progress, np.flatnonzero(~owned), with_noise=noise is not None)
@@ -258,25 +290,54 @@ class Job:
             self._finish()
         return reporter.outcome(progress.done, resumed)
 
-    def _compute(self, index: int, rank: int = 0, *, with_noise: bool, check: bool) -> _Done:
-        sampled = index % -(-len(self) // _SAMPLED) == 0
-        with reporting.collected() as found, reporting.checks(check, costly=sampled):
-            (traces, own), panel = self._piece(index), self._panel(index)
-            data, absent = self._read(traces, panel.dead)
-            before = panel.fill(data)
-            try:
-                with devices.on_device_of(sent := devices.to_device(before, self._device, rank)):
-                    after, kept = self._process(sent, index)
-                    after = to_numpy(after)
-            except ValueError as error:
-                for message, category in found:  # A mistake in the input may be the cause.
-                    if category is UserWarning:
-                        error.add_note(message)
-                raise
+    def _compute(self, batch: int, rank: int = 0, *, with_noise: bool, check: bool) -> list[_Done]:
+        """A whole batch, also if some of it is done: its pieces share their decisions."""
+        stacks, done = defaultdict(list), []
+        for index in range(len(self))[batch * self._batch :][: self._batch]:
+            with reporting.collected() as found:
+                piece, panel = self._piece(index), self._panel(index)
+                data, absent = self._read(piece.traces, panel.dead)
+                one = _Input(index, piece, panel, data, absent, panel.fill(data), found)
+                kind = self._likeness(index) if self._batch > 1 else None
+                stacks[one.before.shape, len(piece.traces), kind].append(one)
+        sampled = batch % -(-len(self) // (SAMPLED * self._batch)) == 0
+        for stack in stacks.values():
+            with reporting.collected() as found, reporting.checks(check, costly=sampled):
+                results, kept = self._processed(stack, rank, found)
+            pairs = [*zip(stack, results, strict=True)]
+            leakage = None
+            if check and self._checked:
+                leakage = leakage_of([(one.before[one.rows], x[one.rows]) for one, x in pairs])
+            for one, after in pairs:
+                one.found.extend(found)
+                done.append(self._finished(one, after, (kept, leakage), with_noise))
+        return done
+
+    def _processed(
+        self, stack: list[_Input], rank: int, found: list[reporting.Message]
+    ) -> tuple[Sequence[NDArray[Any]], float | None]:
+        first, alone = stack[0], len(stack) == 1
+        before = first.before if alone else np.stack([one.before for one in stack])
+        try:
+            with devices.on_device_of(sent := devices.to_device(before, self._device, rank)):
+                after, kept = self._process(sent, first.number)
+                return [to_numpy(after)] if alone else [*to_numpy(after)], kept
+        except ValueError as error:
+            for message, category in (
+                first.found + found
+            ):  # A mistake in the input may be the cause.
+                if category is UserWarning:
+                    error.add_note(message)
+            raise
+
+    def _finished(
+        self, one: _Input, after: NDArray[Any], measures: tuple[Any, Any], with_noise: bool
+    ) -> _Done:
+        """A piece's result as traces of the file, with a record that holds the `measures`."""
+        index, (traces, own), panel, data, absent, before, found = one
         if self.file.format in WITH_HEADERS:
-            found = [one for one in found if TRANSPOSE not in one.message]
-        rows = own if len(traces) == panel.grid.size else panel.grid.rows[own]
-        record = Record.of(before[rows], after[rows], kept, found, check and self._checked)
+            found = [said for said in found if TRANSPOSE not in said.message]
+        record = Record.of(before[one.rows], after[one.rows], *measures, found)
         signal, filled = panel.take(after, data)[own], panel.dead[own].copy()
         filled[filled] = after[panel.grid.rows[own][filled]].any(axis=1)
         given = data[own]
@@ -285,7 +346,7 @@ class Job:
             given = np.where(absent, panels.finite(self.file.read(traces[own])), given)
             signal = np.where(absent, given, signal)
         outputs = [signal, panels.finite(given) - signal] if with_noise else [signal]
-        return _Done(traces[own], outputs, filled, record)
+        return _Done(index, traces[own], outputs, filled, record)
 
     def _read(self, traces: NDArray[np.int64], dead: Any = False) -> tuple[NDArray[Any], Any]:
         """Some traces with their null values muted, and where those are; None if nowhere."""

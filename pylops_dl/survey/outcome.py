@@ -1,7 +1,6 @@
 """What each piece of a job has to report, and the sum of those reports."""
 
 import json
-import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -60,23 +59,28 @@ class Record(NamedTuple):
         data: NDArray[Any],
         signal: NDArray[Any],
         kept: float | None,
+        leakage: float | None,
         found: Sequence[Message],
-        check: bool,
     ) -> "Record":
         """The report on keeping `signal` of `data`, (trace, time). Filled traces do not count."""
         energy, live = float(_energies(data).sum()), data.any(axis=1)
         left, removed = (float(_energies(x)[live].sum()) for x in (signal, data - signal))
-        leakage = None
-        if check and live.any() and math.isfinite(removed):
-            from pylops_dl.backend.similarity import Products
-
-            leakage = Products.of_result(data, signal).summary
         messages = (
             [message for message, category in found if category is kind]
             for kind in (QualityWarning, UserWarning, Note, Finding)
         )
         kept = None if kept is None else float(kept)
         return cls(energy, removed, leakage, (left * removed) ** 0.5, kept, *messages)
+
+
+def leakage_of(pairs: Sequence[tuple[NDArray[Any], NDArray[Any]]]) -> float | None:
+    """That of some data and their signal, all of one shape; None if it cannot be measured."""
+    from pylops_dl.backend.similarity import Products
+
+    data, signal = pairs[0] if len(pairs) == 1 else map(np.stack, zip(*pairs, strict=True))
+    if not (data.any() and np.isfinite(signal).all()):
+        return None
+    return Products.of_result(data, signal).summary
 
 
 class Reporter:

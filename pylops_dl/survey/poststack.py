@@ -1,6 +1,7 @@
 """Post-stack enhancement of a whole file."""
 
 import math
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -184,11 +185,16 @@ class EnhanceJob(InPieces):
     def _example(self) -> NDArray[np.int64]:
         return self._panels[len(self._panels) // 2].traces if self._cubes else super()._example()
 
+    def _likeness(self, index: int) -> Hashable:
+        return index if self._cubes else None
+
     def _process(self, data: Array, index: int) -> tuple[Array, None]:
         from pylops_dl.workflows.poststack.enhance import enhance
 
         xp, (_, spans) = namespace(data), self._place(index)
-        shape = [len(span.read) for span in spans] or (self._cubes.shape if self._cubes else [-1])
+        shape = [len(span.read) for span in spans] or (
+            self._cubes.shape if self._cubes else data.shape[:-1]
+        )
         stack = padded = xp.reshape(data, (*shape, data.shape[-1]))
         for axis, span in enumerate(spans):
             if more := span.padded - len(span.read):

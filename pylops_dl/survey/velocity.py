@@ -2,6 +2,7 @@
 
 import numbers
 import os
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pylops_dl.io.headers import Key
 from pylops_dl.io.tables.picks import Picks, read_picks
 from pylops_dl.survey.gathers import ByGather
 from pylops_dl.survey.job import NETWORK_BYTES, Source
+from pylops_dl.survey.progress import fingerprint
 
 __all__ = ["GroundRollJob", "SeparateJob"]
 
@@ -147,9 +149,9 @@ class SeparateJob(_AlongOffsets):
                 UserWarning,
             )
 
-    def _process(self, data: Array, index: int) -> tuple[Any, None]:
+    def _arguments(self, index: int) -> dict[str, Any]:
+        """Those of `separate` for one gather."""
         from pylops_dl.operators.velocity import velocity_boundary
-        from pylops_dl.workflows.velocity.separate import separate
 
         panel, options = self._panel(index), dict(self._options)
         self._check_direction(panel)
@@ -157,12 +159,20 @@ class SeparateJob(_AlongOffsets):
         for velocity in self._velocities:
             offsets = self._positions("offset", panel)
             parts.append(velocity_boundary(velocity, offsets, self.file._require_dt("velocity")))
-        if len(data) < (subsets := options.get("sampling_x", 1)) <= self._gathers.sizes.max():
+        subsets = options.get("sampling_x", 1)
+        if panel.grid.size < subsets <= self._gathers.sizes.max():
             # A gather at the end of a line, too small to deal into subsets, keeps the same slopes.
             parts = [part if np.ndim(part) else part / subsets for part in parts]
             options["sampling_x"] = 1
-        boundary = parts[0] if len(parts) == 1 else tuple(parts) or 0
-        return separate(data, self._model, boundary, **options), None
+        return options | {"boundary": parts[0] if len(parts) == 1 else tuple(parts) or 0}
+
+    def _likeness(self, index: int) -> Hashable:
+        return fingerprint(self._arguments(index))
+
+    def _process(self, data: Array, index: int) -> tuple[Any, None]:
+        from pylops_dl.workflows.velocity.separate import separate
+
+        return separate(data, self._model, **self._arguments(index)), None
 
     def _memory(self) -> float:
         traces = self._options.get("segment_x", 1024) * self._options.get("sampling_x", 1)

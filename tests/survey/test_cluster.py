@@ -72,3 +72,18 @@ def test_a_missing_extra_says_what_to_install(shots, tmp_path, monkeypatch):
     monkeypatch.delattr(pylops_dl.survey, "cluster", raising=False)
     with pytest.raises(ImportError, match=r"pip install 'pylops_dl\[dask\]'"):
         GatherJob(shots[0], remove_mean).run(tmp_path / "out.sgy", workers=2)
+
+
+def test_a_worker_that_joins_late_takes_the_lowest_free_gpu():
+    from types import SimpleNamespace
+
+    from pylops_dl.survey.cluster import _ranks
+
+    def ranks(known, **visible):
+        seen = {f"tcp://{name[0]}:{name[1:]}": gpus for name, gpus in visible.items()}
+        return _ranks(SimpleNamespace(run=lambda *_, **__: seen), known)
+
+    first = ranks({}, a2=None, a3=None, a4=None, b1=None)
+    assert [*first.values()] == [0, 1, 2, 0]
+    later = ranks(first, a1=None, a2=None, a4=None, a5=None, a6="3", b1=None)
+    assert [later[address] for address in sorted(later)] == [1, 0, 2, 3, 0, 0]

@@ -108,6 +108,8 @@ def spread(headers: Headers, live: NDArray[np.bool_]) -> Offsets | None:
 def along_line(x: NDArray[Any], y: NDArray[Any], live: NDArray[np.bool_]) -> Floats | None:
     """Return positions along the line through the `live` points; None if they cover an area."""
     points = np.stack([x, y]).astype(float)
+    if not np.ptp(points[:, live], axis=1).any():
+        return None
     east, north = _direction(points[:, live])[0]
     along = east * points[0] + north * points[1]
     path = np.hypot(*np.diff(points[:, live][:, np.argsort(along[live])])).sum()
@@ -117,7 +119,7 @@ def along_line(x: NDArray[Any], y: NDArray[Any], live: NDArray[np.bool_]) -> Flo
 def _coordinate_unit(distance: Floats, offset: Floats) -> float | None:
     """Metres in a unit of the coordinates; None if no change of unit reconciles the offsets.
 
-    Headers hold integers, so a slip is to a finer unit: the smaller of the two is in metres.
+    Headers hold integers, so a wrong unit is a finer one: the smaller of the two is in metres.
     """
     if _agree(distance, offset):
         return 1.0

@@ -36,7 +36,7 @@ def levelling(x: Tensor) -> Tensor:
 
 
 class LocalFan:
-    """The local f-k spectra of a gather, (1, trace, time), and a fan under or between `curves`.
+    """The local f-k spectra of (gather, trace, time), and a fan under or between `curves`.
 
     A fan's spectra are those of the gather flattened along its middle.
     """
@@ -45,25 +45,26 @@ class LocalFan:
         middle = curves.mean(0) * (len(curves) == 2)
         self._shear = LMO(x.shape, middle, dtype=str(x.dtype).removeprefix("torch."))
         flat = self._flattened(x)
-        self._gain, self._windows = levelling(flat), Windows(WINDOW, flat[None])
+        self._gain, self._windows = levelling(flat), Windows(WINDOW, flat[:, None])
         self._spectra = self._transform(flat)
         # The slope of each boundary at each place across the gather.
         steps = np.pad(np.diff(curves - middle), [(0, 0), (WINDOW[0] // 4, 2 * WINDOW[0])], "edge")
-        hop, count = WINDOW[0] // 2, len(self._spectra)
+        hop, count = WINDOW[0] // 2, self._spectra.shape[1]
         self._slopes = steps[:, : hop * count].reshape(len(curves), count, hop).mean(-1)
 
     def _flattened(self, x: Tensor) -> Tensor:
         return self._shear.matvec(x.reshape(-1)).reshape(self._shear.dimsd)
 
     def _transform(self, flat: Tensor) -> Tensor:
-        return self._windows.spectra((flat * self._gain)[None])[0]
+        return self._windows.spectra((flat * self._gain)[:, None])
 
     def _inverse(self, spectra: Tensor) -> Tensor:
-        flat = self._windows.merge(spectra[None])[0] / self._gain
+        flat = self._windows.merge(spectra)[:, 0] / self._gain
         return self._shear.rmatvec(flat.reshape(-1)).reshape(self._shear.dims)
 
     def _odds(self, module: nn.Module) -> Tensor:
-        return torch.stack([module(part) for part in features(self._spectra)])
+        each = [module(part) for gather in self._spectra for part in features(gather)]
+        return torch.stack(each).unflatten(0, self._spectra.shape[:2])
 
     def _share(self, odds: Tensor, cycles: tuple[float, float], wider: float = 1) -> Tensor:
         """Each coefficient's share in slopes that fade in between so many `cycles` outside."""
@@ -79,8 +80,8 @@ class LocalFan:
     def outside(self, module: nn.Module) -> Tensor:
         """What is outside the fan, as far as it is stronger than in the quiet windows."""
         powers, odds = smoothed(power(self._spectra)), self._odds(module)
-        inner = powers[1:-1, 1:-1] if min(powers.shape[:2]) > 2 else powers
-        quiet = inner.flatten(0, 1).quantile(_QUIET, 0) / nonzero(powers)
+        inner = powers[:, 1:-1, 1:-1] if min(powers.shape[1:3]) > 2 else powers
+        quiet = inner.flatten(1, 2).quantile(_QUIET, 1)[:, None, None] / nonzero(powers)
         beyond, far = (self._share(odds, (-EDGE, EDGE), wider) for wider in (1, 2))
         share = far * (1 - quiet).relu() + (beyond - far) * (1 - _STANDS_OUT * quiet).relu()
         return self._inverse(self._spectra * share)
@@ -94,8 +95,9 @@ class LocalFan:
         resolved = np.interp(width * frequencies()[:, 0], _RESOLVED, (0, 1))
         distance = subsets * np.abs(self._cycles()[..., len(slopes().T) // 2]).max(0)
         energy = power(self._spectra)
-        near = (energy * asarray_like(resolved * (distance > 0.5 - _MARGIN), energy)).sum()
-        suspect = (near / nonzero(_SUSPECT * energy.sum()) - 1).clamp(0, 1)
+        near = energy * asarray_like(resolved * (distance > 0.5 - _MARGIN), energy)
+        near, total = (x.sum((1, 2, 3, 4))[:, None, None] for x in (near, energy))
+        suspect = (near / nonzero(_SUSPECT * total) - 1).clamp(0, 1)
         if not perhaps(suspect > 0):
             return kept
         odds, ours = self._odds(module), self._transform(self._flattened(kept))
@@ -108,5 +110,5 @@ class LocalFan:
 def _astray(spectra: Tensor, wrong: Tensor) -> Tensor:
     """The `wrong` share of `spectra`, unless the rest of its window may have leaked there."""
     powers = power(spectra)
-    leak, own = _LEAK * (powers * (1 - wrong) ** 2).sum(2, keepdim=True), smoothed(powers)
+    leak, own = _LEAK * (powers * (1 - wrong) ** 2).sum(-2, keepdim=True), smoothed(powers)
     return spectra * (wrong * own / nonzero(own + leak))

@@ -1,13 +1,16 @@
 """Velocity filtering at any boundary, from LMO and one up/down network."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from pylops_dl.backend import to_numpy
 from pylops_dl.backend.checks import check_choice, check_count
+from pylops_dl.backend.devices import roominess
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.smoothing import local_power
 from pylops_dl.backend.tiling import Tiling, even_size
@@ -31,6 +34,7 @@ METHODS = {"up": 1, "down": 1, "middle": 2, "outside": 2, "median": 3}
 REMAINDERS = ("down", "outside")
 _AGC_WINDOW = 201
 _SHORTEST_SEGMENT = 256
+_BATCH = 1 << 16  # samples in the small gathers that are filtered together
 _FEWEST = 4  # traces in which aliasing can be seen
 #: In zones of so many samples and traces, a share of the mean power under `_WEAK` is raised by
 #: this exponent. It fades in over these slopes: along gentler ones an error stays in its own zone.
@@ -112,7 +116,7 @@ class VelocityFilter(Upgoing):
         slope = self._subsets * np.abs(np.diff(self.curves)).sum(axis=1).max() / nx
         useful = max(_SHORTEST_SEGMENT, 4 * segment_overlap, int(nt / max(slope, 1e-9)))
         most, overlap = self._subsets * min(segment_x, useful), self._subsets * segment_overlap
-        self._segments = (1, even_size(nx, most, overlap), nt), (0, overlap, 0)
+        self._segments = Tiling((nx, nt), (even_size(nx, most, overlap), nt), (overlap, 0))
 
     def _snapshot(self, like: Tensor) -> Self:
         twin = super()._snapshot(like)
@@ -121,11 +125,15 @@ class VelocityFilter(Upgoing):
         return twin
 
     def _transform(self, x: Tensor, level: Level) -> Tensor:
-        tiling = Tiling(x.shape, *self._segments)
-        return tiling.merge(self._filter(x[where], where[1]) for where in tiling.slices)
+        tiling, step = self._segments, max(1, _BATCH * roominess(x) // math.prod(self._panel))
+        parts = [
+            tiling.merge(self._filter(some[:, traces], traces) for traces, _ in tiling.slices)
+            for some in x.split(step)
+        ]
+        return parts[0] if len(parts) == 1 else torch.cat(parts)
 
     def _filter(self, x: Tensor, traces: slice) -> Tensor:
-        """Filter one segment, (1, trace, time), which lies at these `traces` of its gather."""
+        """Filter the segments (gather, trace, time) that lie at these `traces` of their gathers."""
         if self._despike:
             x = remove_spikes(x)
         whole = fill_traces(x)  # The edges of dead traces would scatter into every slope.
@@ -166,7 +174,7 @@ def _raising(x: Tensor, slope: float) -> Tensor | float:
     """A gain on the weak zones of `x`, into which the errors of strong ones run along a `slope`."""
     if not (exponent := _RAISED * float(np.interp(slope, _STEEP, (0, 1)))):
         return 1.0
-    powers = local_power(x / nonzero(rms(x)), *_ZONE) + 1e-8
+    powers = local_power(x / nonzero(rms(x, (1, 2))), *_ZONE) + 1e-8
     return (_WEAK / powers).clamp(min=1) ** exponent
 
 

@@ -76,7 +76,7 @@ class Upgoing(Network):
         return super()._live(x * (x.abs() > _NEGLIGIBLE * peak(x, (1, 2))))
 
     def _tiling(self, shape: Sequence[int]) -> Tiling:
-        # Dip is told across traces, so tiles are as wide as allowed and short in time.
+        # Dip shows across traces, so tiles are as wide as allowed and short in time.
         traces = even_size(shape[1], self._segment, self._shared)
         samples = even_size(shape[2], max(_AREA // traces, 4 * _TIME_OVERLAP), _TIME_OVERLAP)
         return Tiling(shape, (1, traces, samples), (0, self._shared, _TIME_OVERLAP))
