@@ -9,6 +9,7 @@ import pylops_dl as pdl
 from pylops_dl.backend import to_numpy
 from pylops_dl.metrics import snr
 from pylops_dl.networks.weights import load
+from pylops_dl.synthetics.arrivals import pulse, render
 from pylops_dl.synthetics.wavelets import ricker
 from tests.arrays import KINDS, assert_same_kind, meta
 
@@ -222,3 +223,23 @@ def test_dead_traces_do_not_scatter_into_the_kept_slopes():
     up, whole = pdl.separate(well.data * live[:, None]), pdl.separate(well.data)
     assert not up[~live].any()
     assert pdl.metrics.snr(well.up[live], up[live]) > pdl.metrics.snr(well.up, whole) - 3
+
+
+def _train(slope, period, seed):
+    """Many events of one slope, of unit RMS."""
+    rng, x = np.random.default_rng(seed), np.arange(64)
+    times = rng.uniform(-100, 300, (50, 1)) + slope * x
+    wave = render(times, rng.laplace(0, 1, (50, 1)) + 0 * x, pulse(period, order=4), 192)
+    return wave / wave.std()
+
+
+def test_a_weak_low_frequency_wave_survives_beside_a_strong_high_one():
+    up, down = 0.05 * _train(-0.5, 24, 0), _train(0.7, 3.6, 1)
+    one_pass = pdl.preconditioners.VelocityFilter(up.shape) @ (up + down)
+    assert snr(up, pdl.separate(up + down, check=False)) > snr(up, one_pass) + 2
+
+
+def test_the_second_pass_costs_little_where_all_waves_are_of_high_frequency():
+    up, down = 0.3 * _train(-0.5, 3.6, 0), _train(0.7, 3.6, 1)
+    one_pass = pdl.preconditioners.VelocityFilter(up.shape) @ (up + down)
+    assert snr(up, pdl.separate(up + down, check=False)) > snr(up, one_pass) - 1

@@ -13,7 +13,7 @@ from pylops_dl.backend.recorded import recorded
 from pylops_dl.networks.half_rate import doubled, halved
 
 _TAPER = 0.2  # of each end's frequency, inside the band
-#: The lower half of the band is taken apart as the upper half's share of the energy goes from the
+#: The low frequencies are filtered again as the upper half's share of the energy goes from the
 #: first of these to the second. White noise has 0.55.
 _BROAD = (0.3, 0.45)
 _SHORTEST, _COARSEST = 128, 8  # samples that can be halved, and the most that are made one
@@ -32,7 +32,7 @@ def within_band(removed: Array, dt: float, band: tuple[float, float]) -> Array:
 
 
 def by_octaves(method: Callable[[Tensor, int], Tensor], x: Tensor, step: int = 1) -> Tensor:
-    """``method(x, step)``, with the low frequencies of a broad band at twice the `step`, and so on.
+    """``method(x, step)``, with the low frequencies of a broad band from twice the `step`.
 
     A network follows the strongest waves, and would send a weak one of another band their way.
     """
@@ -44,7 +44,9 @@ def by_octaves(method: Callable[[Tensor, int], Tensor], x: Tensor, step: int = 1
         share = ((high - _BROAD[0]) / (_BROAD[1] - _BROAD[0])).clamp(0, 1)
     if not share.any():
         return method(x, step)
-    live = recorded(x)
-    low = share * halved(x) * live[..., ::2]
-    rest = method(x - doubled(low, nt) * live, step)
-    return rest + doubled(by_octaves(method, low, 2 * step), nt) * live
+    kept, live = method(x, step), recorded(x)
+    low, ours = (halved(a) * live[..., ::2] for a in (x, kept))
+    change = by_octaves(method, low, 2 * step) - ours
+    if step == 1:  # A wave whose band lies across the first cut is filtered better whole.
+        change = doubled(halved(change), low.shape[-1])
+    return kept + share * doubled(change, nt) * live
