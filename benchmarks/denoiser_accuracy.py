@@ -62,7 +62,7 @@ def main() -> None:
     with Report(title) as report:
         report.note(
             f"S/N in dB. Each gather has unit variance, and the white noise a deviation of "
-            f"{LEVEL}, which BM3D is told and `denoise` is not; it is "
+            f"{LEVEL}, which BM3D is given and `denoise` is not; it is "
             f"{np.divide(*times.sum(0)):.0f} times as fast as BM3D. Interpolation has half the "
             "traces missing at random. Blending is continuous and twofold, with random delays. "
             "The f-k peer thresholds overlapping windows for 60 iterations, and ends at the best "

@@ -1,3 +1,7 @@
+import re
+
+from sphinx.application import Sphinx
+
 import pylops_dl
 
 project = "pylops_dl"
@@ -17,6 +21,7 @@ html_title = "pylops_dl"
 html_theme_options = {"navbar_center": [], "navigation_with_keys": False}
 html_sidebars = {"**": ["contents.html"]}
 templates_path = ["templates"]
+html_static_path, html_css_files = ["static"], ["wide.css"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -34,3 +39,12 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
 }
+
+
+def link_to_gallery(app: Sphinx, name: str, source: list[str]) -> None:
+    """In the repository a page links to an example's script, and in the manual to its page."""
+    source[0] = re.sub(r"\(\.\./examples/(plot_\w+)\.py\)", r"(gallery/\1.rst)", source[0])
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", link_to_gallery)

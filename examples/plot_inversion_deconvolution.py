@@ -27,7 +27,7 @@ smooth = pylops.optimization.leastsquares.regularized_inversion(
 )[0].reshape(truth.shape)
 
 # %%
-# With the network, told how strong the noise is.
+# With the network, given the level of the noise.
 E = pdl.preconditioners.Enhancer(truth.shape)
 learned = pdl.solvers.plug_and_play(C, y, E, noise_level=noise_level).x
 

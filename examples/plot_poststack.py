@@ -3,7 +3,7 @@ Enhancing a stacked section
 ===========================
 
 A modelled section gets three noises at once: speckle, stripes and bad traces. The shipped
-network is told about none of them. The difference shows what it took away.
+network is given none of them. The difference shows what it took away.
 """
 
 import matplotlib.pyplot as plt

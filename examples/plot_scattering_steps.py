@@ -21,7 +21,8 @@ period = round(1 / (waves.frequency * dt))
 
 # %%
 # Level the traces, and carry them on so that no wave ends abruptly. Then predict each gather from
-# its neighbours, match the prediction, and let the learned fan and the coda's stack take the rest.
+# its neighbours, match the prediction, and let the learned f-k filter and the coda's stack take the
+# rest.
 levels = P.trace_levels(data)
 traces = P.extend_traces(data / levels, 3 * period)
 line = dt, sx, rx, waves
@@ -32,7 +33,7 @@ fanned = pdl.solvers.fan_subtract(traces, predicted, matched.noise, *line).signa
 last = fanned - P.find_aliased_coda(fanned, *line)
 
 steps = {"Input": traces, "Less the prediction": traces - predicted, "Matched": matched.signal}
-steps["After the fan"] = last
+steps["After the f-k filter"] = last
 panels = {}
 for name, left in steps.items():
     left = left[..., : data.shape[-1]] * levels

@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -35,9 +36,11 @@ def rough() -> StreamerLine:
 
 
 def read_line(path: str) -> StreamerLine:
+    """From the arrays data, primaries, direct, dt, sx, and rx or offsets."""
     with np.load(path) as file:
         data, primaries, direct = (file[k].astype("f4") for k in ("data", "primaries", "direct"))
-        sx, rx = np.repeat(file["sx"], data.shape[1]), file["rx"].ravel()
+        sx = np.repeat(file["sx"], data.shape[1])
+        rx = file["rx"].ravel() if "rx" in file else sx - np.tile(file["offsets"], len(data))
         traces = (x.reshape(len(sx), -1) for x in (data, data - primaries - direct))
         return StreamerLine(*traces, float(file["dt"]), sx, rx)
 
@@ -54,25 +57,31 @@ def scores(line: StreamerLine, **options: Any) -> tuple[float, float, bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="an .npz file with data, primaries, direct, dt, sx and rx")
-    path = parser.parse_args().data
+    parser.add_argument("--data", nargs="+", default=[], help=".npz files of modelled raw lines")
+    paths = parser.parse_args().data
     lines = {
         f"Layers, {z} m of water": layered(10 + i, z) for i, z in enumerate((280, 130, 80, 50))
     }
     lines["Layers, 280 m, groups of 25 m"] = layered(10, 280, dx=25)
     lines["Rough floor (used to choose settings)"] = uneven = rough()
-    if path:
-        lines["The given line"] = read_line(path)
+    lines |= {Path(path).name: read_line(path) for path in paths}
 
     with Report("Free-surface multiples: raw streamer lines") as report:
         tried = lines["Layers, 280 m of water"], uneven
-        rows = [[step, *(x for one in tried for x in scores(one, skip=step)[:2])] for step in STEPS]
-        header = ["Skipped", "Layers", "Layers, first half", "Rough", "Rough, first half"]
+        skipped = [
+            [step, *(x for one in tried for x in scores(one, skip=step)[:2])] for step in STEPS
+        ]
+        header = [
+            "With one step skipped",
+            "Layers",
+            "Layers, first half",
+            "Rough",
+            "Rough, first half",
+        ]
         network = scores(uneven, method="network")[0]
         report.note(
             "S/N (dB) of `noise` against the true multiples, on all shots. "
-            "`local-ls` has our conditioning and completion. Without each of the "
-            f"{report.csv('steps', header, rows)}. "
+            "`local-ls` has our conditioning and completion. "
             f"`network` gives {network:.1f} on the rough floor."
         )
         rows = []
@@ -81,6 +90,7 @@ def main() -> None:
             peers = scores(line, method="local-ls")[0], scores(line, skip=STEPS)[0]
             rows.append([name, whole, *peers, first, "yes" if warned else "no"])
         report.table(["", "Default", "`local-ls`", "No steps", "First half", "Warns"], rows)
+        report.table(header, skipped)
 
 
 if __name__ == "__main__":

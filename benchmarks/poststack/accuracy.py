@@ -70,7 +70,7 @@ def summarise(report: Report, rows: list[list], source: str, count: int) -> None
     report.note(
         f"Patches of {PATCH} × {PATCH} from {source}, {count} for each noise and each of "
         f"{len(STRENGTHS)} strengths. The median filter has the best of {len(MEDIANS)} windows for "
-        "each, and BM3D is told the true noise level; the networks are told nothing. An exact test "
+        "each, and BM3D is given the true noise level, and the networks are not. An exact test "
         "for copied traces solves much of `linear`, so the mean is also given without it. The full "
         f"{full} add PSNR, SSIM, and two equal runs of 480 steps: on one database of 64 pairs "
         f"({by_noise[:, 3].mean():.1f} dB) and on 15 such in turn ({by_noise[:, 4].mean():.1f} dB)."
@@ -85,7 +85,7 @@ def fidelity(path: Path | None) -> dict[str, float | str]:
     """White noise on more patches; clean input; a fault; blur; and missing traces."""
     clean = clean_patches(path, 9, 100)
     noisy = degraded(clean, "gaussian", STRENGTHS)
-    told = [pdl.enhance(y, noise_level=np.std(y - x)) for x, y in zip(clean, noisy, strict=True)]
+    given = [pdl.enhance(y, noise_level=np.std(y - x)) for x, y in zip(clean, noisy, strict=True)]
     whole = clean_patches(None, 24, 101) if path is None else pdl.io.read(path).data[None]
 
     blurred = degraded(clean, "blur", STRENGTHS)
@@ -103,10 +103,10 @@ def fidelity(path: Path | None) -> dict[str, float | str]:
     traces = np.arange(live.size)
     linear = np.apply_along_axis(lambda row: np.interp(traces, traces[live], row[live]), 1, whole)
     return {
-        "White noise, BM3D told the level (dB)": mean_snr(clean, bm3d_each(clean, noisy)),
+        "White noise, BM3D given the level (dB)": mean_snr(clean, bm3d_each(clean, noisy)),
         "White noise, enhancer (dB)": mean_snr(clean, pdl.enhance(noisy)),
         "White noise, enhancer with `views=4` (dB)": mean_snr(clean, pdl.enhance(noisy, views=4)),
-        "White noise, enhancer told the level (dB)": mean_snr(clean, np.stack(told)),
+        "White noise, enhancer given the level (dB)": mean_snr(clean, np.stack(given)),
         "Clean input (dB)": mean_snr(whole, pdl.enhance(whole)),
         "Jump kept over 1 / 3 traces of a vertical fault, clean input": jump_kept(
             pdl.enhance(faulted)

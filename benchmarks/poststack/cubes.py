@@ -39,7 +39,7 @@ def main() -> None:
         ratio = seconds / best_time(lambda: pdl.enhance(noisy, ndim=3))  # noqa: B023
         rows.append([path.stem if path else "modelled", *scores, f"{ratio:.0f}"])
     with Report("Cubes in white noise") as report:
-        report.note("S/N in dB. BM4D is told the noise level, and `enhance` is not.")
+        report.note("S/N in dB. BM4D is given the noise level, and `enhance` is not.")
         report.table(["", "Input", "BM4D", "Line by line", "`ndim=3`", "Times as fast"], rows)
 
 

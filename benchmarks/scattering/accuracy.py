@@ -20,7 +20,7 @@ from pylops_dl.synthetics.scattering import LandLine, land_line
 from pylops_dl.workflows.scattering.suppress import suppress_scattering
 from pylops_dl.workflows.velocity.ground_roll import suppress_ground_roll
 
-#: The paper's comparison, which has no fan.
+#: The paper's comparison, which has no learned f-k filter.
 PAPER = {
     "CAE, staged loss": {"architecture": "cae", "loss": "staged"},
     "CAE, MSE alone": {"architecture": "cae"},
@@ -36,13 +36,16 @@ def read(path: str) -> LandLine:
         return LandLine(data, truth, float(file["dt"]), file["sx"], file["rx"])
 
 
+def f_k(line: LandLine, velocity: float) -> np.ndarray:
+    """What is faster than `velocity`, by an f-k fan."""
+    slope = spacing(line.rx) / (velocity * line.dt)
+    return FKFilter(line.data.shape, (-slope, slope), method="middle", taper=slope / 2) @ line.data
+
+
 def best_fan(line: LandLine) -> tuple[str, np.ndarray]:
     """The f-k fan that scores best against the truth, which flatters it."""
-    outputs = {}
-    for velocity in (1000, 1500, 2000, 3000, 4000, 6000):
-        slope = spacing(line.rx) / (velocity * line.dt)
-        Fan = FKFilter(line.data.shape, (-slope, slope), method="middle", taper=slope / 2)
-        outputs[f"f-k, best of six fans ({velocity} m/s)"] = Fan @ line.data
+    velocities = 1000, 1500, 2000, 3000, 4000, 6000
+    outputs = {f"f-k, best of six fans ({v} m/s)": f_k(line, v) for v in velocities}
     return max(outputs.items(), key=lambda item: scale_free_snr(line.reflections, item[1]))
 
 
@@ -58,7 +61,7 @@ def outputs(line: LandLine, runs: dict[str, dict]) -> Iterator[tuple[str, np.nda
     yield "`suppress_ground_roll`, shot by shot", shot_by_shot(line), ""
     result = suppress(method="matched-filter", fan=False)
     yield "Prediction subtracted as it is", line.data - result.prediction, ""
-    yield "Matched filter, no fan", result.signal, f"{result.kept:.2f}"
+    yield "Matched filter, `fan=False`", result.signal, f"{result.kept:.2f}"
     result = suppress(method="matched-filter")
     yield "Matched filter", result.signal, f"{result.kept:.2f}"
     for name, options in runs.items():
@@ -68,8 +71,8 @@ def outputs(line: LandLine, runs: dict[str, dict]) -> Iterator[tuple[str, np.nda
     default = suppress()
     cost = f"{len(default.history)} steps, {time.process_time() - start:.0f} core-seconds"
     result = suppress(model=default.model, fan=False)
-    yield "Network, no fan", result.signal, f"{result.kept:.2f}"
-    yield f"Default: network and fan ({cost})", default.signal, f"{default.kept:.2f}"
+    yield "Network, `fan=False`", result.signal, f"{result.kept:.2f}"
+    yield f"Default ({cost})", default.signal, f"{default.kept:.2f}"
 
 
 def against_truth(report: Report, line: LandLine, runs: dict[str, dict]) -> None:
@@ -91,8 +94,9 @@ def without_truth(report: Report, line: LandLine, runs: dict[str, dict], velocit
         before, after = (np.linalg.norm((y / scale)[~fast]) for y in (line.data, x))
         return f"{1 - after / before:.0%}"
 
-    rows = []
-    for name, x, estimate in outputs(line, runs):
+    balanced = f_k(line._replace(data=line.data / level), velocity) * level
+    rows, fan = [], (f"f-k fan at {velocity:g} m/s, on balanced traces", balanced, "")
+    for name, x, estimate in (fan, *outputs(line, runs)):
         first, left = (line.data / level)[fast], (x / level)[fast]
         scores = kept(first, left), np.corrcoef(first, left)[0, 1]
         rows.append([name, fall(x, 1), fall(x, level), *(f"{s:.2f}" for s in scores), estimate])
@@ -112,7 +116,7 @@ def main() -> None:
     args = parser.parse_args()
     line = read(args.data) if args.data else land_line(seed=1)
     settings = {"niter": args.niter, "patience": None, "fan": False}
-    runs = {} if args.data else {f"{k}, no fan": settings | v for k, v in PAPER.items()}
+    runs = {} if args.data else {f"{k}, `fan=False`": settings | v for k, v in PAPER.items()}
     title = f"Surface waves of {Path(args.data).name}" if args.data else "The paper's networks"
     with Report(title) as report:
         shape = " × ".join(map(str, line.data.shape))

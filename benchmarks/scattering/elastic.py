@@ -23,7 +23,8 @@ def score(report: Report) -> None:
     report.note(
         "Scale-free S/N in dB, and in brackets the share of the signal's amplitude kept. The "
         "elastic lines are by finite differences, with their deep response scaled to −25 dB. The "
-        "fan was not trained on them, but its loss and the probe were set on them."
+        "learned f-k filter was not trained on them, but its loss and the probe were set on "
+        "them."
     )
     report.table(
         ["Line", "Best of six f-k fans", "`suppress_ground_roll`", "Default", "`kept`"], rows

@@ -1,6 +1,7 @@
 """Draw the pictures of the manual from the package's own models: `make pictures`."""
 
 import io
+import runpy
 import sys
 from pathlib import Path
 
@@ -18,7 +19,7 @@ HERE = Path(__file__).parent
 
 def velocity() -> Figure:
     well = pdl.synthetics.vsp()
-    return pdl.plotting.compare(well.data, pdl.separate(well.data), dt=well.dt, clip=97)
+    return pdl.plotting.compare(well.data, pdl.separate(well.data), dt=well.dt, clip=90)
 
 
 def ground_roll() -> Figure:
@@ -37,6 +38,12 @@ def scattering() -> Figure:
     line = pdl.synthetics.land_line(24, 48, 160)
     result = pdl.suppress_scattering(line.data, line.dt, line.sx, line.rx)
     return pdl.plotting.compare(line.data[10], result.signal[10], dt=line.dt, clip=85)
+
+
+def interferometry() -> Figure:
+    study = runpy.run_path(str(HERE.parents[1] / "examples" / "plot_multiples_ocean_bottom.py"))
+    up, primaries = (study[name][study["shot"]] * study["gain"] for name in ("up", "primaries"))
+    return pdl.plotting.compare(up, primaries, dt=study["dt"], clip=99)
 
 
 def poststack() -> Figure:
@@ -67,9 +74,11 @@ def save(figure: Figure, path: Path, dpi: int) -> None:
     Image.open(buffer).convert("L").quantize(32).save(path, optimize=True)
 
 
-STUDIES = velocity, ground_roll, multiples, scattering, poststack, denoising, inversion
+STUDIES = velocity, ground_roll, multiples, scattering, interferometry
+STUDIES += poststack, denoising, inversion
 
 if __name__ == "__main__":
+    plt.switch_backend("Agg")
     for study in STUDIES:
         if study.__name__ in (sys.argv[1:] or [study.__name__]):
             (figure := study()).set_size_inches(9, 3.3)

@@ -31,7 +31,7 @@ def descatter(
     band: options.Band = None,
     delay: options.Delay = None,
     fan: Annotated[
-        bool | None, Option("--fan/--no-fan", help="Follow the match with the learned f-k fan.")
+        bool | None, Option("--fan/--no-fan", help="Apply the learned f-k filter too.")
     ] = None,
     min_kept: Annotated[float | None, Option(help="Least share of the signal to keep.")] = None,
     loss: Annotated[str | None, Option(help="mse, or the paper's staged.")] = None,
@@ -68,7 +68,7 @@ def fan(
     niter: trainer.Niter = 5000,
     lr: trainer.Lr = 0.01,
 ) -> Plan:
-    """Train the f-k fan of descatter. The same command resumes an interrupted run."""
+    """Train the f-k filter of descatter. The same command resumes an interrupted run."""
     from pylops_dl.training.scattering.fan import train_fan
 
     return Plan(partial(train_fan, lines=lines, niter=niter, lr=lr))

@@ -1,4 +1,4 @@
-"""The autoencoders of Hou et al. (2026), which match predicted scattered waves, and a fan."""
+"""The autoencoders of Hou et al. (2026) for scattered waves, and the learned f-k filter."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -141,7 +141,7 @@ class CAE(Autoencoder):
 class LearnedFan(Architecture):
     """A perceptron that mixes several versions of a record, one f-k coefficient at a time.
 
-    It is told a coefficient's power in each version, against that of the line's reflections, and
+    It sees a coefficient's power in each version, against that of the line's reflections, and
     its slowness between shots and between receivers. Its weights for the versions are positive, and
     sum to at most one. :func:`pylops_dl.suppress_scattering` runs it.
 

@@ -48,7 +48,7 @@ class DescatterJob(ByLine):
     """Suppress the direct and scattered surface waves of a 2-D land line.
 
     A long line is cut into overlapping runs of shots. The network is fitted once, to the run in
-    the middle, and then applied to all of them. The fan measures the reflections' level in each
+    the middle, and then applied to all of them. The f-k filter measures the signal in each
     run, so it filters a little differently than on the whole line. Each component has a network of
     its own.
 

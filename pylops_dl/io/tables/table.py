@@ -27,7 +27,7 @@ _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 _OPEN_QUOTE = re.compile(r'(^|[;,\t|]) *"[^"]*$')
 #: How a spreadsheet's format for accounts shows -1.
 BRACKETED_ONE = re.compile(r"\(1([.,]0*)?\)")
-_MOST_BREAKS = 5  # in a quoted cell; beyond that the quote is a slip
+_MOST_BREAKS = 5  # in a quoted cell; beyond that the quote is a mistake
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 

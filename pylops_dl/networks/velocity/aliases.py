@@ -28,7 +28,7 @@ class AliasNet(Architecture):
     r"""A perceptron that unwraps slopes, one local f-k coefficient at a time.
 
     Energy at the frequency :math:`f` and the wavenumber :math:`k` may have any of the slopes
-    :math:`(n - k) / f`. For each :math:`n` from -2 to 2, the network is told the power that this
+    :math:`(n - k) / f`. For each :math:`n` from -2 to 2, the network sees the power that this
     slope has at other frequencies and in the windows that it leads to, and how the coefficient
     stands out from its surroundings. It returns the probability of each.
     :func:`pylops_dl.separate` runs it.

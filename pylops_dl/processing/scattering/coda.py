@@ -23,7 +23,7 @@ __all__ = ["find_aliased_coda"]
 
 _TRACES, _PERIODS = 13, 2.0  # over which the waves are stacked, and their strength is measured
 _SIGNIFICANT = 1.8  # times the power that random traces stack to
-_ALIASED = (0.35, 0.5)  # cycles a trace, between which this takes over from the fan
+_ALIASED = (0.35, 0.5)  # cycles a trace, between which this takes over from f-k filters
 _HIGHEST = 1.3  # times the dominant frequency: if only higher ones are aliased, nothing is done
 
 

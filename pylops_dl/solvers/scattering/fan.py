@@ -1,4 +1,4 @@
-"""The learned fan at work: a line cut into windows of shots, receivers and time.
+"""The learned f-k filter at work: a line cut into windows of shots, receivers and time.
 
 Its channels are the record, and the record less each of several estimates of the surface waves.
 Spectra have the axes: channel, the window's place across and along the traces, the wavenumbers
@@ -98,7 +98,7 @@ class Slab:
         return (power(spectra[-1]) * fast).sum((2, 3), keepdim=True) / (self.fullness + 0.05)
 
     def features(self, spectra: Tensor, level: Tensor) -> list[Tensor]:
-        """What the network is told of each coefficient. `level` is the signal's, by time."""
+        """What the network sees of each coefficient. `level` is the signal's, by time."""
         overall = level.mean(0, keepdim=True)
         overall = overall + 1e-3 * overall.amax() + _TINY
         unit = overall * (self.fullness + 0.05)
@@ -182,7 +182,7 @@ def fan_subtract(
     *,
     model: Model = None,
 ) -> Separation:
-    """Subtract surface waves with the learned f-k fan, given two estimates of them.
+    """Subtract surface waves with the learned f-k filter, given two estimates of them.
 
     A small network mixes the record, and the record less each estimate, one coefficient at a time
     in windows of 8 shots, 16 receivers and 2.6 periods. It also removes slow waves that neither

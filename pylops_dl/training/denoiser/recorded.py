@@ -1,4 +1,4 @@
-"""Wavefields under noise as it is recorded, and the loss of a denoiser that is not told it."""
+"""Wavefields under noise as it is recorded, and the loss of a denoiser that must measure it."""
 
 from collections.abc import Callable
 

@@ -1,1 +1,1 @@
-"""Training the learned fan, which removes what interferometry leaves of surface waves."""
+"""Training the learned f-k filter, which removes what interferometry leaves of surface waves."""

@@ -1,4 +1,4 @@
-"""Training the learned fan, on f-k coefficients drawn from modelled lines."""
+"""Training the learned f-k filter, on f-k coefficients drawn from modelled lines."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -41,7 +41,9 @@ def train_fan(
     callbacks: Sequence[Callbacks] | None = None,
     show: bool = False,
 ) -> LearnedFan:
-    r"""Train the fan of :func:`pylops_dl.suppress_scattering`. The defaults made the shipped one.
+    r"""Train the learned f-k filter of :func:`pylops_dl.suppress_scattering`.
+
+    The defaults made the shipped one.
 
     Parameters
     ----------

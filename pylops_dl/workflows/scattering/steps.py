@@ -42,7 +42,7 @@ class Matcher(NamedTuple):
     module: nn.Module | None
     patch: Any
     protect: bool
-    #: The learned fan that follows, if any.
+    #: The learned f-k filter that follows, if any.
     fan: nn.Module | None = None
 
 
@@ -149,7 +149,7 @@ def matched(ready: PreparedLine, predicted: Tensor, matcher: Matcher) -> Tensor:
 
 
 def remove(ready: PreparedLine, predicted: Tensor, matcher: Matcher) -> Tensor:
-    """The surface waves of the line: the matched prediction, the fan's share, and the coda."""
+    """The surface waves of the line: the matched prediction, what f-k adds, and the coda."""
     traces, noise = ready.line.traces, matched(ready, predicted, matcher)
     if matcher.fan is None:
         return noise

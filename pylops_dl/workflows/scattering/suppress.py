@@ -124,7 +124,7 @@ def suppress_scattering(
         Do not let the network remove reflection-like events, nor add energy to the record. The
         paper has no such step; without it, ``kept`` can be far too high.
     fan
-        Follow the match with the learned f-k fan: ``True``, ``False``, or your own
+        Follow the match with the learned f-k filter: ``True``, ``False``, or your own
         `~pylops_dl.networks.LearnedFan` or its file. By default yes, unless `protect` is off or
         `model` was fitted without it.
     min_kept
