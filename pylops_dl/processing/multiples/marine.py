@@ -70,6 +70,12 @@ def measure_line(
     found.check("remove it first, as estimate_line_primaries does in its step 'direct'")
     if found.floor >= found.period / 2:
         check_gap(found.nearest * physics.reach, found.vertical * physics.reach / 2)
+    if found.passed_over and water_depth is None:
+        warn(
+            "the strongest arrival does not move out as a reflection, so it is taken for a direct "
+            f"wave, and the water for {found.vertical * physics.reach / 2:.0f} m deep: if it is a "
+            "shallow sea floor give water_depth, and else remove the direct wave first"
+        )
     return found.settings(physics)
 
 
@@ -113,6 +119,8 @@ class Character:
     nearest: float
     #: The mean power of the nearest traces at each time, over the square of `scale`.
     power: np.ndarray
+    #: Whether the strongest arrival came before `floor`, and was passed over as a direct wave.
+    passed_over: bool = False
 
     @classmethod
     def of(
@@ -140,6 +148,7 @@ class Character:
         near = take(traces, np.flatnonzero(offsets <= offsets.min() + 2))
         power = above_noise(to_numpy(xp.mean((near / scale) ** 2, axis=0)), period)
         nearest = physics.slope * float(np.nan_to_num(offsets.min(), posinf=0))
+        loudest = power.max()
         if moveout is not None:
             power *= moveout.may_be_floor(vertical_times(np.arange(len(power)), nearest))
         floor = float(np.argmax(power > ONSET**2 * power.max()))
@@ -150,7 +159,7 @@ class Character:
         if physics.water_depth is not None:
             vertical = 2 * physics.water_depth / physics.reach
             floor = min(math.hypot(vertical, nearest), 2 * vertical)
-        return cls(scale, period, band, floor, nearest, power)
+        return cls(scale, period, band, floor, nearest, power, bool(power.max() < loudest))
 
     @classmethod
     def of_cube(cls, data: Array, physics: Physics) -> "Character":

@@ -77,3 +77,12 @@ def test_a_given_depth_overrules_the_direct_waves_floor():
     line = streamer_line(1, 32, 128, **EVEN)
     wave = processing.find_direct_wave(line.data, *line[2:], water_depth=150)
     assert wave.floor == pytest.approx(0.2)
+
+
+def test_a_strong_arrival_that_is_passed_over_for_the_sea_floor_is_named(recwarn):
+    line = streamer_line(1, 32, 400, depth=700, near=50, **EVEN)
+    with pytest.warns(UserWarning, match="taken for a direct wave.*give water_depth"):
+        found = processing.measure_line(line.data, *line[2:])
+    assert found["water_depth"] == pytest.approx(700, abs=35)
+    processing.measure_line(line.data, *line[2:], water_depth=700)
+    assert not [one for one in recwarn if "direct wave" in str(one.message)]
