@@ -75,7 +75,7 @@ def subtractor(
     ] = None,
     size: trainer.Size = "compact",
     gathers: Annotated[int, Option(min=1, help="Wavefields to model, at 0.2 MB each.")] = 1200,
-    lines: Annotated[int, Option(min=0, help="Marine lines to model, at 5 s each.")] = 300,
+    lines: Annotated[int, Option(min=0, help="Marine lines to model, at 7 s each.")] = 300,
     niter: trainer.Niter = 22000,
     batch_size: trainer.BatchSize = 6,
     lr: trainer.Lr = 3e-3,

@@ -1,10 +1,12 @@
 """A network that matches predicted noise to a record: local least squares, with learnt weights."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from scipy.fft import next_fast_len
+from scipy.linalg import block_diag
 from torch import Tensor, nn
 
 from pylops_dl.backend import pad
@@ -23,6 +25,10 @@ _RADII = ((48, 24), (14, 6), (5, 2), (24, 2), (5, 12), (1, 16))
 _PARTS = 6  # of the prediction: itself, three changes with frequency, and two across traces
 _SHARED = 3  # so many of the radii serve every part; the others serve the first alone
 _FITS = _SHARED * _PARTS + len(_RADII) - _SHARED
+#: The fits that neighbouring shots make together: which of the radii, and of how many parts.
+_JOINT = ((1, _PARTS), (2, _PARTS), (5, 1))
+_JOINT_FITS = sum(parts for _, parts in _JOINT)
+_SHOTS = 3  # the radius of those fits
 _CELL = 2  # periods
 _MEMORY = 7  # fields that one round passes to the next
 _DAMP = 0.01  # of the prediction's local power
@@ -37,6 +43,8 @@ class MatchingUNet(Architecture):
     ----------
     size
         ``"compact"`` trains on a CPU. ``"paper"`` is a large one, for a GPU.
+    neighbours
+        Whether it can weigh the evidence of neighbouring shots.
 
     Notes
     -----
@@ -49,14 +57,25 @@ class MatchingUNet(Architecture):
     In each round, weighted least squares fits every :math:`z_j` to what is left, in windows of six
     sizes. A U-Net sees the fits, but no waveform. It says what share of each to believe, and how
     much each place is to count in the next round. Where nothing is left, nothing is changed.
+
+    With `neighbours`, some fits are also made over five shots together, and the U-Net sees how well
+    those shots agree. An error of the prediction lasts from shot to shot. A primary that runs along
+    a multiple seldom keeps its phase against it.
     """
 
-    def __init__(self, size: str = "compact") -> None:
-        super().__init__(size=check_choice("size", size, _SIZES))
+    def __init__(self, size: str = "compact", neighbours: bool = False) -> None:
+        super().__init__(size=check_choice("size", size, _SIZES), neighbours=bool(neighbours))
         widths, blocks, rounds = _SIZES[size]
-        self.rounds = nn.ModuleList(_Round(widths, blocks) for _ in range(rounds))
+        self.rounds = nn.ModuleList(_Round(widths, blocks, neighbours) for _ in range(rounds))
 
-    def forward(self, data: Tensor, prediction: Tensor, live: Tensor, period: float) -> Tensor:
+    def forward(
+        self,
+        data: Tensor,
+        prediction: Tensor,
+        live: Tensor,
+        period: float,
+        runs: Sequence[int] = (),
+    ) -> Tensor:
         """Match gathers.
 
         Parameters
@@ -67,6 +86,8 @@ class MatchingUNet(Architecture):
             How much each sample counts, from zero to one.
         period
             The prediction's dominant period, in samples.
+        runs
+            The batch begins with runs of so many neighbouring shots. Other gathers stand alone.
 
         Returns
         -------
@@ -80,11 +101,12 @@ class MatchingUNet(Architecture):
         seen = parts * live[:, None]
         powers = cells.means((seen * parts).sum(1) / 2)
         state = data.new_zeros(len(data), 2 * _PARTS + 1 + _MEMORY, *powers.shape[2:])
-        noise = prediction
+        noise, mean = prediction, constant(_neighbours, data, len(data), *runs)
         for one in self.rounds:
             left = data - noise
             shared = cells.means(seen * left[:, None])
-            state = one(state, shared, powers, cells.means(left * left * live))
+            squares = torch.cat([left, left - _over_shots(mean, left)], 1).square() * live
+            state = one(state, shared, powers, cells.means(squares), mean)
             factors = cells.spread(state[:, : 2 * _PARTS])
             noise = prediction + (factors * parts.flatten(1, 2)).sum(1, keepdim=True)
         return noise[..., :nt]
@@ -125,6 +147,16 @@ def _triangles(n: int, reach: int) -> np.ndarray:
     return np.maximum(1 - np.abs(lags(n)) / reach, 0)
 
 
+def _neighbours(count: int, *runs: int) -> np.ndarray:
+    """The matrix that takes each of `count` gathers to the mean of those around it in its run."""
+    weights = block_diag(*(_triangles(n, _SHOTS) for n in runs), np.eye(count - sum(runs)))
+    return weights / weights.sum(1, keepdims=True)
+
+
+def _over_shots(mean: Tensor, x: Tensor) -> Tensor:
+    return (mean @ x.flatten(1)).view(x.shape)
+
+
 def _parts(prediction: Tensor, cells: _Cells, period: float) -> Tensor:
     """(batch, real or imaginary, part, trace, time), each nearly orthogonal to the first."""
     nt = prediction.shape[-1]
@@ -161,40 +193,78 @@ def _spectral_shapes(u: Tensor, powers: Tensor) -> Tensor:
 class _Round(nn.Module):
     """One round of local fits. The state holds the factors, the log weight, and the memory."""
 
-    def __init__(self, widths: tuple[int, ...], blocks: tuple[int, ...]) -> None:
+    def __init__(self, widths: tuple[int, ...], blocks: tuple[int, ...], neighbours: bool) -> None:
         super().__init__()
-        inputs = 3 * _FITS + 2 * _PARTS + 1 + _MEMORY + _PARTS + 2
+        inputs, more = 3 * _FITS + 2 * _PARTS + 1 + _MEMORY + _PARTS + 2, 12 * neighbours
         self.first = nn.Conv2d(inputs, 24, 1)
-        self.unet = ResidualUNet(24, 8, widths, blocks)
-        self.hidden = nn.Conv2d(24 + 8, 32, 1)
-        self.last = nn.Conv2d(32, _FITS + 1 + _MEMORY, 1)
+        self.joint = nn.Conv2d(4 * _JOINT_FITS + 1, more, 1) if neighbours else None
+        self.unet = ResidualUNet(24 + more, 8, widths, blocks)
+        self.hidden = nn.Conv2d(24 + 8 + more, 32, 1)
+        self.last = nn.Conv2d(32, _FITS + 1 + _MEMORY + _JOINT_FITS * neighbours, 1)
         with torch.no_grad():  # start with a like share of every fit
             self.last.weight.mul_(0.2)
             self.last.get_parameter("bias").zero_()
 
-    def forward(self, state: Tensor, shared: Tensor, powers: Tensor, left: Tensor) -> Tensor:
-        """The next state, from the cells' products of the parts and what is `left`."""
+    def forward(
+        self, state: Tensor, shared: Tensor, powers: Tensor, squares: Tensor, mean: Tensor
+    ) -> Tensor:
+        """The next state, from the cells' products of the parts and what is left.
+
+        `squares` are those of what is left, and of its difference from the neighbours' `mean`.
+        """
         factors, log_weight, memory = state.split([2 * _PARTS, 1, _MEMORY], 1)
-        own = powers[:, :1]
+        own, (left, unlike) = powers[:, :1], squares.split(1, 1)
         level = _summed(left + _QUIET * own, (2, 1)) / 2 + _TINY
         weight = (2 * log_weight.tanh()).exp() / level
         fields = torch.cat([shared, (powers + _DAMP * own)[:, None]], 1) * weight[:, None]
-        fits, signs = [], []
-        for number, radius in enumerate(_RADII):
-            sums = _summed(fields[:, :, : _PARTS if number < _SHARED else 1], radius)
-            total = sums[:, 2:] + 0.1
-            fits.append(sums[:, :2] / total)
-            # Chance alone makes this about one, whatever the window's size.
-            score = sums[:, :2] * total.rsqrt()
-            size = (score.square().sum(1, keepdim=True) + 0.1).log() / 2
-            signs.append(torch.cat([asinh(score) / 1.5, size], 1))
+        each = [
+            _summed(fields[:, :, : _PARTS if number < _SHARED else 1], radius)
+            for number, radius in enumerate(_RADII)
+        ]
+        fits, signs = _fitted(torch.cat(each, 2))
         ratios = torch.cat([powers, left, _summed(level, _RADII[1]) / 84], 1) / level
-        inputs = [torch.cat(signs, 2).flatten(1, 2), asinh(3 * factors), log_weight, memory]
-        inputs.append((ratios + 0.01).log().clamp(max=6) / 2)
-        x = self.first(torch.cat(inputs, 1).contiguous(memory_format=torch.channels_last))
-        x = self.last(self.hidden(torch.cat([x, self.unet(x)], 1)).relu_()).contiguous()
-        steps = torch.cat(fits, 2) * (0.15 + x[:, None, :_FITS])
-        change = steps[:, :, : _SHARED * _PARTS].unflatten(2, (_SHARED, _PARTS)).sum(2)
-        first = change[:, :, :1] + steps[:, :, _SHARED * _PARTS :].sum(2, keepdim=True)
-        change = torch.cat([first, change[:, :, 1:]], 2).flatten(1, 2)
-        return torch.cat([factors + change, x[:, _FITS:]], 1)
+        x = self.first(_joined(signs, asinh(3 * factors), log_weight, memory, _log(ratios)))
+        more = []
+        if self.joint is not None:
+            sums = torch.cat([each[number][:, :, :parts] for number, parts in _JOINT], 2)
+            together = _over_shots(mean, sums)
+            joint_fits, signs = _fitted(together)
+            apart, net = (_squared(a) for a in (sums, together))
+            agreement = (net + _TINY) / (_over_shots(mean, apart) + _TINY)
+            unlike = (10 * _summed(unlike / level, _RADII[2])).log1p() / 2
+            more = [self.joint(_joined(signs, 2 * agreement - 2, unlike))]
+        x = torch.cat([x, self.unet(torch.cat([x, *more], 1)), *more], 1)
+        x = self.last(self.hidden(x).relu_()).contiguous()
+        shares, passed, joint_shares = x.tensor_split([_FITS, _FITS + 1 + _MEMORY], 1)
+        change = _by_part(fits * (0.15 + shares[:, None]), _SHARED)
+        if more:
+            change = change + _by_part(joint_fits * joint_shares[:, None], 2)
+        return torch.cat([factors + change, passed], 1)
+
+
+def _fitted(sums: Tensor) -> tuple[Tensor, Tensor]:
+    """The factors that solve (batch, 3, fit, trace, cell) normal equations, and their evidence."""
+    total = sums[:, 2:] + 0.1
+    # Chance alone makes this about one, whatever the window's size.
+    score = sums[:, :2] * total.rsqrt()
+    size = (_squared(score) + 0.1).log() / 2
+    return sums[:, :2] / total, torch.cat([asinh(score) / 1.5, size[:, None]], 1).flatten(1, 2)
+
+
+def _squared(x: Tensor) -> Tensor:
+    return x[:, 0].square() + x[:, 1].square()
+
+
+def _log(ratios: Tensor) -> Tensor:
+    return (ratios + 0.01).log().clamp(max=6) / 2
+
+
+def _joined(*fields: Tensor) -> Tensor:
+    return torch.cat(fields, 1).contiguous(memory_format=torch.channels_last)
+
+
+def _by_part(steps: Tensor, whole: int) -> Tensor:
+    """The sum of `steps`: `whole` fits of every part, and then some of the first alone."""
+    change = steps[:, :, : whole * _PARTS].unflatten(2, (whole, _PARTS)).sum(2)
+    first = change[:, :, :1] + steps[:, :, whole * _PARTS :].sum(2, keepdim=True)
+    return torch.cat([first, change[:, :, 1:]], 2).flatten(1, 2)

@@ -9,6 +9,7 @@ from pylops_dl.metrics import snr
 from pylops_dl.solvers import adaptive_subtract, learned_subtract
 from pylops_dl.synthetics.arrivals import pulse, render
 from pylops_dl.synthetics.wavelets import ricker
+from pylops_dl.training.loop import inherit
 from pylops_dl.workflows.multiples.match import _judged
 
 T, X = np.arange(256.0), np.arange(48)[:, None]
@@ -34,6 +35,28 @@ def test_it_beats_least_squares_that_is_tuned_on_the_truth():
     result = learned_subtract(DATA, POOR)
     assert snr(NOISE, result.noise) > max(snr(NOISE, x) for x in tried) + 2
     assert_allclose(result.signal + result.noise, DATA, atol=1e-6)
+
+
+def test_neighbouring_shots_spare_a_primary_that_drifts_across_a_multiple():
+    primaries = [0.7 * events(np.add(TIMES[::2], 2 * shot), 0.65) for shot in range(-3, 3)]
+    data, poor, noise = NOISE + np.stack(primaries), np.stack([POOR] * 6), np.stack([NOISE] * 6)
+    alone, together = (
+        snr(noise, learned_subtract(data, poor, neighbours=way, check=False).noise)
+        for way in (False, True)
+    )
+    assert together > alone + 0.5
+
+
+def test_a_network_without_neighbours_keeps_its_layers_and_can_be_widened():
+    old, new = pdl.networks.MatchingUNet(), pdl.networks.MatchingUNet(neighbours=True)
+    assert sum(p.numel() for p in old.parameters()) == 562_455
+    inherit(new, old)
+    data, poor = np.stack([DATA, DATA[::-1]]), np.stack([POOR, POOR[::-1]])
+    before, after = (
+        learned_subtract(data, poor, neighbours=True, model=x, check=False).noise
+        for x in (old, new)
+    )
+    assert snr(before, after) > 80
 
 
 def test_a_perfect_prediction_is_left_alone():
@@ -75,7 +98,14 @@ def test_any_size_and_amplitude_gives_a_finite_result(nx, nt, scale):
 
 
 @pytest.mark.parametrize(
-    "options", [{"prediction": POOR[1:]}, {"period": -1}, {"weights": -X}, {"model": "denoiser"}]
+    "options",
+    [
+        {"prediction": POOR[1:]},
+        {"period": -1},
+        {"weights": -X},
+        {"model": "denoiser"},
+        {"neighbours": True},
+    ],
 )
 def test_bad_input_is_named(options):
     with pytest.raises(ValueError, match=next(iter(options)).replace("model", "MatchingUNet")):

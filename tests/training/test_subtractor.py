@@ -26,12 +26,14 @@ def test_a_warp_by_whole_samples_is_a_shift():
 
 def test_examples_hold_our_own_predictions(rng):
     gathers = lines.predicted_gathers(np.random.default_rng([9, 5, 2]))
-    assert 3 < snr(gathers[:, 1], gathers[:, 2]) < 30
+    assert 3 < snr(gathers[:, :, 1], gathers[:, :, 2]) < 30
     pairs = Pairs(2, [gathers], seed=0)
     for _ in range(20):
         example = pairs((56, 120), rng)
         assert np.shape(example) == (4, 56, 120) and np.isfinite(example).all()
         assert not (example.signal * (example.live == 0)).any()
+        run = pairs.run((56, 120), rng)
+        assert np.shape(run) == (4, lines.RUN, 56, 120) and np.isfinite(run).all()
 
 
 def test_lost_signal_costs_more_than_noise_that_is_left():

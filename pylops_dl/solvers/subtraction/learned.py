@@ -26,6 +26,8 @@ __all__ = ["learned_subtract"]
 
 #: The most traces and periods in a tile, those that tiles share, and the samples in a batch.
 _TILE, _OVERLAP, _BATCH = (192, 128), (32, 16), 1 << 18
+#: Neighbouring shots are matched in runs of so many: the fewer, where the tiles are large.
+_RUN = (6, 12)
 #: One filter a gather takes over as its change of the prediction goes from the first size to the
 #: second. The network is trained on errors up to about those.
 _FAR_OFF = (0.3, 0.6)
@@ -46,6 +48,7 @@ def learned_subtract(
     *,
     period: float | None = None,
     weights: Array | None = None,
+    neighbours: bool = False,
     model: Model = None,
     check: bool = True,
 ) -> Separation:
@@ -66,6 +69,9 @@ def learned_subtract(
         Its dominant period in samples; by default measured in each gather.
     weights
         How much each sample counts in the fit: zero or more, broadcast to `data`.
+    neighbours
+        Whether `data` are consecutive shots of a line, (shot, channel, time). They are then matched
+        together, which tells errors of the prediction from primaries better than one shot can.
     model
         A `~pylops_dl.networks.MatchingUNet` or its file; by default the shipped one.
     check
@@ -103,11 +109,14 @@ def learned_subtract(
     counts = live if weights is None else live * to_torch(check_weights(weights, data))
     x, start, counts = (to_torch(a).reshape(-1, *shape[-2:]) for a in (data, prediction, counts))
     module = placed(borrow(model, expect=MatchingUNet, default="subtractor"), x)
-    if period is None:
+    if neighbours and len(shape) != 3:
+        raise ValueError(f"data must be (shot, channel, time) with neighbours, got shape {shape}")
+    if period is None and not neighbours:
         each = zip(x.split(1), start.split(1), counts.split(1), strict=True)
         noise = torch.cat([_matched(module, a, b, c, dominant_period(b)) for a, b, c in each])
     else:
-        noise = _matched(module, x, start, counts, max(check_positive("period", period), 2.0))
+        period = dominant_period(start) if period is None else check_positive("period", period)
+        noise = _matched(module, x, start, counts, max(period, 2.0), neighbours)
     noise = asarray_like(noise.reshape(shape).mul_(live), data)
     signal = data - noise
     leakage = review(data, signal, _STANDARD, check)
@@ -116,19 +125,27 @@ def learned_subtract(
 
 @torch.no_grad()
 def _matched(
-    module: nn.Module, data: Tensor, prediction: Tensor, counts: Tensor, period: float
+    module: nn.Module,
+    data: Tensor,
+    prediction: Tensor,
+    counts: Tensor,
+    period: float,
+    neighbours: bool = False,
 ) -> Tensor:
     """The noise in (gather, trace, time), a few gathers at a time."""
     shared = _OVERLAP[0], round(_OVERLAP[1] * period)
     sizes = [*map(even_size, data.shape[1:], (_TILE[0], round(_TILE[1] * period)), shared)]
     tiling, out = Tiling(data.shape[1:], sizes, shared), torch.empty_like(data)
     step = max(1, _BATCH // math.prod(sizes))
+    if neighbours:
+        step = even_size(len(data), int(np.clip(2 * step, *_RUN)), 0)
 
     def tiles(*fields: Tensor) -> Iterator[Tensor]:
         for window in tiling.slices:
             x, start, live = (field[(slice(None), None, *window)] for field in fields)
-            scale = nonzero(rms(x, (2, 3)))
-            yield (module(x / scale, start / scale, live, period) * scale)[:, 0]
+            scale = nonzero(rms(x, (0, 2, 3) if neighbours else (2, 3)))
+            runs = [len(x)] if neighbours else []
+            yield (module(x / scale, start / scale, live, period, runs) * scale)[:, 0]
 
     for some in (slice(first, first + step) for first in range(0, len(data), step)):
         x, live = data[some], counts[some].to(data.dtype)

@@ -12,17 +12,18 @@ _WATER, _REFLECTORS = 1500.0, 7
 _MARGIN = 16  # stations by which the reflectors reach past the line
 
 
-def rugged_line(rng: Generator, stations: int, nt: int) -> tuple[Floats, Floats]:
+def rugged_line(rng: Generator, stations: int, nt: int, relief: float = 1) -> tuple[Floats, Floats]:
     """The primaries and the multiples of a line source, each (shot, receiver, time).
 
     Each reflector is a row of scatterers under a uniform medium, so it diffracts. With :math:`R`
-    their sum, the data are :math:`(I + R)^{-1} R`, times a wavelet and the ghosts.
+    their sum, the data are :math:`(I + R)^{-1} R`, times a wavelet and the ghosts. `relief`
+    multiplies the reflectors' slopes.
     """
     nfft = fft.next_fast_len(3 * nt // 2, real=True)
     decay, f = 5 / (nfft * DT), fft.rfftfreq(nfft, DT)
     f = f[f < _HIGHEST]
     omega = 2 * np.pi * f - 1j * decay
-    amplitudes, times, strengths = _scatterers(rng, stations, nt * DT)
+    amplitudes, times, strengths = _scatterers(rng, stations, nt * DT, relief)
     legs = (amplitudes * np.exp(-decay * times)).astype(np.complex64)
     turn = np.exp(-2j * np.pi * f[1] * times).astype(np.complex64)
     beds = _beds(rng, omega)
@@ -45,7 +46,9 @@ def rugged_line(rng: Generator, stations: int, nt: int) -> tuple[Floats, Floats]
     return primaries / (scale := np.abs(primaries).max()), multiples / scale
 
 
-def _scatterers(rng: Generator, stations: int, duration: float) -> tuple[Floats, Floats, Floats]:
+def _scatterers(
+    rng: Generator, stations: int, duration: float, relief: float
+) -> tuple[Floats, Floats, Floats]:
     """One-way amplitudes and times, (station, reflector, point), and each point's reflectivity."""
     x = DX * np.arange(-_MARGIN, stations + _MARGIN)
     floor = 2 * log_uniform(rng, 90, 480) / _WATER
@@ -54,7 +57,7 @@ def _scatterers(rng: Generator, stations: int, duration: float) -> tuple[Floats,
     speeds = _WATER + rng.uniform(300, 800) * delays
     depths = speeds * (floor + delays) / 2
     for length in log_uniform(rng, 12, 60), log_uniform(rng, 2, 8):
-        slopes = log_uniform(rng, 0.005, 0.15) * rng.random((_REFLECTORS, 1)) ** 0.5
+        slopes = relief * log_uniform(rng, 0.005, 0.15) * rng.random((_REFLECTORS, 1)) ** 0.5
         depths = depths + slopes * length * DX * smooth_noise(rng, (_REFLECTORS, len(x)), length)
     depths[1:] += rng.normal(0, 25) * (x > rng.choice(x))  # a fault
     depths = np.maximum(depths, floor * _WATER / 4)

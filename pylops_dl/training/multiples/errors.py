@@ -38,12 +38,12 @@ def mispredicted(noise: Floats, other: Floats, rng: Generator) -> Floats:
 
 def dulled(x: Floats, rng: Generator) -> Floats:
     """`x` weakened, most at high frequencies, as a filter fitted under errors of time leaves it."""
-    n = 2 * x.shape[1]
+    n = 2 * x.shape[-1]
     f = PERIOD * fft.rfftfreq(n) / log_uniform(rng, 0.6, 2)
     response = (
         rng.uniform(0.4, 1) * np.exp(1j * rng.normal(0, 0.4) * f**2) / (1 + f ** rng.uniform(2, 4))
     )
-    return fft.irfft(fft.rfft(x, n) * response)[:, : n // 2].astype(np.float32)
+    return fft.irfft(fft.rfft(x, n) * response)[..., : n // 2].astype(np.float32)
 
 
 def _filtered(predicted: Floats, noise: Floats) -> Floats:
@@ -90,7 +90,7 @@ def _distorted(x: Floats, size: float, rng: Generator) -> Floats:
     return (whole * np.exp(error(0.28).clip(-1.5, 1.5) + 1j * error(0.33))).real
 
 
-def warped(x: Floats, advance: Floats) -> Floats:
+def warped(x: Floats, advance: Floats | float) -> Floats:
     """`x` (trace, time), with each sample taken from so many samples later."""
     n = fft.next_fast_len(x.shape[1] + 16, real=True)
     times = np.broadcast_to(np.arange(x.shape[1]) + advance, x.shape)

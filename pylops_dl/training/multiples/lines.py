@@ -14,13 +14,13 @@ from pylops_dl.training.multiples.errors import warped
 from pylops_dl.workflows.multiples.streamer import estimate_line_primaries
 
 _STATIONS, _NT = 192, 320
-#: Gathers that are kept of a line over an uneven earth. Those over layers are all alike.
-_KEPT = 8
+#: Shots in a run of neighbours, and the runs that are kept of a line over an uneven earth.
+RUN, _KEPT = 5, 3
 
 
 def predicted_gathers(rng: Generator) -> Floats:
-    """Primaries, multiples and their prediction on a random line: (gather, 3, trace, time)."""
-    flat = rng.random() < 0.4
+    """Primaries, multiples and their prediction on a random line: (run, shot, 3, trace, time)."""
+    flat = rng.random() < 0.25
     line = field_line(rng, flat)
     unwanted = "swell", "bad-traces", "direct", "match"
     with collected():
@@ -31,7 +31,8 @@ def predicted_gathers(rng: Generator) -> Floats:
     shots, nt = len(np.unique(line.sx)), line.data.shape[1]
     gathers = fields.reshape(3, shots, -1, nt).swapaxes(0, 1)
     gain = (np.arange(nt, dtype=np.float32) + 10) ** np.float32(rng.uniform(0.2, 1))
-    return gathers[rng.choice(shots, 2 if flat else _KEPT, replace=False)] * gain
+    stretches = np.array_split(np.arange(shots - RUN + 1), 1 if flat else _KEPT)
+    return gathers[[rng.choice(firsts) + np.arange(RUN) for firsts in stretches]] * gain
 
 
 def field_line(rng: Generator, flat: bool) -> StreamerLine:
@@ -65,7 +66,7 @@ def _over_layers(rng: Generator) -> tuple[Floats, Floats, Floats, float]:
 
 
 def _over_relief(rng: Generator) -> tuple[Floats, Floats, Floats, float]:
-    cubes = np.stack(rugged.rugged_line(rng, _STATIONS, _NT))
+    cubes = np.stack(rugged.rugged_line(rng, _STATIONS, _NT, log_uniform(rng, 1, 3)))
     channels = rng.integers(4, 17) + np.arange(rng.choice([56, 64, 80, 96]))
     shots = np.arange(channels[-1] + 4, _STATIONS - 4, rng.choice([1, 2, 2, 3, 4]))
     if rng.random() < 0.2:  # misfires

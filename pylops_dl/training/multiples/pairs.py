@@ -19,14 +19,14 @@ from pylops_dl.training.multiples.errors import PERIOD, dulled, mispredicted, wa
 _GATHER = (112, 640)
 #: Wavefields with a longer period, in samples, would be too short once they are resampled.
 _LONGEST = 18
-#: The share of the examples whose prediction is that of our own workflow.
-_PREDICTED = 0.5
+#: The share of the single gathers whose prediction is that of our own workflow.
+_PREDICTED = 0.15
 #: Over so few traces, a primary and a multiple often have no moveout that tells them apart.
 _NARROW = 20
 
 
 class Pair(NamedTuple):
-    """Four arrays (trace, time)."""
+    """Four arrays (trace, time), or (shot, trace, time)."""
 
     signal: Floats
     noise: Floats
@@ -48,30 +48,50 @@ class Pairs:
             if (own := dominant_period(patch)) < _LONGEST:
                 self._fields.append(unit(_resampled(patch, own, rng)))
         self._shots = [_marine_shot(rng) for _ in range(gathers // 4 + 1)]
-        self._lines = [[_reshaped(gather, rng) for gather in line] for line in lines]
+        self._lines = [[_reshaped(run.swapaxes(0, 1), rng) for run in line] for line in lines]
 
     def __call__(self, shape: tuple[int, int], rng: Generator) -> Pair:
-        predicted = self._lines and rng.random() < _PREDICTED
-        signal, noise, prediction, live = (self._predicted if predicted else self._distorted)(
-            shape, rng
-        )
+        """A single gather."""
+        if self._lines and rng.random() < _PREDICTED:
+            pair = Pair(*(field[0] for field in self._predicted(shape, rng)))
+        else:
+            pair = self._distorted(shape, rng)
         if rng.random() < 0.3 * min(1, _NARROW / shape[0]) ** 2:
-            signal = signal + sum(_coincident(noise, rng) for _ in range(rng.integers(1, 4)))
-        if rng.random() < 0.1:
-            live *= rng.random((shape[0], 1)) > rng.uniform(0, 0.3)
-        scale = 1 / (rms((signal + noise) * live) + 1e-3)
-        return Pair(signal * scale * live, noise * scale * live, prediction * scale, live)
+            more = sum(_coincident(pair.noise, rng) for _ in range(rng.integers(1, 4)))
+            pair = pair._replace(signal=pair.signal + more)
+        return _recorded(pair, rng)
+
+    def run(self, shape: tuple[int, int], rng: Generator) -> Pair:
+        """Neighbouring shots of one of the lines."""
+        pair = self._predicted(shape, rng)
+        if rng.random() < 0.3:  # Over flat beds, such a primary lasts from shot to shot.
+            more, drift = _coincident(pair.noise[0], rng), rng.normal(0, log_uniform(rng, 0.02, 1))
+            pair.signal[:] += [warped(more, i * drift) for i in range(len(pair.signal))]
+        if rng.random() < 0.06:  # A line without multiples still gets a weak prediction.
+            weak = (
+                log_uniform(rng, 0.05, 0.3) * rms(pair.signal * pair.live) * unit(pair.prediction)
+            )
+            pair = pair._replace(noise=0 * pair.noise, prediction=weak)
+        return _recorded(pair, rng)
 
     def _predicted(self, shape: tuple[int, int], rng: Generator) -> Pair:
-        signal, noise, prediction = _crop(self._lines[rng.integers(len(self._lines))], shape, rng)
-        signal = signal * log_uniform(rng, 0.25, 1.2)
+        fields = _crop(self._lines[rng.integers(len(self._lines))], shape, rng)
+        signal, noise, prediction = fields[:, :: rng.choice([-1, 1])]
+        signal = signal * log_uniform(rng, 0.2, 1.2)
         if rng.random() < 0.5:  # A real earth has many more reflectors.
-            signal += log_uniform(rng, 0.1, 1) * rms(noise) * _crop(self._fields, shape, rng)
+            more = self._passing(len(signal), shape, rng)
+            signal += log_uniform(rng, 0.1, 1) * rms(noise) * more
         # Resampling has left faint ripples where nothing was predicted.
-        live = np.maximum.accumulate(np.abs(prediction) > 3e-3 * rms(prediction), axis=1)
+        live = np.maximum.accumulate(np.abs(prediction) > 3e-3 * rms(prediction), axis=-1)
         if rng.random() < 0.25:
             prediction = live * dulled(prediction, rng)
         return Pair(signal, noise, prediction, live.astype(np.float32))
+
+    def _passing(self, shots: int, shape: tuple[int, int], rng: Generator) -> Floats:
+        """A wavefield that moves through so many `shots`, along the cable and in time."""
+        step, drift = rng.choice([0, 0, 1, 1, 2]), rng.normal(0, log_uniform(rng, 0.05, 1.5))
+        field = _crop(self._fields, (shape[0] + step * (shots - 1), shape[1]), rng)
+        return np.stack([warped(field[i * step :][: shape[0]], i * drift) for i in range(shots)])
 
     def _distorted(self, shape: tuple[int, int], rng: Generator) -> Pair:
         other, second = (_crop(self._fields, shape, rng) for _ in range(2))
@@ -95,6 +115,15 @@ class Pairs:
         if rng.random() < 0.1:
             live[:: rng.choice([-1, 1])][: rng.integers(shape[0] // 2)] = 0
         return Pair(signal, noise, prediction, live)
+
+
+def _recorded(pair: Pair, rng: Generator) -> Pair:
+    """`pair` at unit RMS, perhaps with dead traces."""
+    signal, noise, prediction, live = pair
+    if rng.random() < 0.1:
+        live = live * (rng.random((live.shape[-2], 1)) > rng.uniform(0, 0.3))
+    scale = 1 / (rms((signal + noise) * live) + 1e-3)
+    return Pair(signal * scale * live, noise * scale * live, prediction * scale, live)
 
 
 def _coincident(noise: Floats, rng: Generator) -> Floats:
@@ -123,10 +152,10 @@ def _reshaped(fields: Floats, rng: Generator) -> Floats:
     """Signal, noise and prediction, perhaps with a flatter spectrum, as that of a tuned array."""
     n = 2 * fields.shape[-1]
     spectra = fft.rfft(fields, n)
-    power = gaussian_filter1d(np.mean(np.abs(spectra[1]) ** 2, axis=0), n / 80)
+    power = gaussian_filter1d(np.mean(np.abs(spectra[1]) ** 2, axis=(0, 1)), n / 80)
     shape = (power / power.max() + 1e-3) ** np.float32(-max(0, rng.uniform(-0.2, 0.4)))
     fields = fft.irfft(spectra * shape)[..., : n // 2] * (fields[2] != 0)
-    return _resampled(fields, dominant_period(fields[1]), rng)
+    return _resampled(fields, dominant_period(fields[1, 0]), rng)
 
 
 def _resampled(fields: Floats, own: float, rng: Generator) -> Floats:

@@ -14,7 +14,7 @@ from pylops_dl.networks.matching import MatchingUNet
 from pylops_dl.networks.weights import Model, PathLike, load, seeded
 from pylops_dl.training.loop import by_muon, inherit, train
 from pylops_dl.training.multiples.errors import PERIOD
-from pylops_dl.training.multiples.lines import predicted_gathers
+from pylops_dl.training.multiples.lines import RUN, predicted_gathers
 from pylops_dl.training.multiples.pairs import Pairs
 
 __all__ = ["train_subtractor"]
@@ -26,18 +26,27 @@ _LOST = 2.0
 _GOOD_ENOUGH = 1e-3  # a relative squared error below this counts for little
 
 
-def _batch(pairs: Pairs, size: int, seed: int, step: int) -> list[np.ndarray]:
+def _batch(pairs: Pairs, size: int, runs: int, seed: int, step: int) -> list[np.ndarray]:
+    """So many `runs` of neighbouring shots, and then `size` single gathers."""
     rng = np.random.default_rng([seed, 2, step])
     shape = _SHAPES[rng.integers(len(_SHAPES))]
-    drawn = [pairs(shape, rng) for _ in range(size)]
-    return [np.stack(field)[:, None].astype(np.float32) for field in zip(*drawn, strict=True)]
+    drawn = [pairs.run(shape, rng) for _ in range(runs)] + [pairs(shape, rng) for _ in range(size)]
+    return [
+        np.concatenate([x.reshape(-1, 1, *shape) for x in field], dtype=np.float32)
+        for field in zip(*drawn, strict=True)
+    ]
 
 
 def subtraction_loss(
-    module: nn.Module, signal: Tensor, noise: Tensor, prediction: Tensor, live: Tensor
+    module: nn.Module,
+    signal: Tensor,
+    noise: Tensor,
+    prediction: Tensor,
+    live: Tensor,
+    runs: int = 0,
 ) -> Tensor:
     """The logarithm of each patch's error under a mild gain, with a penalty on lost signal."""
-    error = (module(signal + noise, prediction, live, PERIOD) - noise) * live
+    error = (module(signal + noise, prediction, live, PERIOD, [RUN] * runs) - noise) * live
     mean = partial(nn.functional.avg_pool2d, kernel_size=_WINDOW, ceil_mode=True)
     own = mean(signal**2)
     level = mean(noise**2 + 0.3 * prediction**2 * live) + 0.3 * own
@@ -76,9 +85,10 @@ def train_subtractor(
         Wavefields to model first. They serve as signal, and as noise whose prediction is distorted.
     lines
         Marine lines to model first, with the faults of field data. Their multiples are predicted by
-        :func:`~pylops_dl.estimate_line_primaries`. Each takes about five core-seconds and 1.5 MB.
+        :func:`~pylops_dl.estimate_line_primaries`. Each takes about 7 core-seconds and 4 MB.
     niter, batch_size, lr, seed, workers, device, checkpoint, callbacks, show
-        As in :func:`train_denoiser`.
+        As in :func:`train_denoiser`. A step also takes a run of five neighbouring shots from the
+        `lines` for every three single gathers of its `batch_size`.
 
     Returns
     -------
@@ -87,7 +97,7 @@ def train_subtractor(
     """
     before = None if start is None else load(start, expect=MatchingUNet)
     with seeded(seed):
-        module = MatchingUNet(size if before is None else before.settings["size"])
+        module = MatchingUNet(size if before is None else before.settings["size"], neighbours=True)
     if before is not None:
         inherit(module, before)
     recipe = {
@@ -100,10 +110,11 @@ def train_subtractor(
     pairs = Pairs(
         gathers, (predicted_gathers(np.random.default_rng([1 + seed, 5, i])) for i in each), seed
     )
+    runs = -(-batch_size // 3) if lines else 0
     return train(
         module,
-        partial(_batch, pairs, batch_size, seed),
-        subtraction_loss,
+        partial(_batch, pairs, batch_size, runs, seed),
+        partial(subtraction_loss, runs=runs),
         lr=lr,
         seed=seed,
         **by_muon(niter, weight_decay=0.1),

@@ -20,9 +20,9 @@ _NOTABLE = 1e-3
 #: Shots that are matched at a time, and traces that are measured.
 _SHOTS, _SAMPLE = 24, 600
 #: The match fades in up to gathers of so many traces. In fewer, moveout hardly protects a primary.
-_WIDE = 32
+_WIDE = 40
 #: Changes are compared in windows with a radius of so many traces and periods, over so many shots.
-_TRACES, _PERIODS, _NEIGHBOURS = 8, 2, 4
+_TRACES, _PERIODS, _NEIGHBOURS = 8, 2, 2
 #: A prediction is poor as its usual change goes from the first of these shares to the second.
 _POOR = (0.3, 0.6)
 #: The periods in a filter that many shots share, and the traces and periods in its windows.
@@ -45,7 +45,9 @@ def match(clean: Array, multiples: Array, line: Acquisition) -> bool:
         # A bad trace counts for nothing, and has its multiples matched with its neighbours'.
         weights = later * xp.astype(recorded(data), data.dtype)
         data = xp.where(weights > 0, data, before)
-        after = learned_subtract(data, before, period=period, weights=weights, check=False).noise
+        after = learned_subtract(
+            data, before, period=period, weights=weights, neighbours=True, check=False
+        ).noise
         lasting, poor = _judged(later * after - before, before, period)
         after = before + lasting * (later * after - before)
         if poor:
