@@ -103,26 +103,25 @@ def test_a_network_trains(train, options, device):
 
 
 @pytest.mark.parametrize(
-    ("build", "most", "reads"),
+    ("build", "most"),
     [
         (
             lambda: pdl.operators.BandedPrediction(noise(260, 120, 32), shots=np.arange(120, 130)),
             50,
-            0,
         ),
-        (lambda: pdl.preconditioners.Upgoing((256, 1024)), 800, 0),
-        (lambda: pdl.preconditioners.Denoiser((96, 256), tile=64), 1500, 1),
-        (lambda: pdl.preconditioners.Enhancer((96, 256), tile=(96, 144)), 1100, 1),
+        (lambda: pdl.preconditioners.Upgoing((256, 1024)), 800),
+        (lambda: pdl.preconditioners.Denoiser((96, 256), tile=64), 2600),
+        (lambda: pdl.preconditioners.Enhancer((96, 256), tile=(96, 144)), 1300),
     ],
 )
-def test_the_work_goes_in_few_launches(build, most, reads, device):
+def test_the_work_goes_in_few_launches(build, most, device):
     Op = build()
     x = device.put(noise(Op.shape[1]))
     for _ in range(2):  # The first call uploads the constants.
         with device.Gpu() as gpu:
             Op.matvec(x)
     assert gpu.launches.total() <= most
-    assert not gpu.uploads and gpu.reads.total() == reads  # whether any trace is dead
+    assert not gpu.uploads and not gpu.reads
 
 
 def _streamer(put):
@@ -136,7 +135,7 @@ def _land(put):
     return lambda: pdl.suppress_scattering(put(line.data), *geometry, method="matched-filter")
 
 
-@pytest.mark.parametrize(("build", "most"), [(_streamer, 5500), (_land, 4500)])
+@pytest.mark.parametrize(("build", "most"), [(_streamer, 6200), (_land, 4500)])
 def test_a_line_goes_in_few_launches(build, most, device):
     with device.Gpu() as gpu:
         result = build(device.put)()

@@ -209,15 +209,10 @@ def packed_product(
 
 def solve_positive(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """``a[f]⁻¹ b[f]`` by Cholesky's method. NumPy's own solver would work in double precision."""
-    potrf = scipy.linalg.get_lapack_funcs("potrf", (a, b))
-    trsm = scipy.linalg.get_blas_funcs("trsm", (a, b))
-    x = np.array(b, potrf.dtype, order="C")
-    # Transposed, the matrices are in Fortran's order, and are solved from the right in place.
+    posv = scipy.linalg.get_lapack_funcs("posv", (a, b))
+    x = np.empty(b.shape, posv.dtype)
     for f in range(len(a)):
-        factor, failed = potrf(a[f].T, clean=False)
+        _, x[f], failed = posv(a[f], b[f])
         if failed:  # Rounding has left the matrix not quite positive.
             x[f] = np.linalg.solve(a[f], b[f])
-            continue
-        half = trsm(1, factor, x[f].T, side=1, overwrite_b=True)
-        x[f] = trsm(1, factor, half, side=1, trans_a=2, overwrite_b=True).T
     return x

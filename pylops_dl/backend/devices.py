@@ -9,7 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 import array_api_compat as compat
 import numpy as np
 
-from pylops_dl.backend.arrays import Array, has_values, is_numpy, is_torch, namespace, to_torch
+from pylops_dl.backend.arrays import Array, is_numpy, is_torch, namespace, to_torch
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -64,14 +64,6 @@ def _total_memory(number: int) -> int:
 def perhaps(mask: Array) -> bool:
     """False if `mask` is known to be false throughout. On a GPU it is not looked at."""
     return not on_host(mask) or bool(namespace(mask).any(mask))
-
-
-def any_of(mask: Array) -> bool:
-    """`perhaps` of a tensor, read from a GPU too: for a flag that saves hundreds of launches."""
-    import torch
-
-    recording = mask.is_cuda and torch.cuda.is_current_stream_capturing()
-    return recording or not has_values(mask) or bool(mask.any())
 
 
 def on_device_of(*things: Any) -> AbstractContextManager[Any]:

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from pylops_dl.backend import Array, to_numpy, to_torch
 from pylops_dl.backend.arrays import is_array
 from pylops_dl.backend.checks import check_count, check_ndim
-from pylops_dl.backend.devices import any_of
+from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded
 from pylops_dl.backend.tiling import Tiling, even_size, per_axis
@@ -184,7 +184,7 @@ class Denoiser(Network):
 
     def _in_cubes(self, x: Tensor, level: Level) -> Tensor:
         cubes, missing = self._cubes(x), self._cubes(self._missing(x))
-        if any_of(missing):
+        if perhaps(missing):
             cubes = cubing.filled(cubes, missing)
         if level is not None and not isinstance(level, NoiseSpectrum):
             levels = self._cubes((x.new_ones(()) * level).expand_as(x))
@@ -212,7 +212,7 @@ class Denoiser(Network):
 
     def _filled(self, x: Tensor, missing: Tensor | None, noise: Any) -> tuple[Any, ...]:
         """The arguments of a network of ours, with a guess in the gaps."""
-        if missing is not None and self._of_waves and any_of(missing):
+        if missing is not None and self._of_waves and perhaps(missing):
             x = fill_gaps(x, missing, _FILL_PASSES)
         return x, noise, missing
 

@@ -16,7 +16,7 @@ from pylops_dl.backend.checks import (
     check_ndim,
     check_positive,
 )
-from pylops_dl.backend.devices import any_of, perhaps
+from pylops_dl.backend.devices import perhaps
 from pylops_dl.backend.tiling import Tiling, cropped, even_size, per_axis
 from pylops_dl.networks.poststack.attention_unet import AttentionUNet
 from pylops_dl.networks.poststack.blur import BlurEstimator
@@ -224,8 +224,7 @@ class Enhancer(Network):
         y = cropped(torch.stack(each).mean(0), x.shape[2:])
         if x.ndim > 4 or not isinstance(module, AttentionUNet):
             return y
-        dead = is_constant(x[:, 0], 0)
-        return torch.stack([*map(krige, y[:, 0], dead)])[:, None] if any_of(dead) else y
+        return torch.stack([*map(krige, y[:, 0], is_constant(x[:, 0], 0))])[:, None]
 
     def _live(self, x: Tensor) -> Tensor:
         return (live_in_sections if x.ndim == 3 else live_in_cubes)(x, self._max_gap)

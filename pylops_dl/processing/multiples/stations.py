@@ -147,7 +147,7 @@ class StationGrid:
         for own, wanted in self._gathers():
             where, first = places[first : first + len(wanted)], first + len(wanted)
             if (used := where >= 0).any():
-                jobs.append(_Shots(self._offsets[own], wanted[used], own, where[used]))
+                jobs.append(_Move(self._offsets[own], wanted[used], own, where[used]))
         for given, wanted, own, where in _together(jobs, block_of(data)):
             gathers, nearest = take(data, own), np.abs(given - wanted[:, None]).argmin(axis=1)
             moved = resample(gathers, given, wanted, self._physics.slope)
@@ -204,7 +204,7 @@ class StationGrid:
             raise ValueError("which must mark some of the wanted traces, and no others")
         xp, stations = namespace(gathers), np.arange(-self.behind, self._size[1])
         jobs = [
-            _Shots(stations, self._offsets[rows], self._stations[rows[0]], rows)
+            _Move(stations, self._offsets[rows], self._stations[rows[0]], rows)
             for rows in self._line.gathers(which, by=self._stations)
         ]
         parts, order = [], []
@@ -221,7 +221,7 @@ class StationGrid:
         return x
 
 
-class _Shots(NamedTuple):
+class _Move(NamedTuple):
     """Shots to be moved from the `given` offsets to the `wanted`, and where their traces lie."""
 
     given: np.ndarray
@@ -230,13 +230,13 @@ class _Shots(NamedTuple):
     target: Any
 
 
-def _together(shots: list[_Shots], traces: int) -> Iterator[_Shots]:
+def _together(shots: list[_Move], traces: int) -> Iterator[_Move]:
     """Single `shots`, stacked where neighbours have the same offsets, up to so many `traces`."""
     for _, run in groupby(shots, lambda one: (one.given.tobytes(), one.wanted.tobytes())):
         given, wanted, sources, targets = zip(*run, strict=True)
         step = max(1, traces // (_UPSAMPLE * len(given[0])))
         for some in (slice(first, first + step) for first in range(0, len(sources), step)):
-            yield _Shots(given[0], wanted[0], np.stack(sources[some]), np.stack(targets[some]))
+            yield _Move(given[0], wanted[0], np.stack(sources[some]), np.stack(targets[some]))
 
 
 def check_spacing(dx: float | None, interval: float) -> float:
