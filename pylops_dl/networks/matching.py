@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from pylops_dl.backend import pad
 from pylops_dl.backend.checks import check_choice
+from pylops_dl.backend.devices import roominess
 from pylops_dl.backend.matrices import constant, lags
 from pylops_dl.backend.windows import power
 from pylops_dl.networks.unet import ResidualUNet, asinh
@@ -33,6 +34,7 @@ _CELL = 2  # periods
 _MEMORY = 7  # fields that one round passes to the next
 _DAMP = 0.01  # of the prediction's local power
 _QUIET = 0.03  # where nothing is left, a cell counts as if this share of the prediction were
+_BLOCK = 1 << 16  # samples whose parts are made at once, in a CPU's cache
 _TINY = 1e-8  # a negligible power, for data of unit RMS
 
 
@@ -96,43 +98,67 @@ class MatchingUNet(Architecture):
         """
         nt, step = data.shape[-1], max(2, round(_CELL * period))
         data, prediction, live = (pad(x, [(0, -nt % step)]) for x in (data, prediction, live))
-        cells = _Cells.of(data, step)
-        parts = _parts(prediction, cells, period)
-        seen = parts * live[:, None]
-        powers = cells.means((seen * parts).sum(1) / 2)
+        cells, some = _Cells.of(data, step), max(1, _BLOCK * roominess(data) // data[0].numel())
+        counts = cells.tapered(cells.cut(live))
+        each = [_parts(block, cells, period) for block in prediction.split(some)]
+        powers = torch.cat([*map(cells.powers, each, counts.split(some))])
+        data, prediction, parts = cells.cut(data), cells.cut(prediction), torch.cat(each)
+        del each
         state = data.new_zeros(len(data), 2 * _PARTS + 1 + _MEMORY, *powers.shape[2:])
         noise, mean = prediction, constant(_neighbours, data, len(data), *runs)
         for one in self.rounds:
             left = data - noise
-            shared = cells.means(seen * left[:, None])
-            squares = torch.cat([left, left - _over_shots(mean, left)], 1).square() * live
-            state = one(state, shared, powers, cells.means(squares), mean)
-            factors = cells.spread(state[:, : 2 * _PARTS])
-            noise = prediction + (factors * parts.flatten(1, 2)).sum(1, keepdim=True)
-        return noise[..., :nt]
+            shared = cells.means(parts, counts * left).unflatten(1, (2, _PARTS))
+            squares = torch.cat([left, left - _over_shots(mean, left)], -2).square()
+            state = one(state, shared, powers, cells.means(squares, counts), mean)
+            noise = prediction + cells.combined(parts, state[:, : 2 * _PARTS])
+        return noise.flatten(2)[:, None, :, :nt]
 
 
 class _Cells(NamedTuple):
-    """Overlapping triangles in time, `step` samples apart."""
+    """Overlapping triangles in time, `step` samples apart.
 
-    #: (step, 2): the falling half of a triangle, and the rising half of the next.
+    Samples are kept as (batch, trace, interval, channel, step), so that the sums in an interval are
+    one small product of matrices. Cells are kept as (batch, channel, trace, cell).
+    """
+
+    #: (2, step): the falling half of a triangle, and the rising half of the next.
     halves: Tensor
 
     @classmethod
     def of(cls, like: Tensor, step: int) -> "_Cells":
         return cls(constant(_halves, like, step))
 
-    def means(self, x: Tensor) -> Tensor:
-        step = len(self.halves)
-        falling, rising = (x.unflatten(-1, (-1, step)) @ (self.halves / step)).unbind(-1)
-        return pad(falling, [(0, 1)]) + pad(rising, [(1, 0)])
+    def cut(self, x: Tensor) -> Tensor:
+        """The intervals of (batch, channel, trace, time)."""
+        return x.unflatten(-1, (-1, self.halves.shape[1])).movedim(1, -2)
 
-    def spread(self, x: Tensor) -> Tensor:
-        return (x.unfold(-1, 2, 1) @ self.halves.T).flatten(-2)
+    def tapered(self, x: Tensor) -> Tensor:
+        """All the channels under the falling half, and then under the rising one."""
+        return (self.halves[:, None] * x.unsqueeze(-3)).flatten(-3, -2)
+
+    def means(self, x: Tensor, tapered: Tensor) -> Tensor:
+        """The cells' means of each channel of `x` times the first tapered one, then the next."""
+        falling, rising = (tapered @ x.mT).flatten(-2).movedim(-1, 1).contiguous().chunk(2, 1)
+        return (pad(falling, [(0, 1)]) + pad(rising, [(1, 0)])) / x.shape[-1]
+
+    def powers(self, parts: Tensor, tapered: Tensor) -> Tensor:
+        """The cells' mean squares of real and imaginary `parts` together."""
+        return self.means(parts.square(), tapered).unflatten(1, (2, -1)).mean(1)
+
+    def ends(self, factors: Tensor) -> Tensor:
+        """The factors at each end of the intervals: (batch, trace, interval, 2, channel)."""
+        return factors.unfold(-1, 2, 1).movedim(1, -1).contiguous()
+
+    def combined(self, x: Tensor, factors: Tensor) -> Tensor:
+        """The sum of the channels, times `factors` that are interpolated between the cells."""
+        # With an idle third row torch leaves the product to BLAS, which is three times as quick.
+        ends = (pad(self.ends(factors), [(0, 1), (0, 0)]) @ x).split(1, -2)
+        return ends[0].lerp(ends[1], self.halves[1])
 
 
 def _halves(step: int) -> np.ndarray:
-    return np.stack([1 - np.arange(step) / step, np.arange(step) / step], 1)
+    return np.stack([1 - np.arange(step) / step, np.arange(step) / step])
 
 
 def _summed(x: Tensor, radius: tuple[int, int]) -> Tensor:
@@ -158,23 +184,28 @@ def _over_shots(mean: Tensor, x: Tensor) -> Tensor:
 
 
 def _parts(prediction: Tensor, cells: _Cells, period: float) -> Tensor:
-    """(batch, real or imaginary, part, trace, time), each nearly orthogonal to the first."""
+    """Intervals of the real parts and then the imaginary, each nearly orthogonal to the first."""
     nt = prediction.shape[-1]
     n = next_fast_len(nt + round(3 * period))
     spectrum = torch.fft.rfft(prediction, n)
     f = torch.arange(n // 2 + 1, dtype=prediction.dtype, device=prediction.device)
     filters = _spectral_shapes((f * period / n - 1).mul(0.8).tanh(), power(spectrum).sum(2, True))
-    bands = torch.fft.ifft(2 * spectrum * filters, n)[..., :nt]
-    whole = bands[:, :1]
-    around = torch.cat([whole[:, :, :1], whole, whole[:, :, -1:]], 2)
-    before, after = around[:, :, :-2], around[:, :, 2:]
-    others = torch.cat([bands[:, 1:], (after - before) / 2, (after + before) / 2], 1)
-    shared = others * whole.conj()
-    sums = torch.cat([shared.real, shared.imag, whole.real**2 + whole.imag**2], 1)
-    sums = _summed(cells.means(sums), _RADII[2])
-    real, imaginary = cells.spread(sums[:, :-1] / (sums[:, -1:] + _TINY)).chunk(2, 1)
-    parts = torch.cat([whole, others - torch.complex(real, imaginary) * whole], 1)
-    return torch.stack([parts.real, parts.imag], 1)
+    bands = cells.cut(torch.fft.ifft(spectrum * (2 * filters), n)[..., :nt])
+    bands = torch.view_as_real(bands).movedim(-1, -3)
+    whole = bands[..., :1, :].contiguous()
+    around = torch.cat([whole[:, :1], whole, whole[:, -1:]], 1) / 2
+    before, after = around[:, :-2], around[:, 2:]
+    parts = torch.cat([bands, after - before, after + before], -2).flatten(-3, -2)
+
+    tapered = cells.tapered(whole[..., 0, :])
+    by_real, by_imaginary = cells.means(parts, tapered).unflatten(1, (2, 2, _PARTS)).unbind(1)
+    sums = torch.cat([by_real[:, 0] + by_imaginary[:, 1], by_real[:, 1] - by_imaginary[:, 0]], 1)
+    sums = _summed(sums, _RADII[2])
+    ratios = (sums / (sums[:, :1] + _TINY)).unflatten(1, (2, _PARTS))
+    real, imaginary = pad(ratios[:, :, 1:], [(1, 0), (0, 0), (0, 0)]).unbind(1)
+    ends = cells.ends(torch.cat([real, imaginary, -imaginary, real], 1))
+    matrices = ends.view(-1, 4, 2 * _PARTS).mT
+    return parts.flatten(0, 2).baddbmm(matrices, tapered.flatten(0, 2), alpha=-1).view(parts.shape)
 
 
 def _spectral_shapes(u: Tensor, powers: Tensor) -> Tensor:
@@ -216,14 +247,14 @@ class _Round(nn.Module):
         own, (left, unlike) = powers[:, :1], squares.split(1, 1)
         level = _summed(left + _QUIET * own, (2, 1)) / 2 + _TINY
         weight = (2 * log_weight.tanh()).exp() / level
-        fields = torch.cat([shared, (powers + _DAMP * own)[:, None]], 1) * weight[:, None]
+        fields = torch.cat([shared, powers.add(own, alpha=_DAMP)[:, None]], 1) * weight[:, None]
         each = [
             _summed(fields[:, :, : _PARTS if number < _SHARED else 1], radius)
             for number, radius in enumerate(_RADII)
         ]
         fits, signs = _fitted(torch.cat(each, 2))
         ratios = torch.cat([powers, left, _summed(level, _RADII[1]) / 84], 1) / level
-        x = self.first(_joined(signs, asinh(3 * factors), log_weight, memory, _log(ratios)))
+        x = self.first(torch.cat([*signs, asinh(3 * factors), log_weight, memory, _log(ratios)], 1))
         more = []
         if self.joint is not None:
             sums = torch.cat([each[number][:, :, :parts] for number, parts in _JOINT], 2)
@@ -232,9 +263,9 @@ class _Round(nn.Module):
             apart, net = (_squared(a) for a in (sums, together))
             agreement = (net + _TINY) / (_over_shots(mean, apart) + _TINY)
             unlike = (10 * _summed(unlike / level, _RADII[2])).log1p() / 2
-            more = [self.joint(_joined(signs, 2 * agreement - 2, unlike))]
+            more = [self.joint(torch.cat([*signs, 2 * agreement - 2, unlike], 1))]
         x = torch.cat([x, self.unet(torch.cat([x, *more], 1)), *more], 1)
-        x = self.last(self.hidden(x).relu_()).contiguous()
+        x = self.last(self.hidden(x).relu_())
         shares, passed, joint_shares = x.tensor_split([_FITS, _FITS + 1 + _MEMORY], 1)
         change = _by_part(fits * (0.15 + shares[:, None]), _SHARED)
         if more:
@@ -242,25 +273,21 @@ class _Round(nn.Module):
         return torch.cat([factors + change, passed], 1)
 
 
-def _fitted(sums: Tensor) -> tuple[Tensor, Tensor]:
+def _fitted(sums: Tensor) -> tuple[Tensor, tuple[Tensor, Tensor]]:
     """The factors that solve (batch, 3, fit, trace, cell) normal equations, and their evidence."""
     total = sums[:, 2:] + 0.1
     # Chance alone makes this about one, whatever the window's size.
     score = sums[:, :2] * total.rsqrt()
-    size = (_squared(score) + 0.1).log() / 2
-    return sums[:, :2] / total, torch.cat([asinh(score) / 1.5, size[:, None]], 1).flatten(1, 2)
+    size = _squared(score).add_(0.1).log().div_(2)
+    return sums[:, :2] / total, (asinh(score).flatten(1, 2).div_(1.5), size)
 
 
 def _squared(x: Tensor) -> Tensor:
-    return x[:, 0].square() + x[:, 1].square()
+    return x[:, 0].square().addcmul_(x[:, 1], x[:, 1])
 
 
 def _log(ratios: Tensor) -> Tensor:
     return (ratios + 0.01).log().clamp(max=6) / 2
-
-
-def _joined(*fields: Tensor) -> Tensor:
-    return torch.cat(fields, 1).contiguous(memory_format=torch.channels_last)
 
 
 def _by_part(steps: Tensor, whole: int) -> Tensor:

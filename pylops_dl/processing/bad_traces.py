@@ -13,8 +13,7 @@ ROUNDING = 1e-4  # of a trace's peak: samples closer than this count as equal
 
 def dead_traces(x: Array) -> Array:
     """True, (..., trace, 1), for the traces that are all zeros."""
-    xp = namespace(x)
-    return (xp.max(x, axis=-1, keepdims=True) == 0) & (xp.min(x, axis=-1, keepdims=True) == 0)
+    return ~namespace(x).any(x != 0, axis=-1, keepdims=True)
 
 
 def live(x: Array) -> np.ndarray:

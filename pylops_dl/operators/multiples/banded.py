@@ -18,6 +18,7 @@ from pylops_dl.backend import (
 )
 from pylops_dl.backend.checks import check_array, check_count
 from pylops_dl.backend.cpu import Packing
+from pylops_dl.backend.devices import roominess
 from pylops_dl.backend.spectral import packed_product
 from pylops_dl.operators.multiples.base import Prediction
 from pylops_dl.operators.multiples.bounce import Bounce, Shots, ramp
@@ -26,6 +27,8 @@ __all__ = ["BandedPrediction"]
 
 #: Stations of padding for the obliquity, whose response is about a wavelength long.
 _MARGIN = 16
+#: Samples of the wavefield that are transformed at once.
+_SECTION = 1 << 19
 
 
 class BandedBounce(Bounce):
@@ -54,23 +57,26 @@ class BandedBounce(Bounce):
         station, offset = np.indices((stations, offsets))
         needed = (station + offset < shots.max() + offsets) & (station >= shots.min() - behind)
         #: Where each (station, offset) is stored. Column zero of the kernel holds zeros.
-        self._columns = np.cumsum(needed.T).reshape(offsets, stations).T * needed
+        self._columns = np.cumsum(needed).reshape(stations, offsets) * needed
         self._kernel = Constant(self._transform(data))
 
-    def _sections(self) -> Iterator[tuple[int, slice, slice]]:
-        """Each offset, the stations at which the shots need it, and their columns."""
-        for offset, columns in enumerate(self._columns.T):
-            stations = np.flatnonzero(columns)
-            first, column = int(stations[0]), int(columns[stations[0]])
-            yield offset, slice(first, first + len(stations)), slice(column, column + len(stations))
+    def _sections(self, like: Array) -> Iterator[tuple[slice, np.ndarray, slice]]:
+        """Blocks of stations, the traces in each that the shots need, and their columns."""
+        used = np.flatnonzero(self._columns.any(axis=1))
+        step = max(1, _SECTION * roominess(like) // (self._columns.shape[1] * self.nt))
+        for first in range(used[0], used[-1] + 1, step):
+            stations = slice(first, min(first + step, used[-1] + 1))
+            rows = np.flatnonzero(columns := self._columns[stations].ravel())
+            yield stations, rows, slice(int(columns[rows[0]]), int(columns[rows[-1]]) + 1)
 
     def _transform(self, data: Array) -> Array:
         """The (frequency, column) spectra of the traces that the shots need."""
         xp, shape = namespace(data), (self.spectrum.count, int(self._columns.max()) + 1)
         dtype = getattr(xp, np.result_type(real_dtype(data), np.complex64).name)
         kernel = xp.zeros(shape, dtype=dtype, device=device(data))
-        for offset, stations, columns in self._sections():
-            kernel[:, columns] = self.spectrum.forward(data[stations, offset, :])
+        for stations, rows, columns in self._sections(data):
+            traces = xp.reshape(data[stations, ...], (-1, self.nt))
+            kernel[:, columns] = self.spectrum.forward(take(traces, rows))
         return kernel
 
     def wavefield(self) -> Array:
@@ -78,17 +84,16 @@ class BandedBounce(Bounce):
         xp, kernel = namespace(self._kernel.value), self._kernel.value
         dtype = getattr(xp, real_dtype(kernel).name)
         data = xp.zeros((*self._columns.shape, self.nt), dtype=dtype, device=device(kernel))
-        for offset, stations, columns in self._sections():
-            data[stations, offset, :] = self.spectrum.inverse(kernel[:, columns], self.nt)
+        for stations, _, columns in self._sections(kernel):
+            traces = self.spectrum.inverse(kernel[:, columns], self.nt)
+            data[stations, ...] = take(traces, (self._columns[stations] - columns.start).clip(-1))
         return data
 
     def correct(self, response: Array, profile: np.ndarray) -> None:
         """Add to the kernel itself times a (frequency, 1) `response` and a `profile` by offset."""
-        kernel = self._kernel.value
-        for offset, weight in zip(self.offsets.tolist(), profile.tolist(), strict=True):
-            if offset >= 0 and weight:
-                columns = self._columns[:, offset][self._columns[:, offset] > 0]
-                kernel[:, int(columns[0]) : int(columns[-1]) + 1] *= 1 + weight * response
+        kernel, profile = self._kernel.value, profile[self.offsets >= 0]
+        for _, rows, columns in self._sections(kernel):
+            kernel[:, columns] *= 1 + response * asarray_like(profile[rows % len(profile)], kernel)
         self._kernel = Constant(kernel)
 
     def _stored(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -74,7 +74,7 @@ def powers(
     for _ in range(passes):
         back, expected = _weighted(waves, power, damp)
         split = back @ np.linalg.inv(expected)
-        found = np.sum((split @ covariance) * split.conj(), axis=(0, 2)).real
+        found = np.vecdot(split, split @ covariance).real.sum(axis=0)
         found = np.sqrt(np.maximum(found, 0))
         power = found / found.sum() if found.any() else power
     return power

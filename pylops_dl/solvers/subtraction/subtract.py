@@ -16,7 +16,7 @@ from pylops_dl.backend.checks import (
     check_unused,
     check_weights,
 )
-from pylops_dl.backend.devices import follows_device
+from pylops_dl.backend.devices import follows_device, roominess
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded, remasked, unmasked
 from pylops_dl.backend.reporting import checking
@@ -27,6 +27,7 @@ from pylops_dl.solvers.subtraction.matching import BLOCK, Matching
 
 __all__ = ["adaptive_subtract"]
 
+_BATCH = 1 << 20  # shifted samples in a batch of windows, which stays in a CPU's cache
 _SUPPLE = 0.1  # unknowns a sample, from which filters fit much of anything
 #: The share of what such filters find that one filter a gather must find too.
 _MOST = 0.6
@@ -139,7 +140,7 @@ def adaptive_subtract(
     gathers = gathers / data_scale
     channels = pad(channels / channel_scale, [(traces // 2,) * 2, (length // 2,) * 2])
     taps = channels.shape[1] * traces * length
-    batch = max(1, BLOCK // (taps * math.prod(tiling.tile)))
+    batch = max(1, min(BLOCK, _BATCH * roominess(data)) // (taps * math.prod(tiling.tile)))
     found = []
 
     def matched() -> Iterator[Array]:
