@@ -110,8 +110,8 @@ def test_a_network_trains(train, options, device):
             50,
         ),
         (lambda: pdl.preconditioners.Upgoing((256, 1024)), 800),
-        (lambda: pdl.preconditioners.Denoiser((96, 256), tile=64), 2600),
-        (lambda: pdl.preconditioners.Enhancer((96, 256), tile=(96, 144)), 1300),
+        (lambda: pdl.preconditioners.Denoiser((96, 256), tile=64), 1550),
+        (lambda: pdl.preconditioners.Enhancer((96, 256), tile=(96, 144)), 1150),
     ],
 )
 def test_the_work_goes_in_few_launches(build, most, device):
@@ -135,7 +135,7 @@ def _land(put):
     return lambda: pdl.suppress_scattering(put(line.data), *geometry, method="matched-filter")
 
 
-@pytest.mark.parametrize(("build", "most"), [(_streamer, 6200), (_land, 4500)])
+@pytest.mark.parametrize(("build", "most"), [(_streamer, 4800), (_land, 4500)])
 def test_a_line_goes_in_few_launches(build, most, device):
     with device.Gpu() as gpu:
         result = build(device.put)()

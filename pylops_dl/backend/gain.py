@@ -26,6 +26,6 @@ def unit_of(x: Array) -> float:
 def rms(x: Array, axis: Axes = None) -> Array:
     """The root mean square over `axis`, with the axes kept; zeros have a finite gradient."""
     xp = namespace(x)
-    largest = peak(x, axis)
-    power = xp.mean(xp.abs(x / nonzero(largest)) ** 2, axis=axis, keepdims=True)
+    largest = xp.max(sizes := xp.abs(x), axis=axis, keepdims=True)
+    power = xp.mean((sizes / nonzero(largest)) ** 2, axis=axis, keepdims=True)
     return largest * xp.sqrt(nonzero(power))

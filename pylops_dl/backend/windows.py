@@ -90,8 +90,10 @@ def sine_taper(size: Sequence[int], steepness: int) -> np.ndarray:
     return reduce(np.multiply.outer, sines)
 
 
-def power(spectra: Tensor) -> Tensor:
-    return (spectra.real * spectra.real).addcmul_(spectra.imag, spectra.imag)
+def power(spectra: Tensor, floor: float = 0.0) -> Tensor:
+    """The squared magnitudes, plus a `floor`."""
+    real, imaginary = spectra.real, spectra.imag
+    return constant(np.array, real, floor).addcmul(real, real).addcmul_(imaginary, imaginary)
 
 
 def beside(x: Tensor, axis: int) -> Tensor:

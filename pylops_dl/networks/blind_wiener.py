@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from pylops_dl.backend.matrices import along, constant, tents
 from pylops_dl.backend.windows import Windows, beside, power, smoothed
-from pylops_dl.networks.wiener import Pointwise, log_ratio, soft_gain
+from pylops_dl.networks.wiener import Pointwise, log_ratios, soft_gain
 
 _FLOOR = 1e-8  # a negligible power, for data of unit RMS
 #: The size of a region, over which the noise's spectrum is taken to be steady: in 2-D and 3-D.
@@ -70,7 +70,7 @@ class BlindWiener(nn.Module):
         across = reduce(add, (beside(own, axis) for axis in range(1, ndim))) / (ndim - 1)
         quietest = 1 / (1 / smooth).mean(windows.axes[:-1], keepdim=True)
         powers = (smooth, own, across, beside(own, ndim), quietest)
-        ratios = [log_ratio(p, noise) for p in powers]
+        ratios = log_ratios(powers, noise).unbind()
         others = [blind * louder.clamp(-4, 4), 3 * (1 - fullness), *(blind * h for h in hints)]
         gain = soft_gain(self.gain([*ratios, *others])[0], ratios[0])
         return windows.merge(spectra * gain), log_noise

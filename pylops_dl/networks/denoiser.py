@@ -1,5 +1,6 @@
 """A denoiser that is given the noise level: Wiener filters in f-k windows, and a U-Net on them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -152,7 +153,7 @@ class DenoisingUNet(Architecture):
         # The error is bounded by the noise and by the data; in a gap it is the data.
         expected = 2 * variance * signal / (variance + signal) + missing * signal
         active, error = expected > 0, (expected + TINY**2).sqrt()
-        unit = error + _QUIET * amplitude
+        unit = error.add(amplitude, alpha=_QUIET)
 
         inputs = [1.4 * y / amplitude, (unit / amplitude).log() / 2 + 0.5, missing]
         inputs.append(asinh(y / unit) / 2)
@@ -161,8 +162,11 @@ class DenoisingUNet(Architecture):
             colour = 1.0 if known is None else known.spectra.colour(window, nt, known.rate)
             changes.append(wiener(y, variance, missing, colour) - y)
         bound = amplitude
-        for change in changes:
-            size = (expected + cell_mean(change**2, (3, 5)) + TINY).sqrt()
+        sizes: Sequence[Tensor] = ()
+        if changes:
+            means = cell_mean(torch.cat(changes, 1) ** 2, (3, 5))
+            sizes = (means + (expected + TINY)).sqrt().split(1, dim=1)
+        for change, size in zip(changes, sizes, strict=True):
             bound = bound.maximum(_LEAK * size)
             inputs += [1.4 * (y + change) / bound, 1.5 * change / size]
         if guide is not None:
@@ -175,12 +179,13 @@ class DenoisingUNet(Architecture):
         if known is not None:
             inputs += [known.notes, asinh(known.taken / unit)]
         field, *weights = self.unet(torch.cat(inputs, 1)).split(1, dim=1)
-        total, trust = error * field, error / (error + 1e-4 * amplitude)
+        trust = error / error.add(amplitude, alpha=1e-4)
+        total = error * field
         for change, weight in zip(changes, weights[: len(changes)], strict=True):
-            total = total + change * (weight + 1 / len(changes)) * trust
+            total = total.addcmul(change * trust, weight + 1 / len(changes))
         if known is not None:
-            total = total + known.taken * weights.pop() * trust
+            total = total.addcmul(known.taken * trust, weights.pop())
         if guide is not None:
             news = doubled(guide - halved(x + total), nt)
-            total = total + news * (weights[-1] + 0.5) * trust
+            total = total.addcmul(news * trust, weights[-1] + 0.5)
         return x + total * active

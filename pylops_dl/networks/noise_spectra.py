@@ -138,7 +138,7 @@ class NoiseEstimator(nn.Module):
         over = _in_band(left) * (-log_noise).exp()
         wide = over @ constant(tents, x, HOP + 1, HOP + 1, 1, 6).T
         means = [over, wide, beside(wide, 1), beside(wide, 2), over.mean(-1, keepdim=True)]
-        signs = [(part + 0.1).log() / 2 for part in means]
+        signs = [*(torch.stack(torch.broadcast_tensors(*means)) + 0.1).log() / 2]
         signs += [((_in_band(kept).log() - log_noise) / 3).clamp(-2, 4), 2 * (1 - fullness)]
         powers = (log_noise + 2 * self.bursts([*signs, *hints])[0]).clamp(max=12).exp()
         noise = Spectra(powers, shape / shape.mean(1, keepdim=True))
@@ -173,7 +173,7 @@ class NoiseEstimator(nn.Module):
         logs = [usual_left, floor, usual_kept, mean(kept).log(), mean(own).log()]
         logs += [mean(left, _FAR).log(), mean(log_left, _FAR), mean(kept, _FAR).log()]
         logs += [beside(level, 1)]
-        traits = [((one - level) / 2).clamp(-5, 5) for one in logs]
+        traits = [*((torch.stack(torch.broadcast_tensors(*logs)) - level) / 2).clamp(-5, 5)]
         traits += [2 * follows, (swing + 0.1).sqrt() / 2, 2 * next_door, 2 * leak]
         traits += [2 * next_door.roll(-1, 1), (level - lateral_mean(level, 12)) / 2]
         traits += [(level - level.logsumexp(-1, keepdim=True)).clamp(min=-16) / 4 + 1]

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.autograd.forward_ad import unpack_dual
 from torch.nn import functional
 
+from pylops_dl.backend.devices import on_host
 from pylops_dl.backend.precision import perhaps_halved
 from pylops_dl.backend.tiling import cropped
 
@@ -105,6 +106,8 @@ def sum_of_channels(x: Tensor) -> Tensor:
 
 
 def asinh(x: Tensor) -> Tensor:
-    """``torch.asinh`` for `x` below 1e18, from steps that a CPU vectorises."""
+    """``torch.asinh`` for `x` below 1e18. On a CPU it is made from steps that are vectorised."""
+    if not on_host(x):
+        return x.asinh()
     sign = x.new_ones(()).copysign(x.detach())
     return (x * x).add_(1).sqrt().addcmul(sign, x).log_().mul_(sign)

@@ -1,5 +1,7 @@
 """A learned Wiener filter in f-k windows, and the parts that its relatives share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -22,20 +24,22 @@ class Pointwise(nn.Module):
     def forward(self, features: list[Tensor]) -> Tensor:
         """Map features that broadcast to one shape to (output, *shape)."""
         # With the features first, and ones for the bias, each layer is one long product.
-        x = torch.stack(torch.broadcast_tensors(*features, features[0].new_ones(())))
+        x = torch.stack(torch.broadcast_tensors(*features, constant(np.array, features[0], 1)))
         first = torch.cat([self.first.weight, self.first.bias[:, None]], 1)
         parts = x.flatten(1).split(_CACHED if on_host(x) else x[0].numel(), 1)
-        out = torch.cat([self.second.weight @ (first @ part).relu_() for part in parts], 1)
+        outs = [self.second.weight @ (first @ part).relu_() for part in parts]
+        out = torch.cat(outs, 1) if len(outs) > 1 else outs[0]
         return out.add_(self.second.bias[:, None]).unflatten(1, x.shape[1:])
 
 
-def log_ratio(powers: Tensor, noise: Tensor, floor: float = 0.3) -> Tensor:
-    """How far `powers` stand above the `noise`. Beyond 30 dB it makes no difference."""
-    return constant(np.array, powers, floor).addcdiv(powers, noise).log_().clamp_(max=7)
+def log_ratios(powers: Sequence[Tensor], noise: Tensor) -> Tensor:
+    """How far each of the `powers` stands above the `noise`. Beyond 30 dB makes no difference."""
+    stacked = torch.stack(torch.broadcast_tensors(*powers))
+    return constant(np.array, noise, 0.3).addcdiv(stacked, noise).log_().clamp_(max=7)
 
 
 def soft_gain(logits: Tensor, ratio: Tensor) -> Tensor:
-    """A soft threshold on a `log_ratio`, which learned `logits` correct."""
+    """A soft threshold on one of the `log_ratios`, which learned `logits` correct."""
     return logits.add(ratio, alpha=2).sub_(2).sigmoid_()
 
 
@@ -58,13 +62,14 @@ class WindowedWiener(nn.Module):
         spectra = windows.spectra(x)
         own = power(spectra)
         # A wrong guess leaks each frequency's power to all wavenumbers, as noise would.
-        lost, leak = windows.weigh(missing) / windows.area, own.mean(3, keepdim=True)
-        noise = windows.weigh(variance) * colour + (_GUESSED * lost * leak + TINY)
+        gaps, white = windows.weigh(torch.cat([missing, variance])).chunk(2)
+        lost, leak = gaps / windows.area, own.mean(3, keepdim=True)
+        noise = white * colour + constant(np.array, x, TINY).addcmul(lost, leak, value=_GUESSED)
         across, in_time = beside(own, 1), beside(own, 2)
         around = beside(across, 2).add_(own).add_(across).add_(in_time)
         total = own.mean((3, 4), keepdim=True)
         typical = around * (total / (around.mean((3, 4), keepdim=True) + TINY))
         full = noise.expand_as(own).contiguous()  # to broadcast along short rows is slow
-        ratios = [log_ratio(p, full) for p in (smoothed(own), own, across, in_time, typical)]
-        logits = self.gain([*ratios, log_ratio(leak, noise), 3 * lost])[0]
+        ratios = log_ratios([smoothed(own), own, across, in_time, typical, leak], full).unbind()
+        logits = self.gain([*ratios, 3 * lost])[0]
         return windows.merge(spectra * soft_gain(logits, ratios[0]))

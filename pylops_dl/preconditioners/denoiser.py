@@ -43,7 +43,8 @@ _SLOW_EARTH = EARTH._replace(first=10.0, margin=3.0, trust=1.4, fall=30, noise=0
 #: A parameter leaves the trend that it shares by this part of its own variation, which is taken
 #: to be at least the second share of the liveliest one's.
 _OFF_TREND, _STEADIEST = 0.5, 0.25
-_FILL_PASSES = 32
+#: Passes of the first guess in gaps, for a known level of noise, and for a measured spectrum.
+_FILL_PASSES, _BLIND_PASSES = 32, 12
 _SAMPLED, _APART = 4, 3  # gathers in which the noise is measured, and traces in a coarse step
 
 
@@ -213,7 +214,7 @@ class Denoiser(Network):
     def _filled(self, x: Tensor, missing: Tensor | None, noise: Any) -> tuple[Any, ...]:
         """The arguments of a network of ours, with a guess in the gaps."""
         if missing is not None and self._of_waves and perhaps(missing):
-            x = fill_gaps(x, missing, _FILL_PASSES)
+            x = fill_gaps(x, missing, _FILL_PASSES if isinstance(noise, Tensor) else _BLIND_PASSES)
         return x, noise, missing
 
     def _missing(self, x: Tensor) -> Tensor:

@@ -71,7 +71,7 @@ def fill_traces(data: Array, missing: Any = None, *, method: str = "fk", niter: 
     scale = nonzero(rms(x, (2, 3)))
     guess = fill_gaps(x / scale, dead, niter) if method == "fk" else interpolate(x / scale, dead)
     if method == "kriging":
-        guess = torch.stack([*map(krige, guess[:, 0], dead[:, 0, :, 0])])[:, None]
+        guess = krige(guess, dead[..., 0])
     return asarray_like(torch.where(dead, scale * guess, x).reshape(data.shape), data)
 
 
@@ -105,27 +105,30 @@ def fill_gaps(x: Tensor, missing: Tensor, passes: int = 12) -> Tensor:
     """
     gaps, guess, last = missing > 0, x, x
     for number, share in enumerate(np.geomspace(*_THRESHOLDS, passes).tolist()):
-        sparse = _thresholded(guess, number, partial(_under_the_peak, share))
-        guess = torch.where(gaps, sparse + _MOMENTUM * (number > 0) * (sparse - last), x)
+        sparse = _thresholded(guess, number, partial(_near_the_peak, share))
+        guess = torch.where(gaps, last.lerp(sparse, 1 + _MOMENTUM) if number else sparse, x)
         last = sparse
     return torch.where(gaps, last, x)
 
 
 def above_noise(x: Tensor, level: float, number: int) -> Tensor:
     """What stands above white noise of this `level`, in the windows of pass `number`."""
-    return _thresholded(x, number, lambda windows, powers: windows.area * level**2)
+
+    def gain(windows: Windows, powers: Tensor) -> Tensor:
+        return (2 * (powers / (windows.area * level**2)).log()).sigmoid()
+
+    return _thresholded(x, number, gain)
 
 
-def _under_the_peak(share: float, windows: Windows, powers: Tensor) -> Tensor:
+def _near_the_peak(share: float, windows: Windows, powers: Tensor) -> Tensor:
+    """The same gain as `above_noise` has, for a threshold that is a `share` of the peak power."""
     # The peak lies between the window's and the frequency's own, so weak bands are filled too.
-    peaks = powers.amax(windows.axes[:-1], keepdim=True).sqrt()
-    return share * peaks * peaks.amax(-1, keepdim=True)
+    peaks, squares = powers.amax(windows.axes[:-1], keepdim=True), powers * powers
+    return squares / squares.addcmul(peaks, peaks.amax(-1, keepdim=True), value=share**2)
 
 
-def _thresholded(
-    x: Tensor, number: int, threshold: Callable[[Windows, Tensor], Tensor | float]
-) -> Tensor:
-    """`x` without the coefficients whose power is below the `threshold` of all their powers."""
+def _thresholded(x: Tensor, number: int, gain: Callable[[Windows, Tensor], Tensor]) -> Tensor:
+    """`x` with each coefficient weighed by the `gain` that their powers give."""
     sizes = _WINDOWS[x.ndim - 2]
     shifts = [
         number * n % (size // 2) for n, size in zip(_SHIFT[-len(sizes) :], sizes, strict=True)
@@ -133,6 +136,5 @@ def _thresholded(
     shifted = functional.pad(x, [width for n in reversed(shifts) for width in (n, 0)])
     windows = Windows(sizes, shifted)
     spectra = windows.spectra(shifted)
-    powers = power(spectra) + TINY
-    gain = (2 * (powers / threshold(windows, powers)).log()).sigmoid()
-    return windows.merge(spectra * gain)[(..., *(slice(n, None) for n in shifts))]
+    kept = windows.merge(spectra * gain(windows, power(spectra, TINY)))
+    return kept[(..., *(slice(n, None) for n in shifts))]

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from pylops_dl.backend.devices import on_host, perhaps
+from pylops_dl.backend.devices import on_host, perhaps, roominess
 from pylops_dl.backend.matrices import constant
 from pylops_dl.backend.tiling import Tiling
 from pylops_dl.backend.windows import beside, power, sine_taper
@@ -12,10 +12,12 @@ _WINDOW = (48, 32)  # traces and samples over which the spectrum is taken as sta
 _NUGGET = 1e-3  # the share of the power that is assumed to be uncorrelated between traces
 _LAG = 24  # traces beyond which the measured correlation is distrusted
 _PASSES = 2
+#: Windows at a time, each with over a megabyte of matrices: on a CPU, and for each GB of a GPU.
+_BATCH, _BATCH_ON_GPU = 16, 128
 
 
 def krige(estimate: Tensor, bad: Tensor) -> Tensor:
-    r"""Re-estimate the `bad` traces of a section (trace, time) of about unit amplitude.
+    r"""Re-estimate the `bad` traces of sections (..., trace, time) of about unit amplitude.
 
     In each window and at each frequency, the f-k spectrum of `estimate` gives the covariance
     :math:`C` between traces. The bad traces :math:`b` then follow from the good ones :math:`g`
@@ -23,17 +25,18 @@ def krige(estimate: Tensor, bad: Tensor) -> Tensor:
     """
     if not perhaps(bad):
         return estimate
-    tiling = Tiling(estimate.shape, _WINDOW, [n // 2 for n in _WINDOW])
-    good = ~torch.stack([bad[traces] for traces, _ in tiling.slices])
+    tiling = Tiling(estimate.shape[-2:], _WINDOW, [n // 2 for n in _WINDOW])
+    good = ~torch.stack([bad[..., traces] for traces, _ in tiling.slices]).flatten(0, -2)
     mixed = good.any(1) & ~good.all(1)
     # To choose the windows on a GPU would stall it.
     chosen = mixed.nonzero()[:, 0] if on_host(bad) else torch.arange(len(good), device=bad.device)
+    batches = chosen.split(_BATCH if on_host(bad) else _BATCH_ON_GPU * roominess(bad))
     for _ in range(_PASSES if len(chosen) else 0):
-        windows = tiling.split(estimate)
-        some = windows[chosen]
-        some = torch.where(mixed[chosen, None, None], _predict(some, good[chosen]), some)
-        windows = windows.index_copy(0, chosen, some)
-        estimate = torch.where(bad[:, None], tiling.merge(windows), estimate)
+        windows = (tiles := tiling.split(estimate)).flatten(0, -3)
+        found = torch.cat([_predict(windows[some], good[some]) for some in batches])
+        found = torch.where(mixed[:, None, None], windows.index_copy(0, chosen, found), windows)
+        merged = tiling.merge(found.view_as(tiles))
+        estimate = torch.where(bad[..., None], merged, estimate)
     return estimate
 
 

@@ -158,8 +158,12 @@ def test_tiny_and_empty_gathers_are_ordinary(rng, shape):
 
 
 def test_gathers_of_a_batch_are_independent():
-    batch = pdl.separate(np.stack([1e6 * FLAT, DATA]), boundary=1)
-    np.testing.assert_allclose(batch[1], pdl.separate(DATA, boundary=1), atol=1e-5)
+    batch = np.stack([1e6 * FLAT, DATA])
+    loud, silent = (pdl.separate(x, boundary=1)[1] for x in (batch, np.stack([0 * DATA, DATA])))
+    np.testing.assert_allclose(loud, silent, atol=1e-7)
+    # Some processors round a convolution of one gather otherwise than one of two.
+    together, alone = (pdl.separate(x.astype("f8"), boundary=1) for x in (batch, DATA))
+    np.testing.assert_allclose(together[1], alone, atol=1e-10)
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])

@@ -224,7 +224,7 @@ class Enhancer(Network):
         y = cropped(torch.stack(each).mean(0), x.shape[2:])
         if x.ndim > 4 or not isinstance(module, AttentionUNet):
             return y
-        return torch.stack([*map(krige, y[:, 0], is_constant(x[:, 0], 0))])[:, None]
+        return krige(y, is_constant(x, 0))
 
     def _live(self, x: Tensor) -> Tensor:
         return (live_in_sections if x.ndim == 3 else live_in_cubes)(x, self._max_gap)

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from pylops_dl.backend import Array, asarray_like, to_torch
 from pylops_dl.backend.checks import check_array, check_positive, check_weights
-from pylops_dl.backend.devices import follows_device, widest
+from pylops_dl.backend.devices import follows_device, roominess, widest
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.recorded import recorded, remasked, unmasked
 from pylops_dl.backend.smoothing import local_power
@@ -136,16 +136,18 @@ def _matched(
     shared = _OVERLAP[0], round(_OVERLAP[1] * period)
     sizes = [*map(even_size, data.shape[1:], (_TILE[0], round(_TILE[1] * period)), shared)]
     tiling, out = Tiling(data.shape[1:], sizes, shared), torch.empty_like(data)
-    step = max(1, _BATCH // math.prod(sizes))
-    if neighbours:
-        step = even_size(len(data), int(np.clip(2 * step, *_RUN)), 0)
+    fitting = _BATCH // math.prod(sizes)
+    # The gathers of a run share their evidence and their scale. A GPU takes many runs at once.
+    run = even_size(len(data), int(np.clip(2 * fitting, *_RUN)), 0) if neighbours else 1
+    step = run * max(1, fitting * roominess(data) // run)
 
     def tiles(*fields: Tensor) -> Iterator[Tensor]:
         for window in tiling.slices:
             x, start, live = (field[(slice(None), None, *window)] for field in fields)
-            scale = nonzero(rms(x, (0, 2, 3) if neighbours else (2, 3)))
-            runs = [len(x)] if neighbours else []
-            yield (module(x / scale, start / scale, live, period, runs) * scale)[:, 0]
+            runs = x.split(run) if neighbours else ()
+            each = [rms(one, (0, 2, 3)).expand(len(one), 1, 1, 1) for one in runs]
+            scale = nonzero(torch.cat(each) if each else rms(x, (2, 3)))
+            yield (module(x / scale, start / scale, live, period, [*map(len, runs)]) * scale)[:, 0]
 
     for some in (slice(first, first + step) for first in range(0, len(data), step)):
         x, live = data[some], counts[some].to(data.dtype)
@@ -158,8 +160,8 @@ def _start(data: Tensor, prediction: Tensor, live: Tensor, period: float) -> Ten
     some = slice(None, None, math.ceil(data.shape[1] / _JUDGED))
     x, given, counts = data[:, some], prediction[:, some], live[:, some]
     noise, weights = _filtered(x, given, counts, period)
-    fields = noise - given, x - noise, noise, given
-    change, left, filtered, own = (widest(rms(a * weights.sqrt(), (1, 2))) for a in fields)
+    fields = torch.stack([noise - given, x - noise, noise, given]) * weights.sqrt()
+    change, left, filtered, own = widest(rms(fields, (2, 3)))
     luck = _LUCK * _length(period, data.shape[2]) / nonzero(counts.sum((1, 2), keepdim=True))
     size = (change**2 - luck * left**2) / nonzero(filtered * own)
     share = ((size - _FAR_OFF[0]) / (_FAR_OFF[1] - _FAR_OFF[0])).clamp(0, 1).to(data.dtype)
