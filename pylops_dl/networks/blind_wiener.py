@@ -143,18 +143,29 @@ class _NoiseSpectrum(nn.Module):
             torch.asinh(2 * (middle - outer)),
             *places,
         ]
-        x = self.first(torch.stack(torch.broadcast_tensors(*features), -1)).relu()
+        x = torch.stack(torch.broadcast_tensors(*features))
+        x = _mixed(x, self.first.weight, self.first.bias).relu_()
         for mixer in self.mixers:
-            fields = x.movedim(-1, 0)
-            views = [fields, smoothed(fields, self._ndim), _opposite(fields, wavenumbers)]
-            views += [fields.mean(some, keepdim=True) for some in (wavenumbers, -1, axes)]
-            x = x + mixer(torch.cat(torch.broadcast_tensors(*views)).movedim(0, -1)).relu()
-        shift, in_band, dipping, *hints = self.last(x).unbind(-1)
+            # The means are mixed before they are spread over the spectrum, which halves the work.
+            local, of_bands, of_dips = mixer.weight.split([3 * len(x), len(x), 2 * len(x)], 1)
+            views = torch.cat([x, smoothed(x, self._ndim), _opposite(x, wavenumbers)])
+            dips = x.mean(-1, keepdim=True)
+            dips = torch.cat([dips, dips.mean(wavenumbers, keepdim=True).expand_as(dips)])
+            change = _mixed(views, local).add_(_mixed(dips, of_dips, mixer.bias))
+            x = x + change.add_(_mixed(x.mean(wavenumbers, keepdim=True), of_bands)).relu_()
+        shift, in_band, dipping, *hints = _mixed(x, self.last.weight, self.last.bias)
         above = (2 * in_band).sigmoid() * (floor - white)
         return [
             white + above + (2 * dipping - 2).sigmoid() * (steady - white - above) + 2 * shift,
             *hints,
         ]
+
+
+def _mixed(x: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
+    """A linear layer on the first axis of `x`."""
+    flat = x.flatten(1)
+    out = weight @ flat if bias is None else torch.addmm(bias[:, None], weight, flat)
+    return out.unflatten(1, x.shape[1:])
 
 
 def _soft_minimum(logs: Tensor, axes: tuple[int, ...]) -> Tensor:

@@ -12,7 +12,8 @@ from pylops_dl.io.geometry.grouping import gathers
 from pylops_dl.io.geometry.panels import Panel, Panels
 from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.headers import Headers, Key
-from pylops_dl.survey.job import SAMPLED, Job, Piece, Source
+from pylops_dl.survey.job import SAMPLED, Job, Source
+from pylops_dl.survey.pieces import Piece
 
 __all__ = ["GatherJob"]
 

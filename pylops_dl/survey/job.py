@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,11 +23,11 @@ from pylops_dl.io.geometry import panels
 from pylops_dl.io.geometry.panels import Clock, LineTraces, Panel
 from pylops_dl.io.geometry.roles import Roles
 from pylops_dl.io.reader import PathLike
-from pylops_dl.io.tracefile import WITH_HEADERS, TraceFile, version
+from pylops_dl.io.tracefile import TraceFile, version
 from pylops_dl.io.writer import Writer, check_destination
-from pylops_dl.quality.orientation import TRANSPOSE
 from pylops_dl.survey import memory
-from pylops_dl.survey.outcome import Outcome, Record, Reporter, leakage_of
+from pylops_dl.survey.outcome import Outcome, Reporter, leakage_of
+from pylops_dl.survey.pieces import Done, Input, Piece
 from pylops_dl.survey.progress import Progress, fingerprint, track
 
 __all__ = ["Job"]
@@ -38,41 +38,6 @@ NETWORK_BYTES = 500e6  # torch itself, and the activations of a batch of tiles
 
 #: A path, or a file that :func:`pylops_dl.io.open` has looked at.
 Source = PathLike | TraceFile
-
-
-class Piece(NamedTuple):
-    """The traces that are read together, and which of them this piece writes."""
-
-    traces: NDArray[np.int64]
-    own: slice | NDArray[np.bool_] = slice(None)
-
-
-class _Input(NamedTuple):
-    """A piece's traces as they were read, where they held nulls, their panel, and the warnings."""
-
-    number: int
-    piece: Piece
-    panel: Panel
-    data: NDArray[Any]
-    absent: Any
-    before: NDArray[Any]
-    found: list[reporting.Message]
-
-    @property
-    def rows(self) -> Any:
-        """The rows of the panel that the piece writes."""
-        (traces, own), grid = self.piece, self.panel.grid
-        return own if len(traces) == grid.size else grid.rows[own]
-
-
-class _Done(NamedTuple):
-    """A piece's own traces, what each output holds on them, and the dead ones that were filled."""
-
-    number: int
-    traces: NDArray[np.int64]
-    outputs: list[NDArray[Any]]
-    filled: NDArray[np.bool_]
-    record: Record
 
 
 class Job:
@@ -269,35 +234,34 @@ class Job:
             batches: Iterator[Any] = ((number, task(number)) for number in todo)
             if client is not None:
                 batches = stack.enter_context(closing(cluster.imap(client, task, todo)))
-            results = (
-                one for _, done in batches for one in done if one.number not in progress.done
-            )
-            bar = tqdm(
-                results, str(self), len(self), initial=resumed, leave=False, disable=not show
-            )
+            bar = tqdm(None, str(self), len(self), initial=resumed, leave=False, disable=not show)
             reporter, owned = Reporter(self._name), np.zeros(self.file.ntraces, bool)
             with reporting.collected():  # The records hold these already.
                 for index in progress.done:
                     traces, own = self._piece(index)
                     owned[traces[own]] = True
-            for done in stack.enter_context(bar):
-                self._write(progress, done)
-                progress.add(done.number, done.record)
-                reporter.warn_of_input(done.record)
-                owned[done.traces] = True
+            stack.enter_context(bar)
+            for _, batch in batches:
+                new = [done for done in batch if done.number not in progress.done]
+                self._write(progress, new)
+                for done in new:
+                    progress.add(done.number, done.record)
+                    reporter.warn_of_input(done.record)
+                    owned[done.traces] = True
+                bar.update(len(new))
             self._copy(progress, np.flatnonzero(~owned), with_noise=noise is not None)
             check_outputs()  # Another job may have written one meanwhile.
             self._finish()
         return reporter.outcome(progress.done, resumed)
 
-    def _compute(self, batch: int, rank: int = 0, *, with_noise: bool, check: bool) -> list[_Done]:
+    def _compute(self, batch: int, rank: int = 0, *, with_noise: bool, check: bool) -> list[Done]:
         """A whole batch, also if some of it is done: its pieces share their decisions."""
         stacks, done = defaultdict(list), []
         for index in range(len(self))[batch * self._batch :][: self._batch]:
             with reporting.collected() as found:
                 piece, panel = self._piece(index), self._panel(index)
                 data, absent = self._read(piece.traces, panel.dead)
-                one = _Input(index, piece, panel, data, absent, panel.fill(data), found)
+                one = Input(index, piece, panel, data, absent, panel.fill(data), found)
                 kind = self._likeness(index) if self._batch > 1 else None
                 stacks[one.before.shape, len(piece.traces), kind].append(one)
         sampled = batch % -(-len(self) // (SAMPLED * self._batch)) == 0
@@ -310,11 +274,11 @@ class Job:
                 leakage = leakage_of([(one.before[one.rows], x[one.rows]) for one, x in pairs])
             for one, after in pairs:
                 one.found.extend(found)
-                done.append(self._finished(one, after, (kept, leakage), with_noise))
+                done.append(one.finished(self.file, after, (kept, leakage), with_noise))
         return done
 
     def _processed(
-        self, stack: list[_Input], rank: int, found: list[reporting.Message]
+        self, stack: list[Input], rank: int, found: list[reporting.Message]
     ) -> tuple[Sequence[NDArray[Any]], float | None]:
         first, alone = stack[0], len(stack) == 1
         before = first.before if alone else np.stack([one.before for one in stack])
@@ -323,30 +287,11 @@ class Job:
                 after, kept = self._process(sent, first.number)
                 return [to_numpy(after)] if alone else [*to_numpy(after)], kept
         except ValueError as error:
-            for message, category in (
-                first.found + found
-            ):  # A mistake in the input may be the cause.
+            # A mistake in the input may be the cause.
+            for message, category in first.found + found:
                 if category is UserWarning:
                     error.add_note(message)
             raise
-
-    def _finished(
-        self, one: _Input, after: NDArray[Any], measures: tuple[Any, Any], with_noise: bool
-    ) -> _Done:
-        """A piece's result as traces of the file, with a record that holds the `measures`."""
-        index, (traces, own), panel, data, absent, before, found = one
-        if self.file.format in WITH_HEADERS:
-            found = [said for said in found if TRANSPOSE not in said.message]
-        record = Record.of(before[one.rows], after[one.rows], *measures, found)
-        signal, filled = panel.take(after, data)[own], panel.dead[own].copy()
-        filled[filled] = after[panel.grid.rows[own][filled]].any(axis=1)
-        given = data[own]
-        if absent is not None:  # A whole trace of nulls may have been filled, as a dead one is.
-            absent = absent[own] & ~(absent[own].all(axis=1) & signal.any(axis=1))[:, None]
-            given = np.where(absent, panels.finite(self.file.read(traces[own])), given)
-            signal = np.where(absent, given, signal)
-        outputs = [signal, panels.finite(given) - signal] if with_noise else [signal]
-        return _Done(index, traces[own], outputs, filled, record)
 
     def _read(self, traces: NDArray[np.int64], dead: Any = False) -> tuple[NDArray[Any], Any]:
         """Some traces with their null values muted, and where those are; None if nowhere."""
@@ -367,12 +312,16 @@ class Job:
         for path in paths:
             check_new(path, force)
 
-    def _write(self, progress: Progress, done: _Done) -> None:
-        headers = self.file.headers(done.traces)
-        if done.filled.any():
-            codes = np.where(done.filled, self._roles.codes(done.traces), headers["trid"])
+    def _write(self, progress: Progress, batch: Sequence[Done]) -> None:
+        def joined(*parts: NDArray[Any]) -> NDArray[Any]:
+            return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+        traces, filled, *outputs = map(joined, *((d.traces, d.filled, *d.outputs) for d in batch))
+        headers = self.file.headers(traces)
+        if filled.any():
+            codes = np.where(filled, self._roles.codes(traces), headers["trid"])
             headers = headers.updated({"trid": codes})
-        progress.write(done.traces, done.outputs, headers)
+        progress.write(traces, outputs, headers)
 
     def _copy(self, progress: Progress, traces: NDArray[np.int64], *, with_noise: bool) -> None:
         """Pass the traces that are in no piece through."""

@@ -12,7 +12,8 @@ from pylops_dl.backend.checks import check_positive
 from pylops_dl.backend.reporting import report
 from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.geometry.panels import LineTraces
-from pylops_dl.survey.job import NETWORK_BYTES, ByLine, Piece, Source
+from pylops_dl.survey.job import NETWORK_BYTES, ByLine, Source
+from pylops_dl.survey.pieces import Piece
 
 __all__ = ["DemultipleJob"]
 

@@ -13,7 +13,8 @@ from pylops_dl.backend.grid import Grid
 from pylops_dl.io.geometry import coordinates
 from pylops_dl.io.geometry.panels import LineTraces
 from pylops_dl.io.reader import PathLike
-from pylops_dl.survey.job import NETWORK_BYTES, ByLine, Piece, Source
+from pylops_dl.survey.job import NETWORK_BYTES, ByLine, Source
+from pylops_dl.survey.pieces import Piece
 
 __all__ = ["DescatterJob"]
 
