@@ -110,21 +110,31 @@ def _panel(nfft: int, traces: tuple[int, ...], dtype: np.dtype) -> tuple[np.ndar
 
 
 def _transform(z: np.ndarray, nfft: int, bins: slice, spectra: np.ndarray) -> np.ndarray:
-    """Write the `spectra` of `z`, and return the energy of each real trace of a pair."""
+    """Write the `spectra` of `z`, and return the energy of each real trace at a few frequencies.
+
+    What is short enough to slip between the looks of `suits` is wide enough to show at these.
+    """
     above, below = _opposite(bins, nfft)
-    energies = np.empty((z.shape[1], 2 * z.shape[2]), z.real.dtype)
+    looks = np.arange(0, nfft // 2 + 1, _LOOKS)
+    plus, minus = np.empty((2, len(looks), *z.shape[1:]), z.dtype)
 
     def work(block: slice) -> None:
         flat, panel = _panel(nfft, z[:, block].shape[1:], z.dtype)
         panel[: len(z)], panel[len(z) :] = z[:, block], 0
-        energies[block].flat[:] = _energies(flat[: len(z)].view(energies.dtype))
         mkl.fft_of_columns(flat, forward=True)
+        plus[:, block], minus[:, block] = panel[looks], panel[-looks]
         spectra[:, 0, block], spectra[above, 1, block] = panel[bins], panel[below]
         if bins.start == 0:
             spectra[0, 1, block] = panel[0]
 
     cpu.for_blocks(work, z.shape[1], nfft * z[0, 0].nbytes // _LONGER)
-    return energies.sum(axis=0, dtype=float)
+    with np.errstate(over="ignore", invalid="ignore"):
+        # The real traces' spectra are the sum and the difference of `plus` and conj(`minus`).
+        np.conjugate(minus, out=minus)
+        parts = (
+            x.view(z.real.dtype).reshape(-1, 2 * z.shape[2]) for x in (plus + minus, plus - minus)
+        )
+        return np.stack([_energies(x).reshape(-1, 2).sum(1) for x in parts], 1)
 
 
 def _transform_back(spectra: np.ndarray, nfft: int, bins: slice, z: np.ndarray) -> None:

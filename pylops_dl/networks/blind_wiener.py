@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from pylops_dl.backend.matrices import along, constant, tents
 from pylops_dl.backend.windows import Windows, beside, power, smoothed
-from pylops_dl.networks.wiener import Pointwise, log_ratios, soft_gain
+from pylops_dl.networks.wiener import Pointwise, log_ratios, mixed, soft_gain
 
 _FLOOR = 1e-8  # a negligible power, for data of unit RMS
 #: The size of a region, over which the noise's spectrum is taken to be steady: in 2-D and 3-D.
@@ -144,28 +144,21 @@ class _NoiseSpectrum(nn.Module):
             *places,
         ]
         x = torch.stack(torch.broadcast_tensors(*features))
-        x = _mixed(x, self.first.weight, self.first.bias).relu_()
+        x = mixed(x, self.first.weight, self.first.bias).relu_()
         for mixer in self.mixers:
             # The means are mixed before they are spread over the spectrum, which halves the work.
             local, of_bands, of_dips = mixer.weight.split([3 * len(x), len(x), 2 * len(x)], 1)
             views = torch.cat([x, smoothed(x, self._ndim), _opposite(x, wavenumbers)])
             dips = x.mean(-1, keepdim=True)
             dips = torch.cat([dips, dips.mean(wavenumbers, keepdim=True).expand_as(dips)])
-            change = _mixed(views, local).add_(_mixed(dips, of_dips, mixer.bias))
-            x = x + change.add_(_mixed(x.mean(wavenumbers, keepdim=True), of_bands)).relu_()
-        shift, in_band, dipping, *hints = _mixed(x, self.last.weight, self.last.bias)
+            change = mixed(views, local).add_(mixed(dips, of_dips, mixer.bias))
+            x = x + change.add_(mixed(x.mean(wavenumbers, keepdim=True), of_bands)).relu_()
+        shift, in_band, dipping, *hints = mixed(x, self.last.weight, self.last.bias)
         above = (2 * in_band).sigmoid() * (floor - white)
         return [
             white + above + (2 * dipping - 2).sigmoid() * (steady - white - above) + 2 * shift,
             *hints,
         ]
-
-
-def _mixed(x: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
-    """A linear layer on the first axis of `x`."""
-    flat = x.flatten(1)
-    out = weight @ flat if bias is None else torch.addmm(bias[:, None], weight, flat)
-    return out.unflatten(1, x.shape[1:])
 
 
 def _soft_minimum(logs: Tensor, axes: tuple[int, ...]) -> Tensor:

@@ -9,8 +9,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend import asarray_like
+from pylops_dl.backend.devices import on_host
 from pylops_dl.backend.windows import power, smoothed
 from pylops_dl.networks.weights import Architecture
+from pylops_dl.networks.wiener import CACHED, mixed
 
 __all__ = ["AliasNet"]
 
@@ -46,7 +48,16 @@ class AliasNet(Architecture):
 
     def forward(self, features: Tensor) -> Tensor:
         """Map (..., slope, feature) to probabilities, (..., slope)."""
-        return self.layers(features)[..., 0].softmax(-1)
+        # With the features first, as `features` lays them out, each layer is one long product.
+        x = features.movedim((-1, -2), (0, 1))
+        parts = x.flatten(1).split(CACHED if on_host(x) else x[0].numel(), 1)
+        logits = torch.cat([*map(self._logits, parts)], 1)
+        return logits.reshape(x.shape[1:]).softmax(0).movedim(0, -1)
+
+    def _logits(self, x: Tensor) -> Tensor:
+        for layer in self.layers:
+            x = mixed(x, layer.weight, layer.bias) if isinstance(layer, nn.Linear) else layer(x)
+        return x
 
 
 def frequencies() -> np.ndarray:
@@ -76,19 +87,18 @@ def features(spectra: Tensor) -> Iterator[Tensor]:
     across, along = (3.0 * ((i == 0) | (i == len(i) - 1)).to(raw.dtype) for i in edges)
     shared += [across[:, None, None, None], along[None, :, None, None].expand_as(top)]
     others, steps, fixed = (asarray_like(x, raw) for x in _tables())
-    count, times = len(raw), torch.arange(raw.shape[1], device=raw.device)[:, None, None, None]
+    count, times = len(raw), torch.arange(raw.shape[1], device=raw.device)[:, None, None]
+    leading = [(times + side * steps[0]).clamp(0, len(times) - 1) for side in (-1, 1)]
+    level, same = level / 3, torch.stack(torch.broadcast_tensors(*shared), 1) / 3
     for place, own in enumerate(level):
-        leads = []
-        for side in -1, 1:
-            beside = level[min(max(place + side, 0), count - 1), ..., None].expand(
-                *own.shape, len(_WRAPS)
-            )
-            leads.append(beside.gather(0, (times + side * steps).clamp(0, len(own) - 1)))
-        along = torch.cat([own.flatten(1)[:, others], torch.stack(leads, -1).sort(-1).values], -1)
-        along = along - own[..., None, None]
-        same = torch.stack([x[place].expand_as(own) for x in shared], -1)[..., None, :]
-        parts = (along / 3, same / 3, fixed)
-        yield torch.cat([x.expand(*along.shape[:-1], -1) for x in parts], -1)
+        first, second = (
+            level[min(max(place + side, 0), count - 1)].expand_as(index).gather(1, index)
+            for side, index in zip((-1, 1), leading, strict=True)
+        )
+        elsewhere = own.flatten(1)[:, others[:, :, 0]].movedim(0, 2)
+        leads = torch.stack([first.minimum(second), first.maximum(second)])
+        parts = (elsewhere - own, leads - own, same[place, :, None], fixed)
+        yield torch.cat([x.expand(-1, *first.shape) for x in parts]).movedim((0, 1), (-1, -2))
 
 
 def _mean_around(x: Tensor, reach: tuple[int, int]) -> Tensor:
@@ -105,8 +115,11 @@ def _mean_around(x: Tensor, reach: tuple[int, int]) -> Tensor:
 
 
 @lru_cache(maxsize=1)
-def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each slope: where it lies at other frequencies, its step between windows, and itself."""
+def _tables() -> list[np.ndarray]:
+    """For each slope: where it lies at other frequencies, its step between windows, and itself.
+
+    Their axes are (feature, slope, 1, wavenumber, frequency).
+    """
     (nx, nt), slope, f = WINDOW, slopes(), frequencies()
     unaliased = np.minimum(0.5 / np.maximum(np.abs(slope), 1e-3), f)
     each = [share * f + 0 * slope for share in _OF_OWN] + [s * unaliased for s in _OF_UNALIASED]
@@ -114,4 +127,5 @@ def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     rows = np.round(-slope[..., None] * columns / nt * nx) % nx
     fixed = np.broadcast_arrays(np.abs(slope * f), np.log(10 * f), _WRAPS == 0)
     steps = np.round(slope * nx / nt).astype(int)
-    return (rows * (nt // 2 + 1) + columns).astype(int), steps, np.stack(fixed, -1)
+    tables = (rows * (nt // 2 + 1) + columns).astype(int), steps[..., None], np.stack(fixed, -1)
+    return [np.ascontiguousarray(x.transpose(3, 2, 0, 1)[:, :, None]) for x in tables]
