@@ -3,8 +3,9 @@
 import math
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import NamedTuple
 
@@ -58,15 +59,25 @@ def for_blocks(work: Callable[[slice], None], count: int, item_bytes: int) -> No
             work(block)
 
     workers = threads() if count * item_bytes >= _THREADED_BYTES else 1
-    # The BLAS limit is process-wide: only one caller at a time may set and restore it.
-    if workers == 1 or not _pool_in_use.acquire(blocking=False):
-        return drain()
-    try:
-        with _blas().limit(limits=1), ThreadPoolExecutor(workers - 1) as pool:
+    with _one_blas_thread(workers > 1) as limited:
+        if not limited:
+            return drain()
+        with ThreadPoolExecutor(workers - 1) as pool:
             others = [pool.submit(drain) for _ in range(workers - 1)]
             drain()
             for other in others:
                 other.result()
+
+
+@contextmanager
+def _one_blas_thread(wanted: bool) -> Iterator[bool]:
+    """Yield whether the limit is set. It is process-wide, so only one caller at a time gets it."""
+    if not (wanted and _pool_in_use.acquire(blocking=False)):
+        yield False
+        return
+    try:
+        with _blas().limit(limits=1):
+            yield True
     finally:
         _pool_in_use.release()
 
@@ -211,8 +222,9 @@ def solve_positive(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """``a[f]⁻¹ b[f]`` by Cholesky's method. NumPy's own solver would work in double precision."""
     posv = scipy.linalg.get_lapack_funcs("posv", (a, b))
     x = np.empty(b.shape, posv.dtype)
-    for f in range(len(a)):
-        _, x[f], failed = posv(a[f], b[f])
-        if failed:  # Rounding has left the matrix not quite positive.
-            x[f] = np.linalg.solve(a[f], b[f])
+    with _one_blas_thread(a[0].nbytes < _BLOCK_BYTES):  # Threads slow a small matrix down.
+        for f in range(len(a)):
+            _, x[f], failed = posv(a[f], b[f])
+            if failed:  # Rounding has left the matrix not quite positive.
+                x[f] = np.linalg.solve(a[f], b[f])
     return x

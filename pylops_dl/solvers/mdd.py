@@ -285,7 +285,8 @@ def _solve(kernel: Array, data: Array, damping: Array) -> tuple[Array, Array]:
         model = solve_positive(gram, image)
     else:
         model = matmul(kernel, solve_positive(gram, data), adjoint_a=True)
-    return model, xp.sum(xp.real(xp.conj(image) * model), axis=(1, 2))
+    flat = (xp.reshape(x, (x.shape[0], -1)) for x in (image, model))
+    return model, xp.real(xp.linalg.vecdot(*flat))
 
 
 class _Constrained(Operator):

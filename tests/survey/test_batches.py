@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pylops_dl as pdl
 from pylops_dl import io, survey
 from pylops_dl.survey import gathers as by_gather
+from pylops_dl.survey.progress import Progress
 from tests.io.files import make_segy
 
 pytestmark = pytest.mark.filterwarnings("ignore::pylops_dl.QualityWarning")
@@ -61,15 +62,14 @@ def test_a_batch_gives_what_its_gathers_give_alone(kind, options, stacks, source
 
 def test_a_run_that_stops_within_a_batch_resumes(source):
     survey.DenoiseJob(source, key="fldr").run(whole := source.with_name("whole.sgy"))
-    job, written = survey.DenoiseJob(source, key="fldr"), []
 
-    def failing(progress, done, write=job._write):
-        if len(written) == 8:
+    def failing(progress, piece, record, add=Progress.add):
+        if len(progress.done) == 8:
             raise KeyboardInterrupt
-        written.append(write(progress, done))
+        add(progress, piece, record)
 
-    job._write = failing
-    with pytest.raises(KeyboardInterrupt):
-        job.run(output := source.with_name("out.sgy"))
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Progress, "add", failing)
+        survey.DenoiseJob(source, key="fldr").run(output := source.with_name("out.sgy"))
     assert survey.DenoiseJob(source, key="fldr").run(output)[:2] == (COUNT, 8)
     assert_array_equal(io.read(output).data, io.read(whole).data)
