@@ -7,18 +7,11 @@ from pathlib import Path
 import numpy as np
 
 import pylops_dl as pdl
-from benchmarks.first_release import HERE, checked_out, run
 from benchmarks.harness import Report
+from benchmarks.releases import HERE, VERSION, Process, released
 
-COMMIT = "6ac275d"
-JOB = """
-import time, warnings, pylops_dl as pdl
-warnings.simplefilter("ignore")
-pdl.separate(pdl.synthetics.vsp(8, 64).data)
-start = time.perf_counter()
-pdl.survey.{job}({source!r}).run({source!r} + ".out.sgy", force=True)
-print(time.perf_counter() - start)
-"""
+WARM_UP = "pdl.separate(pdl.synthetics.vsp(8, 64).data)"
+JOB = "pdl.survey.{job}({source!r}).run({source!r} + '.out.sgy', force=True)"
 #: The earlier release takes as long for each gather in any file, so it gets a shorter one.
 FEWER = 20
 
@@ -40,16 +33,17 @@ def main() -> None:
     parser.add_argument("--gathers", type=int, default=10_000)
     count = parser.parse_args().gathers
     with tempfile.TemporaryDirectory() as name, Report("Small gathers") as report:
-        old, rows = checked_out(COMMIT, Path(name)), []
+        old, rows = released(Path(name)), []
         for job in "DenoiseJob", "SeparateJob":
             each = []
             for tree, n in (old, count // FEWER), (HERE, count):
                 source = write(Path(name) / f"{job}{n}.sgy", n, (8, 64))
-                each.append(1e3 * run(tree, JOB.format(job=job, source=source))[0] / n)
+                with Process(tree, WARM_UP) as process:
+                    each.append(1e3 * process.time(JOB.format(job=job, source=source)) / n)
             rows.append([f"`{job}`", *each, each[0] / each[1]])
         report.note(
-            f"{count} gathers of 8 traces of 64 samples, from file to file. Commit {COMMIT} takes "
-            f"them one at a time, and is timed on {count // FEWER} of them."
+            f"{count} gathers of 8 traces of 64 samples, from file to file. Release {VERSION} "
+            f"takes them one at a time, and is timed on {count // FEWER} of them."
         )
         report.table(["", "One at a time (ms a gather)", "In batches", "Times as fast"], rows)
 
