@@ -1,9 +1,10 @@
 """A Wiener filter in f-k windows that finds the noise's spectrum for itself."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from operator import add
+from typing import cast
 
 import numpy as np
 import torch
@@ -70,7 +71,7 @@ class BlindWiener(nn.Module):
         across = reduce(add, (beside(own, axis) for axis in range(1, ndim))) / (ndim - 1)
         quietest = 1 / (1 / smooth).mean(windows.axes[:-1], keepdim=True)
         powers = (smooth, own, across, beside(own, ndim), quietest)
-        ratios = log_ratios(powers, noise).unbind()
+        ratios = log_ratios(powers, noise)
         others = [blind * louder.clamp(-4, 4), 3 * (1 - fullness), *(blind * h for h in hints)]
         gain = soft_gain(self.gain([*ratios, *others])[0], ratios[0])
         return windows.merge(spectra * gain), log_noise
@@ -145,7 +146,7 @@ class _NoiseSpectrum(nn.Module):
         ]
         x = torch.stack(torch.broadcast_tensors(*features))
         x = mixed(x, self.first.weight, self.first.bias).relu_()
-        for mixer in self.mixers:
+        for mixer in cast(Iterable[nn.Linear], self.mixers):
             # The means are mixed before they are spread over the spectrum, which halves the work.
             local, of_bands, of_dips = mixer.weight.split([3 * len(x), len(x), 2 * len(x)], 1)
             views = torch.cat([x, smoothed(x, self._ndim), _opposite(x, wavenumbers)])

@@ -39,10 +39,15 @@ def mixed(x: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
     return out.unflatten(1, x.shape[1:])
 
 
-def log_ratios(powers: Sequence[Tensor], noise: Tensor) -> Tensor:
+def log_ratios(powers: Sequence[Tensor], noise: Tensor) -> Sequence[Tensor]:
     """How far each of the `powers` stands above the `noise`. Beyond 30 dB makes no difference."""
-    stacked = torch.stack(torch.broadcast_tensors(*powers))
-    return constant(np.array, noise, 0.3).addcdiv(stacked, noise).log_().clamp_(max=7)
+
+    def ratio(x: Tensor) -> Tensor:
+        return constant(np.array, noise, 0.3).addcdiv(x, noise).log_().clamp_(max=7)
+
+    if on_host(noise):  # A CPU would pay for the copy, and a GPU for the many steps.
+        return [*map(ratio, powers)]
+    return ratio(torch.stack(torch.broadcast_tensors(*powers))).unbind()
 
 
 def soft_gain(logits: Tensor, ratio: Tensor) -> Tensor:
@@ -77,6 +82,6 @@ class WindowedWiener(nn.Module):
         total = own.mean((3, 4), keepdim=True)
         typical = around * (total / (around.mean((3, 4), keepdim=True) + TINY))
         full = noise.expand_as(own).contiguous()  # to broadcast along short rows is slow
-        ratios = log_ratios([smoothed(own), own, across, in_time, typical, leak], full).unbind()
+        ratios = log_ratios([smoothed(own), own, across, in_time, typical, leak], full)
         logits = self.gain([*ratios, 3 * lost])[0]
         return windows.merge(spectra * soft_gain(logits, ratios[0]))

@@ -147,9 +147,9 @@ class Levels:
         gathers, scale = line.gathers(live(traces)), unit_of(traces)
         weights, sums = asarray_like(_shares(spectrum, dt), traces), []
         order, step = np.concatenate(gathers), block_of(traces)
-        for first in range(0, len(order), step):  # with one trace more, for the last product
-            rows = np.r_[order, -1][first : first + step + 1]
-            spectra = spectrum.forward(take(traces, rows) / scale).mT
+        padded = np.r_[order, -1]  # with one trace more, for the last product
+        for first in range(0, len(order), step):
+            spectra = spectrum.forward(take(traces, padded[first : first + step + 1]) / scale).mT
             own, after = spectra[:-1, :], spectra[1:, :]
             sums.append(xp.stack([xp.real(own * xp.conj(x)) @ weights for x in (own, after)]))
         table = np.zeros((2, traces.shape[0], len(_BANDS)))
