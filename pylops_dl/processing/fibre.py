@@ -12,7 +12,7 @@ from pylops_dl.backend.devices import follows_device
 from pylops_dl.backend.gain import nonzero, rms
 from pylops_dl.backend.matrices import along, constant, tents
 from pylops_dl.backend.recorded import recorded
-from pylops_dl.backend.smoothing import local_power
+from pylops_dl.backend.smoothing import local_power, moving_average
 from pylops_dl.backend.windows import TINY, Windows, beside, power, sine_taper
 
 __all__ = ["find_common_mode", "remove_common_mode"]
@@ -20,6 +20,7 @@ __all__ = ["find_common_mode", "remove_common_mode"]
 GROUPS = 16  # of channels, which are stacked first
 _FEWEST = 4  # channels that can share anything
 _WINDOW, _LOCAL = 128, 17  # samples in which a plane wave is fitted, and a group is weighed
+_STEADY = 65  # samples over which the stack is compared with its own error
 #: The moveouts across the whole record, in samples, of the arrivals that are kept out of the stack.
 _MOVEOUTS = np.outer([-1, 1], np.geomspace(0.5, 48, 36)).ravel()
 #: The misfit of a plane wave is smooth across the groups, so they count as so few samples of it.
@@ -35,7 +36,8 @@ def find_common_mode(data: Array) -> Array:
 
     It is a stack of the channels, in which noisy channels and local events count for little. An
     arrival that is nearly flat would be in that stack too. So a plane wave is fitted to how the
-    channels differ, and its share is taken out again.
+    channels differ, and its share is taken out again. Where the stack is no stronger than the
+    channels' differences would make it by chance, it is faded out.
 
     Parameters
     ----------
@@ -111,7 +113,11 @@ def common_of(stacks: Tensor) -> Tensor:
     for _ in range(4):  # A group that an event is crossing counts for little.
         apart = local_power(heard * (x - (weights * x).sum(0) / nonzero(weights.sum(0))), _LOCAL)
         weights = heard / (apart + apart.quantile(0.25, 0) + TINY)
-    return scale[0] * (weights * x).sum(0) / nonzero(weights.sum(0))
+    shares = weights / nonzero(weights.sum(0))
+    common, error = (shares * x).sum(0), (shares**2 * apart).sum(0)
+    # A Wiener gain, since groups that share nothing still have a mean.
+    by_chance = moving_average(error, _STEADY) / nonzero(local_power(common, _STEADY))
+    return scale[0] * common * (1 - by_chance).relu()
 
 
 def _plane_wave(spectra: Tensor, live: Tensor) -> Tensor:

@@ -121,6 +121,13 @@ def test_the_common_mode_goes_and_nearly_flat_arrivals_stay(moveout, rng):
     assert snr(arrival, found) > 15 and kept(arrival, found) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.parametrize("level", [0, 0.3])
+def test_a_record_with_no_common_mode_is_left_as_it_is(level, rng):
+    clean = pdl.synthetics.vsp(32, 96).data
+    data = clean + level * clean.std() * rng.normal(size=clean.shape)
+    assert snr(data, remove_common_mode(data)) > 40
+
+
 @pytest.mark.parametrize("kind", arrays.KINDS)
 def test_the_common_mode_is_found_past_dead_and_noisy_channels(kind, rng):
     common = rng.normal(size=200)
