@@ -121,11 +121,12 @@ def test_the_common_mode_goes_and_nearly_flat_arrivals_stay(moveout, rng):
     assert snr(arrival, found) > 15 and kept(arrival, found) == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize("level", [0, 0.3])
-def test_a_record_with_no_common_mode_is_left_as_it_is(level, rng):
+def test_a_record_with_no_common_mode_is_left_as_it_is(rng):
     clean = pdl.synthetics.vsp(32, 96).data
-    data = clean + level * clean.std() * rng.normal(size=clean.shape)
-    assert snr(data, remove_common_mode(data)) > 40
+    assert snr(clean, remove_common_mode(clean)) > 60
+    noise = 0.3 * clean.std() * rng.normal(size=clean.shape)
+    removed = clean + noise - remove_common_mode(clean + noise)
+    assert removed.std() < noise.mean(0).std() / 2
 
 
 @pytest.mark.parametrize("kind", arrays.KINDS)
