@@ -77,6 +77,8 @@ def as_float(x: Array) -> Array:
     """`x` in single or double precision; integers and half precision become float32."""
     if not is_array(x):
         x = np.asarray(x)
+    if type(x) is np.ndarray and x.dtype.char in "fdFD" and x.dtype.isnative:
+        return x  # The general way takes a twentieth of a small product's time.
     return _in_precision(x, real_dtype(x))
 
 

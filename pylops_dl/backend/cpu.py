@@ -58,8 +58,9 @@ def for_blocks(work: Callable[[slice], None], count: int, item_bytes: int) -> No
         for block in blocks:  # shared, so that a thread that is held up takes fewer
             work(block)
 
-    workers = threads() if count * item_bytes >= _THREADED_BYTES else 1
-    with _one_blas_thread(workers > 1) as limited:
+    if count * item_bytes < _THREADED_BYTES:
+        return drain()
+    with _one_blas_thread((workers := threads()) > 1) as limited:
         if not limited:
             return drain()
         with ThreadPoolExecutor(workers - 1) as pool:
