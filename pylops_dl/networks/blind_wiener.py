@@ -152,8 +152,8 @@ class _NoiseSpectrum(nn.Module):
             views = torch.cat([x, smoothed(x, self._ndim), _opposite(x, wavenumbers)])
             dips = x.mean(-1, keepdim=True)
             dips = torch.cat([dips, dips.mean(wavenumbers, keepdim=True).expand_as(dips)])
-            change = mixed(views, local).add_(mixed(dips, of_dips, mixer.bias))
-            x = x + change.add_(mixed(x.mean(wavenumbers, keepdim=True), of_bands)).relu_()
+            change = along(views, local, 0).add_(mixed(dips, of_dips, mixer.bias))
+            x = x + change.add_(along(x.mean(wavenumbers, keepdim=True), of_bands, 0)).relu_()
         shift, in_band, dipping, *hints = mixed(x, self.last.weight, self.last.bias)
         above = (2 * in_band).sigmoid() * (floor - white)
         return [

@@ -9,9 +9,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend.checks import check_choice
-from pylops_dl.backend.devices import on_host
 from pylops_dl.networks.losses import local_moments
 from pylops_dl.networks.weights import Architecture
+from pylops_dl.networks.wiener import in_parts
 
 __all__ = ["CAE", "RSCAE", "LearnedFan"]
 
@@ -164,8 +164,7 @@ class LearnedFan(Architecture):
     def forward(self, features: Sequence[Tensor]) -> Tensor:
         """Map features that broadcast to one shape to weights, with the channels first."""
         x = torch.stack(torch.broadcast_tensors(*features))
-        size = _CACHED if on_host(x) else x[0].numel()
-        logits = torch.cat([self.layers(part.T).T for part in x.flatten(1).split(size, 1)], 1)
+        logits = in_parts(lambda part: self.layers(part.T).T, x.flatten(1), _CACHED)
         return logits.softmax(0)[:-1].unflatten(1, x.shape[1:])
 
 

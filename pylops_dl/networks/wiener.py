@@ -1,6 +1,6 @@
 """A learned Wiener filter in f-k windows, and the parts that its relatives share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
@@ -10,7 +10,7 @@ from pylops_dl.backend.devices import on_host
 from pylops_dl.backend.matrices import constant
 from pylops_dl.backend.windows import TINY, Windows, beside, power, smoothed
 
-CACHED = 16384  # coefficients whose hidden features fit a core's cache
+_CACHED = 16384  # coefficients whose hidden features fit a core's cache
 _GUESSED = 0.25  # the share of its power by which a guess at a trace is typically wrong
 
 
@@ -26,17 +26,19 @@ class Pointwise(nn.Module):
         # With the features first, and ones for the bias, each layer is one long product.
         x = torch.stack(torch.broadcast_tensors(*features, constant(np.array, features[0], 1)))
         first = torch.cat([self.first.weight, self.first.bias[:, None]], 1)
-        parts = x.flatten(1).split(CACHED if on_host(x) else x[0].numel(), 1)
-        outs = [self.second.weight @ (first @ part).relu_() for part in parts]
-        out = torch.cat(outs, 1) if len(outs) > 1 else outs[0]
+        out = in_parts(lambda part: self.second.weight @ (first @ part).relu_(), x.flatten(1))
         return out.add_(self.second.bias[:, None]).unflatten(1, x.shape[1:])
 
 
-def mixed(x: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
+def in_parts(layers: Callable[[Tensor], Tensor], x: Tensor, size: int = _CACHED) -> Tensor:
+    """The `layers` of a perceptron on (feature, coefficient): on a CPU, `size` at a time."""
+    outs = [*map(layers, x.split(size if on_host(x) else x.shape[1], 1))]
+    return torch.cat(outs, 1) if len(outs) > 1 else outs[0]
+
+
+def mixed(x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
     """A linear layer on the first axis of `x`."""
-    flat = x.flatten(1)
-    out = weight @ flat if bias is None else torch.addmm(bias[:, None], weight, flat)
-    return out.unflatten(1, x.shape[1:])
+    return torch.addmm(bias[:, None], weight, x.flatten(1)).unflatten(1, x.shape[1:])
 
 
 def log_ratios(powers: Sequence[Tensor], noise: Tensor) -> Sequence[Tensor]:

@@ -9,10 +9,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pylops_dl.backend import asarray_like
-from pylops_dl.backend.devices import on_host
 from pylops_dl.backend.windows import power, smoothed
 from pylops_dl.networks.weights import Architecture
-from pylops_dl.networks.wiener import CACHED, mixed
+from pylops_dl.networks.wiener import in_parts, mixed
 
 __all__ = ["AliasNet"]
 
@@ -50,8 +49,7 @@ class AliasNet(Architecture):
         """Map (..., slope, feature) to probabilities, (..., slope)."""
         # With the features first, as `features` lays them out, each layer is one long product.
         x = features.movedim((-1, -2), (0, 1))
-        parts = x.flatten(1).split(CACHED if on_host(x) else x[0].numel(), 1)
-        logits = torch.cat([*map(self._logits, parts)], 1)
+        logits = in_parts(self._logits, x.flatten(1))
         return logits.reshape(x.shape[1:]).softmax(0).movedim(0, -1)
 
     def _logits(self, x: Tensor) -> Tensor:
