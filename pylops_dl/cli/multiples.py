@@ -33,8 +33,8 @@ def demultiple(
         str | None,
         Option(
             metavar="STEP,...",
-            help="Leave out swell, bad-traces, delay, balance, direct, dips, spreading, refine or "
-            "match.",
+            help="Leave out swell, bad-traces, delay, balance, direct, dips, spreading, refine, "
+            "match or chance.",
         ),
     ] = None,
     spreading: Annotated[str | None, Option(help="2-D or 3-D.")] = None,

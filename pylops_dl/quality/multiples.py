@@ -23,6 +23,11 @@ OCEAN_BOTTOM = (
     "nothing is removed: follow the gallery's recipe 'Ocean-bottom data' "
     "(examples/plot_multiples_ocean_bottom.py), or give water_depth if they are at the surface"
 )
+BY_CHANCE = (
+    "the predicted multiples fit little better than chance would, so {:.0%} of them is subtracted: "
+    "the data have no free-surface multiples, or have had a gain or a moveout correction; "
+    "skip='chance' subtracts them all the same"
+)
 
 STANDARD = Standard(
     leaks="primaries run parallel to the multiples, or the water is too shallow; lower length, or "

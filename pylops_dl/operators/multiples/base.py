@@ -11,7 +11,7 @@ from pylops_dl.operators.multiples.bounce import Bounce, check_surface
 #: Those of a workflow's ``settings`` that shape its data or its fit, and not the prediction.
 _OF_WORKFLOWS = (
     *("frequency", "water_depth", "spreading", "refine", "skip", "steps", "pieces"),
-    *("swell", "bad_traces", "gains", "delay", "direct_wave"),
+    *("swell", "bad_traces", "gains", "delay", "direct_wave", "share"),
 )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import torch
@@ -49,6 +50,7 @@ def learned_subtract(
     period: float | None = None,
     weights: Array | None = None,
     neighbours: bool = False,
+    prefilter: bool = True,
     model: Model = None,
     check: bool = True,
 ) -> Separation:
@@ -72,6 +74,10 @@ def learned_subtract(
     neighbours
         Whether `data` are consecutive shots of a line, (shot, channel, time). They are then matched
         together, which tells errors of the prediction from primaries better than one shot can.
+    prefilter
+        Where the prediction is far off in scale or wavelet, first match it with one least-squares
+        filter a gather, as :func:`adaptive_subtract` does. Turn it off if its wavelet is already
+        fitted: a weak prediction under strong signal can make that filter take the signal.
     model
         A `~pylops_dl.networks.MatchingUNet` or its file; by default the shipped one.
     check
@@ -84,8 +90,7 @@ def learned_subtract(
 
     Notes
     -----
-    A prediction that is far off in scale or wavelet is first matched with one least-squares filter
-    a gather, as by :func:`adaptive_subtract`. The result has no gradient.
+    The result has no gradient.
 
     Examples
     --------
@@ -111,12 +116,13 @@ def learned_subtract(
     module = placed(borrow(model, expect=MatchingUNet, default="subtractor"), x)
     if neighbours and len(shape) != 3:
         raise ValueError(f"data must be (shot, channel, time) with neighbours, got shape {shape}")
+    matched = partial(_matched, module, prefilter)
     if period is None and not neighbours:
         each = zip(x.split(1), start.split(1), counts.split(1), strict=True)
-        noise = torch.cat([_matched(module, a, b, c, dominant_period(b)) for a, b, c in each])
+        noise = torch.cat([matched(a, b, c, dominant_period(b)) for a, b, c in each])
     else:
         period = dominant_period(start) if period is None else check_positive("period", period)
-        noise = _matched(module, x, start, counts, max(period, 2.0), neighbours)
+        noise = matched(x, start, counts, max(period, 2.0), neighbours)
     noise = asarray_like(noise.reshape(shape).mul_(live), data)
     signal = data - noise
     leakage = review(data, signal, _STANDARD, check)
@@ -126,6 +132,7 @@ def learned_subtract(
 @torch.no_grad()
 def _matched(
     module: nn.Module,
+    prefilter: bool,
     data: Tensor,
     prediction: Tensor,
     counts: Tensor,
@@ -151,7 +158,8 @@ def _matched(
 
     for some in (slice(first, first + step) for first in range(0, len(data), step)):
         x, live = data[some], counts[some].to(data.dtype)
-        out[some] = tiling.merge(tiles(x, _start(x, prediction[some], live, period), live))
+        start = _start(x, prediction[some], live, period) if prefilter else prediction[some]
+        out[some] = tiling.merge(tiles(x, start, live))
     return out
 
 

@@ -22,7 +22,7 @@ def predicted_gathers(rng: Generator) -> Floats:
     """Primaries, multiples and their prediction on a random line: (run, shot, 3, trace, time)."""
     flat = rng.random() < 0.25
     line = field_line(rng, flat)
-    unwanted = "swell", "bad-traces", "direct", "match"
+    unwanted = "swell", "bad-traces", "direct", "match", "chance"
     with collected():
         found = estimate_line_primaries(
             line.data, line.dt, line.sx, line.rx, skip=unwanted, check=False

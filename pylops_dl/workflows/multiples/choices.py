@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pylops_dl.backend import to_numpy
-from pylops_dl.backend.checks import check_array, check_choice, check_mask
+from pylops_dl.backend.checks import check_array, check_choice, check_mask, check_positive
 from pylops_dl.processing.multiples.marine import SPREADINGS
 from pylops_dl.processing.multiples.physics import Physics
 from pylops_dl.quality.multiples import check_aliasing
@@ -23,13 +23,14 @@ STEPS = (
     "spreading",
     "refine",
     "match",
+    "chance",
 )
 #: The decisions that have a value for each trace.
 BY_TRACE = ("swell", "bad_traces", "gains")
 #: The step that each decision belongs to.
 _STEP_OF = dict(
     zip(("swell", "bad_traces", "delay", "gains", "direct_wave"), STEPS, strict=False)
-) | {"spreading": "spreading"}
+) | {"spreading": "spreading", "share": "chance"}
 #: What was not recorded limits the result on a line, so the loop may stop sooner than on a cube;
 #: and sooner still if the match follows.
 _TOLERANCE, _BEFORE_MATCH = 0.03, 0.05
@@ -61,6 +62,8 @@ class Choices:
             if key in given and step in skip:
                 raise ValueError(f"{key} must be left out if the step {step!r} is skipped")
         check_choice("spreading", given.get("spreading", "2-D"), SPREADINGS)
+        if check_positive("share", given.get("share", 1), allow_zero=True) > 1:
+            raise ValueError(f"share must be from 0 to 1, got {given['share']}")
         known = {f.name: options.pop(f.name) for f in fields(Physics) if f.name in options}
         callbacks = options.pop("callbacks", None)
         options = {"method": method, "callbacks": callbacks} | own_options(method, options)

@@ -46,7 +46,13 @@ def match(clean: Array, multiples: Array, line: Acquisition) -> bool:
         weights = later * xp.astype(recorded(data), data.dtype)
         data = xp.where(weights > 0, data, before)
         after = learned_subtract(
-            data, before, period=period, weights=weights, neighbours=True, check=False
+            data,
+            before,
+            period=period,
+            weights=weights,
+            neighbours=True,
+            prefilter=False,
+            check=False,
         ).noise
         lasting, poor = _judged(later * after - before, before, period)
         after = before + lasting * (later * after - before)

@@ -14,10 +14,11 @@ from pylops_dl.processing.bad_traces import live
 from pylops_dl.processing.multiples.acquisition import Acquisition
 from pylops_dl.processing.multiples.physics import Physics
 from pylops_dl.processing.multiples.sea_floor import on_sea_floor
-from pylops_dl.quality.multiples import OCEAN_BOTTOM, STANDARD
+from pylops_dl.quality.multiples import BY_CHANCE, OCEAN_BOTTOM, STANDARD
 from pylops_dl.quality.review import review
 from pylops_dl.solvers.results import Separation
 from pylops_dl.workflows.intake import Intake
+from pylops_dl.workflows.multiples.chance import justified_share
 from pylops_dl.workflows.multiples.choices import Choices
 from pylops_dl.workflows.multiples.condition import condition, conditioning_steps
 from pylops_dl.workflows.multiples.match import check_removed, match
@@ -59,11 +60,15 @@ def estimate_piece_primaries(
     noise = grid.traces(result.noise, piece.own)
     result = replace(result, signal=None, noise=None, prediction=None)
     shots = Acquisition.of(sx[mine], rx[mine])
-    matched = choices.allow("match") and match(clean, noise, shots)
+    period = 1 / (sea["frequency"] * dt)
+    found["share"] = choices.decide("share", lambda: justified_share(clean, noise, shots, period))
+    share = 1.0 if found["share"] is None else float(found["share"])
+    matched = share > 0 and choices.allow("match") and match(clean, noise, shots)
+    noise *= share
     if check and checking():
-        check_removed(
-            clean, noise, shots, physics.reach, sea["water_depth"], 1 / (sea["frequency"] * dt)
-        )
+        check_removed(clean, noise, shots, physics.reach, sea["water_depth"], period)
+        if share < 1 and "share" not in choices.given:
+            warn(BY_CHANCE.format(share))
     own = Intake("data", take(data, mine)).data
     noise = _late(noise / gain, dt, found) * _levels(
         own, piece, found, lambda which: _late(grid.traces(gathers, which) / gain, dt, found)
@@ -72,7 +77,8 @@ def estimate_piece_primaries(
     settings: Any = (result.settings or {}) | found | {"skip": choices.skip}
     steps |= _later_steps(choices, grid, settings, settings.pop("refine"), matched)
     _report(settings := settings | {"steps": steps})
-    leakage, signal = review(own, own - noise, STANDARD, check), take(data, mine) - noise
+    standard = STANDARD if share == 1 else STANDARD._replace(idle=None)
+    leakage, signal = review(own, own - noise, standard, check), take(data, mine) - noise
     return replace(result, signal=signal, noise=noise, settings=settings, leakage=leakage)
 
 
@@ -121,6 +127,7 @@ def _later_steps(
         "spreading": settings["spreading"] == "3-D" and "3-D spreading corrected",
         "refine": refined and "near offsets refined",
         "match": matched and "matched locally",
+        "chance": settings["share"] not in (None, 1) and "subtraction held back",
     }
     return {step: words for step, words in done.items() if words}
 

@@ -62,8 +62,8 @@ def estimate_line_primaries(
         Show a progress bar.
     skip
         Steps to leave out, of ``"swell"``, ``"bad-traces"``, ``"delay"``, ``"balance"``,
-        ``"direct"``, ``"dips"``, ``"spreading"``, ``"refine"`` and ``"match"``. The others are
-        taken where the data need them.
+        ``"direct"``, ``"dips"``, ``"spreading"``, ``"refine"``, ``"match"`` and ``"chance"``. The
+        others are taken where the data need them.
     spreading
         ``"2-D"`` or ``"3-D"``; by default whichever fits best.
     water_depth
@@ -86,7 +86,8 @@ def estimate_line_primaries(
         ``settings["steps"]`` maps each step that was taken to a few words. The other ``settings``
         are the decisions: ``swell``, ``bad_traces``, ``gains`` and ``direct_wave``, as the
         functions of :mod:`~pylops_dl.processing` find them; ``frequency``, ``band``,
-        ``water_depth`` and ``spreading``; and the keywords of
+        ``water_depth`` and ``spreading``; the ``share`` of the predicted multiples that was
+        subtracted, which is one unless they fit little better than chance; and the keywords of
         :class:`~pylops_dl.operators.BandedPrediction`.
 
         A line that is processed in one piece also has that ``operator``, and its ``filter``,

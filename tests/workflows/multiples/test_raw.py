@@ -8,6 +8,7 @@ from pylops_dl.metrics import snr
 from pylops_dl.survey import DemultipleJob
 from pylops_dl.synthetics import streamer_line
 from pylops_dl.synthetics.wavelets import ricker
+from pylops_dl.training.multiples.lines import field_line
 from pylops_dl.workflows.multiples.choices import STEPS
 
 pytestmark = pytest.mark.filterwarnings("error::pylops_dl.QualityWarning")
@@ -42,9 +43,28 @@ def test_a_clean_line_is_not_conditioned():
     assert snr(line.multiples, result.noise) > 13
 
 
-def test_a_raw_line_without_multiples_comes_back():
-    line = raw()._replace(data=raw().data - raw().multiples)
-    assert snr(line.data, run(line, spreading="3-D", check=False).signal) > 25
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_raw_line_without_multiples_comes_back(seed):
+    line = (line := raw(seed=seed))._replace(data=line.data - line.multiples)
+    with pytest.warns(QualityWarning, match="better than chance") as said:
+        result = run(line, spreading="3-D")
+    assert len(said) == 1 and "chance" in result.settings["steps"]
+    assert snr(line.data, result.signal) > 30
+
+
+def test_a_given_share_of_the_multiples_is_subtracted():
+    whole, half = (
+        run(raw(), spreading="3-D", skip="match", share=x, check=False) for x in (None, 0.5)
+    )
+    assert whole.settings["share"] == 1
+    assert snr(whole.noise / 2, half.noise) > 80
+
+
+def test_a_weak_prediction_is_not_raised_to_the_primaries():
+    line = field_line(np.random.default_rng([77, 8]), flat=False)
+    with pytest.warns(QualityWarning, match="nearest offset"):
+        noise = run(line, spreading="2-D", check=False).noise
+    assert snr(line.multiples, noise) > 1
 
 
 def test_bad_channels_lose_their_multiples_too():
@@ -118,7 +138,14 @@ def test_the_job_names_its_steps(tmp_path):
 
 @pytest.mark.parametrize(
     "options",
-    [{"skip": "mute"}, {"spreading": "3D"}, {"spreading": "3-D", "skip": "spreading"}, {"lr": 1}],
+    [
+        {"skip": "mute"},
+        {"spreading": "3D"},
+        {"spreading": "3-D", "skip": "spreading"},
+        {"lr": 1},
+        {"share": 2},
+        {"share": -1},
+    ],
 )
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=f"^{next(iter(options))}"):
