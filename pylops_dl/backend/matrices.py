@@ -9,6 +9,9 @@ import torch
 from torch import Tensor
 
 from pylops_dl.backend.arrays import Array, asarray_like, is_torch, real_dtype
+from pylops_dl.backend.devices import on_host
+
+_ROWS = 48  # of a banded matrix, in one product
 
 
 def along(x: Tensor, matrix: Tensor, axis: int) -> Tensor:
@@ -17,6 +20,19 @@ def along(x: Tensor, matrix: Tensor, axis: int) -> Tensor:
     if axis == x.ndim - 1:
         return x @ matrix.T
     return (matrix @ x.flatten(axis + 1)).unflatten(-1, x.shape[axis + 1 :])
+
+
+def along_band(x: Tensor, matrix: Tensor, axis: int, reach: int) -> Tensor:
+    """`along` for a square matrix that is zero from `reach` off its diagonal. A CPU skips that."""
+    n = len(matrix)
+    if not on_host(x) or 3 * (_ROWS + 2 * reach) > 2 * n:
+        return along(x, matrix, axis)
+    blocks = []
+    for row in range(0, n, _ROWS):
+        first, last = max(row - reach, 0), min(row + _ROWS + reach, n)
+        block = matrix[row : row + _ROWS, first:last]
+        blocks.append(along(x.narrow(axis, first, last - first), block, axis))
+    return torch.cat(blocks, axis)
 
 
 def lags(n: int) -> np.ndarray:

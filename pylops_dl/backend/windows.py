@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import reduce
 from itertools import chain
+from typing import Literal
 
 import numpy as np
 import torch
@@ -105,15 +106,16 @@ def beside(x: Tensor, axis: int) -> Tensor:
 
 def smoothed(powers: Tensor, ndim: int = 2) -> Tensor:
     """Spectral powers averaged over the neighbouring wavenumbers and frequencies."""
-    for axis in range(-ndim, -1):
-        powers = powers.roll(1, axis).add_(powers.roll(-1, axis)).add_(powers, alpha=2)
-    return powers @ constant(_one_two_one, powers, powers.shape[-1], 4**ndim)
+    for axis in range(-ndim, 0):
+        ends = "edge" if axis == -1 else "wrap"
+        powers = along(powers, constant(_one_two_one, powers, powers.shape[axis], ends), axis)
+    return powers
 
 
-def _one_two_one(n: int, divisor: int) -> np.ndarray:
-    """The filter as a matrix. An end stands in for the neighbour that it lacks."""
-    padded = np.pad(np.eye(n), [(0, 0), (1, 1)], "edge")
-    return (padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]) / divisor
+def _one_two_one(n: int, ends: Literal["edge", "wrap"]) -> np.ndarray:
+    """The filter as a matrix, for an axis that goes on beyond its `ends` in that way."""
+    padded = np.pad(np.eye(n), [(1, 1), (0, 0)], ends)
+    return (padded[:-2] + 2 * padded[1:-1] + padded[2:]) / 4
 
 
 def dominant_period(x: Array) -> float:

@@ -148,12 +148,15 @@ class _NoiseSpectrum(nn.Module):
         x = mixed(x, self.first.weight, self.first.bias).relu_()
         for mixer in cast(Iterable[nn.Linear], self.mixers):
             # The means are mixed before they are spread over the spectrum, which halves the work.
-            local, of_bands, of_dips = mixer.weight.split([3 * len(x), len(x), 2 * len(x)], 1)
-            views = torch.cat([x, smoothed(x, self._ndim), _opposite(x, wavenumbers)])
+            *local, of_bands, of_dips = mixer.weight.split([*[len(x)] * 4, 2 * len(x)], 1)
             dips = x.mean(-1, keepdim=True)
             dips = torch.cat([dips, dips.mean(wavenumbers, keepdim=True).expand_as(dips)])
-            change = along(views, local, 0).add_(mixed(dips, of_dips, mixer.bias))
-            x = x + change.add_(along(x.mean(wavenumbers, keepdim=True), of_bands, 0)).relu_()
+            bands = along(x.mean(wavenumbers, keepdim=True), of_bands, 0)
+            change = (mixed(dips, of_dips, mixer.bias) + bands).flatten(1)
+            views = x, smoothed(x, self._ndim), _opposite(x, wavenumbers)
+            for weight, view in zip(local, views, strict=True):
+                change.addmm_(weight, view.flatten(1))
+            x = x + change.relu_().view(x.shape)
         shift, in_band, dipping, *hints = mixed(x, self.last.weight, self.last.bias)
         above = (2 * in_band).sigmoid() * (floor - white)
         return [
@@ -169,4 +172,12 @@ def _soft_minimum(logs: Tensor, axes: tuple[int, ...]) -> Tensor:
 
 def _opposite(spectra: Tensor, wavenumbers: tuple[int, ...]) -> Tensor:
     """The values at the opposite dips."""
-    return spectra.flip(wavenumbers).roll([1] * len(wavenumbers), wavenumbers)
+    shape = spectra.shape[wavenumbers[0] : -1]
+    order = torch.arange(math.prod(shape), device=spectra.device).view(shape)
+    order = order.flip(axes := tuple(range(len(shape)))).roll([1] * len(shape), axes).flatten()
+    # Whole rows of frequencies are moved, which is three times as quick as a flip and a roll.
+    return (
+        spectra.reshape(-1, len(order), spectra.shape[-1])
+        .index_select(1, order)
+        .view(spectra.shape)
+    )

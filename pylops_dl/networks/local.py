@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pylops_dl.backend.matrices import along, constant, lags
+from pylops_dl.backend.matrices import along, along_band, constant, lags
 
 _CELL = 4  # traces and samples in a cell of `cell_mean`
 _WIDE = 11  # cells across which its wider mean is taken
@@ -16,7 +16,7 @@ def local_mean(x: Tensor, traces: int, samples: int) -> Tensor:
     """The mean under a bell that reaches so far to either side, of the samples that exist."""
     for axis in range(2, x.ndim):
         if reach := samples if axis == x.ndim - 1 else traces:
-            x = along(x, constant(_bells, x, x.shape[axis], reach), axis)
+            x = along_band(x, constant(_bells, x, x.shape[axis], reach), axis, reach)
     return x
 
 

@@ -14,6 +14,22 @@ from pylops_dl.backend.precision import perhaps_halved
 from pylops_dl.backend.tiling import cropped
 
 
+def _suits_onednn(x: Tensor) -> bool:
+    usable = torch.backends.mkldnn.is_available() and x.is_cpu and x.dtype == torch.float32
+    return usable and unpack_dual(x).tangent is None
+
+
+def _plain_inference() -> bool:
+    """Whether nothing records, transforms or casts the operations."""
+    return not (
+        torch.is_grad_enabled()
+        or torch.compiler.is_compiling()
+        or torch.jit.is_tracing()
+        or torch._C._are_functorch_transforms_active()
+        or torch.is_autocast_enabled("cpu")
+    )
+
+
 class _Conv3d(nn.Conv3d):
     """By oneDNN. For a lone cube torch would pick a kernel that is up to ten times slower."""
 
@@ -21,8 +37,7 @@ class _Conv3d(nn.Conv3d):
         if x.dtype == torch.bfloat16 and x.shape[2] == 2 and torch.is_autocast_enabled("cpu"):
             with torch.autocast("cpu", enabled=False):  # oneDNN gets the weights' gradient wrong.
                 return super().forward(x.float()).bfloat16()
-        usable = torch.backends.mkldnn.is_available() and x.is_cpu and x.dtype == torch.float32
-        if len(x) > 1 or not usable or unpack_dual(x).tangent is not None:  # It takes no tangents.
+        if len(x) > 1 or not _suits_onednn(x):
             return super().forward(x)
         geometry: Any = self.padding, self.stride, self.dilation, self.groups
         return torch.mkldnn_convolution(x, self.weight, self.bias, *geometry)
@@ -62,7 +77,8 @@ class ResidualUNet(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         sizes = x.shape[2:]
-        x = functional.pad(x, [n for size in reversed(sizes) for n in (0, -size % self._period)])
+        if any(margins := [n for size in reversed(sizes) for n in (0, -size % self._period)]):
+            x = functional.pad(x, margins)
         x = perhaps_halved(self._layers, x.contiguous(memory_format=_LAYOUTS[self._ndim]))
         return cropped(interleaved(x), sizes).contiguous()
 
@@ -89,7 +105,16 @@ class _Residual(nn.Module):
         self.second = CONVOLUTIONS[ndim](width, width, 3, padding=1, bias=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x.add(self.second(self.first(x).relu_()), alpha=_BRANCH)
+        """It may overwrite `x`."""
+        if x.ndim > 4 or not (_plain_inference() and _suits_onednn(x)):
+            return x.add(self.second(self.first(x).relu_()), alpha=_BRANCH)
+        # oneDNN applies the ReLU and adds to `x` while each piece is still in the cache.
+        ops, geometry = torch.ops.mkldnn, ([1, 1], [1, 1], [1, 1], 1)
+        first, second = (self.first.weight, self.first.bias), (_BRANCH * self.second.weight, None)
+        hidden = ops._convolution_pointwise(x, *first, *geometry, "relu", [], "")
+        return ops._convolution_pointwise_.binary(
+            x, hidden, *second, *geometry, "add", 1.0, None, [], None
+        )
 
 
 def interleaved(x: Tensor) -> Tensor:

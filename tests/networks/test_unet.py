@@ -50,3 +50,14 @@ def test_the_switch_takes_only_zero_or_one(monkeypatch):
     monkeypatch.setenv(precision.SWITCH, "yes")
     with pytest.raises(ValueError, match="PYLOPS_DL_BFLOAT16 must be 0 or 1, got 'yes'"):
         pdl.denoise(pdl.synthetics.vsp(32, 64).data)
+
+
+@pytest.mark.parametrize("shape", [(1, 3, 16, 24), (3, 3, 5, 1)])
+def test_the_output_is_the_same_with_and_without_gradients(shape):
+    torch.manual_seed(0)
+    unet, x = ResidualUNet(3, 2, (8, 20), (2, 2)), torch.randn(shape)
+    given = x.clone()
+    with torch.no_grad():
+        quick = unet(x)
+    torch.testing.assert_close(quick, unet(x).detach())
+    assert torch.equal(x, given)
