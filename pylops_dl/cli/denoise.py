@@ -55,6 +55,9 @@ def denoiser(
     gathers: Annotated[int, Option(min=1, help="Wavefields to model, at 0.2 MB each.")] = 1600,
     unrolled: Annotated[bool, Option(help="Also learn from whole inversions.")] = False,
     estimator_only: Annotated[bool, Option(help="Train only what measures the noise.")] = False,
+    one_rate: Annotated[
+        bool, Option(help="Leave out the recorded kind's pass at half the rate.")
+    ] = False,
     niter: trainer.Niter = 9500,
     batch_size: trainer.BatchSize = 6,
     lr: trainer.Lr = 1.2e-3,
@@ -71,6 +74,7 @@ def denoiser(
         gathers=gathers,
         unrolled=unrolled,
         estimator_only=estimator_only,
+        one_rate=one_rate,
         niter=niter,
         batch_size=batch_size,
         lr=lr,

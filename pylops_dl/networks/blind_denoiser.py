@@ -33,6 +33,9 @@ class BlindDenoisingUNet(DenoisingUNet):
     ----------
     size
         As for :class:`DenoisingUNet`.
+    one_rate
+        Leave out that network's first pass, at half the sampling rate, which takes a quarter of
+        the time. The weights keep their shapes, so training can go on from one that has it.
 
     Notes
     -----
@@ -47,9 +50,11 @@ class BlindDenoisingUNet(DenoisingUNet):
     bytes_per_sample = 640
     _notes = 3
 
-    def __init__(self, size: str = "compact") -> None:
+    def __init__(self, size: str = "compact", one_rate: bool = False) -> None:
         super().__init__(size, two_rates=True)
-        self.settings = {"size": size}
+        self.one_rate = bool(one_rate)
+        later = {"one_rate": True} if one_rate else {}  # Older checkpoints have no such setting.
+        self.settings = {"size": size, **later}
         self.estimator = NoiseEstimator()
         self.trust = Pointwise(5, 8, 2)
         with torch.no_grad():
@@ -110,4 +115,5 @@ class BlindDenoisingUNet(DenoisingUNet):
         excess = local_mean(taken**2, 0, 8) / (variance + 1e-3 * local_mean(x**2, 8, 8) + FLOOR)
         notes.append(asinh(excess) / 3)
         known = Known(spectra, torch.cat(notes, 1), taken * (1 + excess).rsqrt())
-        return self._at_two_rates(x - taken, variance, missing, known)
+        steps = self._estimate if self.one_rate else self._at_two_rates
+        return steps(x - taken, variance, missing, known=known)

@@ -81,6 +81,22 @@ def test_an_unrolled_stage_is_for_wavefields_and_learns_otherwise():
         pdl.training.train_denoiser("recorded", unrolled=True)
 
 
+def test_a_network_goes_to_one_rate_and_stays_there(tmp_path):
+    two = pdl.training.train_denoiser("recorded", start="denoiser", niter=1, **TINY)
+    one = pdl.training.train_denoiser("recorded", start=two, one_rate=True, niter=1, **TINY)
+    pdl.networks.save(one, tmp_path / "one.safetensors")
+    last = pdl.training.train_denoiser(
+        "recorded", start=tmp_path / "one.safetensors", niter=1, **TINY
+    )
+    passes = []
+    for module in two, last:
+        module.unet.register_forward_hook(lambda _, __, y: passes.append(y.shape[-1]))
+        module(torch.randn(1, 1, 16, 64))
+    assert passes == [32, 64, 64]
+    with pytest.raises(ValueError, match="one_rate is for the kind 'recorded'"):
+        pdl.training.train_denoiser(one_rate=True)
+
+
 def test_an_unrolled_stage_ends_halfway_between_its_start_and_its_last_step(tmp_path):
     options = {"start": "denoiser", "unrolled": True, "checkpoint": tmp_path / "last"}
     mean = pdl.training.train_denoiser(niter=1, **options, **TINY).unet.head.weight

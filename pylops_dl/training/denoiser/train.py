@@ -99,12 +99,14 @@ def _with_unrolled(loss: Loss, weight: float, module: nn.Module, *batch: Tensor)
     return denoising_loss(module, *batch[:_FIELDS]) + weight * loss(module, *batch[_FIELDS:])
 
 
-def _network(kind: str, size: str, before: DenoisingUNet | None, seed: int) -> DenoisingUNet:
+def _network(
+    kind: str, size: str, one_rate: bool, before: DenoisingUNet | None, seed: int
+) -> DenoisingUNet:
     """A fresh network of this `kind`, with the weights of the one `before` if there is one."""
     size = size if before is None else before.settings["size"]
     with seeded(seed):
         module = (
-            BlindDenoisingUNet(size)
+            BlindDenoisingUNet(size, one_rate or getattr(before, "one_rate", False))
             if kind == "recorded"
             else DenoisingUNet(size, offset=kind == "impedance", two_rates=kind == "wavefield")
         )
@@ -123,6 +125,7 @@ def train_denoiser(
     gathers: int = 1600,
     unrolled: bool = False,
     estimator_only: bool = False,
+    one_rate: bool = False,
     niter: int = 9500,
     batch_size: int = 6,
     lr: float = 1.2e-3,
@@ -157,6 +160,9 @@ def train_denoiser(
     estimator_only
         Train only the part that measures recorded noise. That suits a first stage, and is four
         times as quick.
+    one_rate
+        Make a quicker network for recorded noise; see
+        :class:`~pylops_dl.networks.BlindDenoisingUNet`. A `start` that is one stays one.
     niter, batch_size, lr, seed
         Training steps, patches in each, peak learning rate, and seed of weights and data.
     workers
@@ -177,10 +183,11 @@ def train_denoiser(
     check_choice("kind", kind, KINDS)
     if unrolled and kind == "recorded":
         raise ValueError("unrolled is for wavefields and earth models, not for the kind 'recorded'")
-    if estimator_only and kind != "recorded":
-        raise ValueError(f"estimator_only is for the kind 'recorded', not for {kind!r}")
+    for name, given in ("estimator_only", estimator_only), ("one_rate", one_rate):
+        if given and kind != "recorded":
+            raise ValueError(f"{name} is for the kind 'recorded', not for {kind!r}")
     before = None if start is None else load(start, expect=DenoisingUNet)
-    module = _network(kind, size, before, seed)
+    module = _network(kind, size, one_rate, before, seed)
     recipe = {
         "kind": kind,
         "gathers": check_count("gathers", gathers),
