@@ -31,6 +31,7 @@ NETWORKS = {
     "`Denoiser`, 256 × 1024, given the level": "D(vsp, 0.2 * float(vsp.std()))",
     "`Denoiser`, measuring the noise": "D @ vsp",
     "`separate`, 256 × 1024": "pdl.separate(vsp)",
+    "`separate`, with `check=False`": "pdl.separate(vsp, check=False)",
     "`separate`, with `boundary=1`": "pdl.separate(vsp, boundary=1)",
     "A streamer line, 60 × 96 × 640": "pdl.estimate_line_primaries(line, 0.004, sx, rx)",
 }
