@@ -93,6 +93,9 @@ def test_a_network_goes_to_one_rate_and_stays_there(tmp_path):
         module.unet.register_forward_hook(lambda _, __, y: passes.append(y.shape[-1]))
         module(torch.randn(1, 1, 16, 64))
     assert passes == [32, 64, 64]
+    assert torch.equal(one.estimator.last.weight, two.estimator.last.weight)
+    assert not torch.equal(one.unet.head.weight, two.unet.head.weight)
+    assert not torch.equal(last.estimator.last.weight, one.estimator.last.weight)
     with pytest.raises(ValueError, match="one_rate is for the kind 'recorded'"):
         pdl.training.train_denoiser(one_rate=True)
 

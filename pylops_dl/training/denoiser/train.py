@@ -162,7 +162,8 @@ def train_denoiser(
         times as quick.
     one_rate
         Make a quicker network for recorded noise; see
-        :class:`~pylops_dl.networks.BlindDenoisingUNet`. A `start` that is one stays one.
+        :class:`~pylops_dl.networks.BlindDenoisingUNet`. A `start` that is one stays one. If
+        `start` already measures noise, this stage keeps that part fixed and trains the rest.
     niter, batch_size, lr, seed
         Training steps, patches in each, peak learning rate, and seed of weights and data.
     workers
@@ -213,8 +214,12 @@ def train_denoiser(
     if unrolled:
         recipe["unrolled"] = True
     first = {name: weight.clone() for name, weight in module.state_dict().items()}
+    module.requires_grad_()
+    if one_rate and not estimator_only and isinstance(before, BlindDenoisingUNet):
+        module.get_submodule("estimator").requires_grad_(False)
+        recipe["fixed_estimator"] = True
     train(
-        module.requires_grad_(),
+        module,
         batches,
         loss,
         lr=lr,
@@ -231,4 +236,4 @@ def train_denoiser(
     if unrolled and kind == "wavefield" and start is not None:
         for name, weight in module.state_dict().items():
             weight.lerp_(first[name].to(weight), 0.5)
-    return module
+    return module.requires_grad_()
