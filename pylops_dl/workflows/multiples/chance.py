@@ -1,11 +1,11 @@
 """Whether a line has multiples at all: any fit explains a little of the primaries by chance."""
 
 import numpy as np
-from scipy import fft
 
-from pylops_dl.backend import Array, take, to_numpy
+from pylops_dl.backend import Array, namespace, take, to_numpy
 from pylops_dl.backend.gain import nonzero, unit_of
 from pylops_dl.backend.smoothing import local_power
+from pylops_dl.backend.spectral import Spectrum
 from pylops_dl.processing.multiples.acquisition import Acquisition, spread
 
 _SAMPLE = 1200  # traces
@@ -25,19 +25,22 @@ def justified_share(clean: Array, multiples: Array, line: Acquisition, period: f
     Chance is measured on the line itself: it is how well the multiples fit what they leave when
     they are moved to the wrong times. The dominant `period` is in samples.
     """
-    rows, unit = spread(np.lexsort((line.offsets, line.guns)), _SAMPLE), unit_of(clean)
-    data, noise = (to_numpy(take(x, rows) / unit) for x in (clean, multiples))
+    xp, unit = namespace(clean), unit_of(clean)
+    rows = spread(np.lexsort((line.offsets, line.guns)), _SAMPLE)
+    data, noise = (take(x, rows) / unit for x in (clean, multiples))
     data, noise = data * (noise != 0), noise * (data != 0)
-    power = local_power(np.hypot(data, noise), _GAIN * period)
-    gain = 1 / np.sqrt(nonzero(power + 1e-3 * np.mean(noise**2)))
+    power = local_power(xp.hypot(data, noise), _GAIN * period)
+    gain = 1 / xp.sqrt(nonzero(power + 1e-3 * xp.mean(noise**2)))
     data, noise = data * gain, noise * gain
     first, last = (round(periods * period) for periods in _WRONG)
-    n = fft.next_fast_len(data.shape[1] + 2 * last, real=True)
-    wrong = fft.irfft(np.sum(fft.rfft(data - noise, n) * fft.rfft(noise, n).conj(), axis=0), n)
+    spectrum = Spectrum.padded(data.shape[1] + 2 * last)
+    cross = spectrum.forward(data - noise) * xp.conj(spectrum.forward(noise))
+    wrong = to_numpy(spectrum.inverse(xp.sum(cross, axis=1), spectrum.nfft))
     error = np.sqrt(np.mean(wrong[np.r_[first:last, 1 - last : 1 - first]] ** 2))
     if error == 0:  # Nothing was predicted, or nothing is left.
         return 1.0
-    fit, whole = np.sum(data * noise), np.linalg.norm(data) * np.linalg.norm(noise)
+    fit = float(xp.sum(data * noise))
+    whole = float(xp.linalg.vector_norm(data) * xp.linalg.vector_norm(noise))
     return float(
         max(np.interp(fit / error, _CLEAR, (0, 1)), np.interp(fit / whole, _STRONG, (0, 1)))
     )
