@@ -110,7 +110,7 @@ def test_a_network_trains(train, options, device):
             50,
         ),
         (lambda: pdl.preconditioners.Upgoing((256, 1024)), 800),
-        (lambda: pdl.preconditioners.Denoiser((96, 256), tile=64), 1550),
+        (lambda: pdl.preconditioners.Denoiser((96, 256), tile=64), 1250),
         (lambda: pdl.preconditioners.Enhancer((96, 256), tile=(96, 144)), 1150),
     ],
 )
