@@ -77,6 +77,12 @@ class Products(NamedTuple):
         """Without the cells where `b` opposes `a`, as it does where a bad trace was rebuilt."""
         return self._replace(ab=np.maximum(self.ab, 0))
 
+    def evened(self) -> "Products":
+        """With places across the gathers turned down where `a` + `b` is louder than is typical."""
+        whole = (self.aa + 2 * self.ab + self.bb).sum(-1, keepdims=True)
+        loud = np.maximum(whole, np.median(whole[whole > 0]))
+        return self._replace(aa=self.aa / loud, ab=self.ab / loud, bb=self.bb / loud)
+
     def _ratios(self) -> tuple[np.ndarray, np.ndarray]:
         """The local factors that best turn `a` into `b`, and `b` into `a`."""
         aa, ab, bb, _ = self

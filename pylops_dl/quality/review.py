@@ -93,8 +93,8 @@ def _leaks(local: Products, removed: float, standard: Standard) -> bool:
 
 
 def _excess(local: Products, removed: float) -> float:
-    """The leakage, less what comes of noise that is only partly removed."""
-    return local.in_phase().summary - removed / 3
+    """The leakage, less what comes of noise that is only partly removed, as a loud burst may be."""
+    return local.evened().in_phase().summary - removed / 3
 
 
 def _has_events(data: Array, signal: Array, local: Products, removed: float) -> bool:

@@ -14,6 +14,7 @@ from pylops_dl.cli import main
 from pylops_dl.metrics import kept, snr
 from pylops_dl.processing import find_common_mode, remove_common_mode
 from pylops_dl.processing.fibre import event_decimation
+from pylops_dl.quality.review import Standard, review
 from pylops_dl.synthetics import noises
 from pylops_dl.synthetics.arrivals import pulse, render
 from pylops_dl.synthetics.wavefields import unit
@@ -51,6 +52,16 @@ def test_every_kind_of_noise_is_removed_without_a_false_alarm(kind):
             scores.append(snr(CLEAN, pdl.denoise(noisy)))
         assert scores[-1] < 3 or pdl.QualityWarning not in [kind for _, kind in said]
     assert np.mean(scores) > 12
+
+
+@pytest.mark.parametrize(("signal_kept", "warns"), [(1.0, False), (0.8, True)])
+def test_a_burst_that_partly_stays_is_not_taken_for_lost_signal(signal_kept, warns):
+    burst = np.zeros_like(CLEAN)
+    burst[26:29, 120:130] = 40 * np.random.default_rng(0).normal(size=(3, 10))
+    standard = Standard("", limit=1, incoherent=True)
+    with collected() as said:
+        review(CLEAN + burst, signal_kept * CLEAN + 0.2 * burst, standard)
+    assert bool(said) == warns
 
 
 def test_erratic_traces_are_rebuilt_and_their_neighbours_keep_their_signal(rng):
