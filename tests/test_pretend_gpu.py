@@ -141,14 +141,3 @@ def test_a_line_goes_in_few_launches(build, most, device):
         result = build(device.put)()
     assert gpu.launches.total() <= most
     assert_same(result.signal, build(np.asarray)().signal, 0.05)
-
-
-def test_linearize_turns_tf32_off_and_on_again():
-    class Spy(torch.nn.Module):
-        def forward(self, x):
-            seen.append(torch.backends.cudnn.conv.fp32_precision)
-            return 2 * x
-
-    seen, before = [], torch.backends.cudnn.conv.fp32_precision
-    pdl.preconditioners.linearize(pdl.preconditioners.Network(Spy(), SHAPE), section()) @ section()
-    assert set(seen) == {"ieee"} and torch.backends.cudnn.conv.fp32_precision == before

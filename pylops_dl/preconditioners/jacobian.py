@@ -23,6 +23,7 @@ __all__ = ["linearize"]
 
 #: Torch has one level of forward-mode differentiation for the whole process.
 _DIFFERENTIATING = threading.RLock()
+_WITHOUT_TF32 = {"fp32_precision": "ieee", "allow_tf32": False}
 
 
 @contextmanager
@@ -31,17 +32,20 @@ def _exact() -> Iterator[None]:
 
     That rounding would keep the Jacobian and its adjoint from being each other's.
     """
-    kinds: Any = torch.backends.cudnn, torch.backends.cuda
-    settings = kinds[0].conv, kinds[1].matmul
+    backends: Any = torch.backends
+    if hasattr(backends.cudnn, "conv"):  # Torch has these switches from 2.9 on.
+        owners, switch = (backends.cudnn.conv, backends.cuda.matmul), "fp32_precision"
+    else:
+        owners, switch = (backends.cudnn, backends.cuda.matmul), "allow_tf32"
     with _DIFFERENTIATING:
-        before = [one.fp32_precision for one in settings]
+        before = [getattr(owner, switch) for owner in owners]
         try:
-            for one in settings:
-                one.fp32_precision = "ieee"
+            for owner in owners:
+                setattr(owner, switch, _WITHOUT_TF32[switch])
             yield
         finally:
-            for one, precision in zip(settings, before, strict=True):
-                one.fp32_precision = precision
+            for owner, value in zip(owners, before, strict=True):
+                setattr(owner, switch, value)
 
 
 @follows_device

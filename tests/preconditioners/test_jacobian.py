@@ -2,7 +2,7 @@ import numpy as np
 import pylops
 import pytest
 from pylops.utils import dottest
-from torch import nn
+from torch import backends, nn
 
 import pylops_dl as pdl
 from pylops_dl.networks.weights import seeded
@@ -78,3 +78,18 @@ def test_bad_input():
         linearize(network(), np.ones(DIMS[::-1]))
     with pytest.raises(ValueError, match="inside AdjointLinearOperator"):
         linearize(network().H, np.ones(DIMS))
+
+
+def test_linearize_turns_tf32_off_and_on_again(rng):
+    def rounds():
+        cudnn = backends.cudnn
+        return cudnn.conv.fp32_precision == "tf32" if hasattr(cudnn, "conv") else cudnn.allow_tf32
+
+    class Spy(nn.Module):
+        def forward(self, x):
+            seen.append(rounds())
+            return 2 * x
+
+    seen, x = [], rng.standard_normal((16, 32), "f4")
+    linearize(Network(Spy(), x.shape), x) @ x
+    assert set(seen) == {False} and rounds()
