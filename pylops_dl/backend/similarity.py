@@ -73,13 +73,18 @@ class Products(NamedTuple):
             local = convolve1d(local, triangle / triangle.sum(), axis, mode="reflect")
         return cls(local[0], local[1], local[2], cell)
 
+    @property
+    def whole(self) -> np.ndarray:
+        """The local energy of `a` + `b`."""
+        return self.aa + 2 * self.ab + self.bb
+
     def in_phase(self) -> "Products":
         """Without the cells where `b` opposes `a`, as it does where a bad trace was rebuilt."""
         return self._replace(ab=np.maximum(self.ab, 0))
 
     def evened(self) -> "Products":
         """With places across the gathers turned down where `a` + `b` is louder than is typical."""
-        whole = (self.aa + 2 * self.ab + self.bb).sum(-1, keepdims=True)
+        whole = self.whole.sum(-1, keepdims=True)
         loud = np.maximum(whole, np.median(whole[whole > 0]))
         return self._replace(aa=self.aa / loud, ab=self.ab / loud, bb=self.bb / loud)
 

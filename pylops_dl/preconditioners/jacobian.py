@@ -23,7 +23,6 @@ __all__ = ["linearize"]
 
 #: Torch has one level of forward-mode differentiation for the whole process.
 _DIFFERENTIATING = threading.RLock()
-_WITHOUT_TF32 = {"fp32_precision": "ieee", "allow_tf32": False}
 
 
 @contextmanager
@@ -33,15 +32,14 @@ def _exact() -> Iterator[None]:
     That rounding would keep the Jacobian and its adjoint from being each other's.
     """
     backends: Any = torch.backends
-    if hasattr(backends.cudnn, "conv"):  # Torch has these switches from 2.9 on.
-        owners, switch = (backends.cudnn.conv, backends.cuda.matmul), "fp32_precision"
-    else:
-        owners, switch = (backends.cudnn, backends.cuda.matmul), "allow_tf32"
+    recent = hasattr(backends.cudnn, "conv")  # Torch changed its switches in 2.9.
+    owners = backends.cudnn.conv if recent else backends.cudnn, backends.cuda.matmul
+    switch, off = ("fp32_precision", "ieee") if recent else ("allow_tf32", False)
     with _DIFFERENTIATING:
         before = [getattr(owner, switch) for owner in owners]
         try:
             for owner in owners:
-                setattr(owner, switch, _WITHOUT_TF32[switch])
+                setattr(owner, switch, off)
             yield
         finally:
             for owner, value in zip(owners, before, strict=True):

@@ -53,7 +53,7 @@ def review(
     if not (check and checking() and has_values(data)):
         return None
     local = Products.of_result(data, signal)
-    total = float(np.sum(local.aa + 2 * local.ab + local.bb))
+    total = float(local.whole.sum())
     if total <= 0:
         return 0.0
     kept, removed = (float(energy.sum()) / total for energy in (local.aa, local.bb))
@@ -80,7 +80,7 @@ def review(
 
 def _typical_share(local: Products) -> float:
     """The median share of the energy that is kept, over the places across the gathers."""
-    kept, whole = (x.sum(-1) for x in (local.aa, local.aa + 2 * local.ab + local.bb))
+    kept, whole = local.aa.sum(-1), local.whole.sum(-1)
     return float(np.median(kept[whole > 0] / whole[whole > 0]))
 
 

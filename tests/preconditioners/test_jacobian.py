@@ -81,15 +81,16 @@ def test_bad_input():
 
 
 def test_linearize_turns_tf32_off_and_on_again(rng):
-    def rounds():
-        cudnn = backends.cudnn
-        return cudnn.conv.fp32_precision == "tf32" if hasattr(cudnn, "conv") else cudnn.allow_tf32
+    recent = hasattr(backends.cudnn, "conv")
+
+    def setting():
+        return backends.cudnn.conv.fp32_precision if recent else backends.cudnn.allow_tf32
 
     class Spy(nn.Module):
         def forward(self, x):
-            seen.append(rounds())
+            seen.append(setting())
             return 2 * x
 
-    seen, x = [], rng.standard_normal((16, 32), "f4")
+    seen, before, x = [], setting(), rng.standard_normal((16, 32), "f4")
     linearize(Network(Spy(), x.shape), x) @ x
-    assert set(seen) == {False} and rounds()
+    assert set(seen) == {"ieee" if recent else False} and setting() == before
