@@ -61,7 +61,7 @@ class ResidualUNet(nn.Module):
         self._period, self._ndim = 2 ** len(widths), ndim
 
         def stage(width: int, count: int) -> nn.Module:
-            return nn.Sequential(*(_Residual(width, ndim) for _ in range(count)))
+            return nn.Sequential(*(Residual(width, ndim) for _ in range(count)))
 
         # In a cube, a stem that overlaps its neighbours would cost as much as a level.
         kernel = 4 if ndim == 2 else 2
@@ -98,19 +98,27 @@ def down_and_up(unet: Any, x: Tensor, level: int = 0) -> Tensor:
     return x
 
 
-class _Residual(nn.Module):
-    def __init__(self, width: int, ndim: int) -> None:
+class Residual(nn.Module):
+    """Two convolutions with a ReLU between them, whose output is added with the weight `branch`."""
+
+    def __init__(
+        self, width: int, ndim: int = 2, bias: bool = True, branch: float = _BRANCH
+    ) -> None:
         super().__init__()
-        self.first = CONVOLUTIONS[ndim](width, width, 3, padding=1)
+        self._branch = branch
+        self.first = CONVOLUTIONS[ndim](width, width, 3, padding=1, bias=bias)
         self.second = CONVOLUTIONS[ndim](width, width, 3, padding=1, bias=False)
 
     def forward(self, x: Tensor) -> Tensor:
         """It may overwrite `x`."""
         if x.ndim > 4 or not (_plain_inference() and _suits_onednn(x)):
-            return x.add(self.second(self.first(x).relu_()), alpha=_BRANCH)
+            return x.add(self.second(self.first(x).relu_()), alpha=self._branch)
         # oneDNN applies the ReLU and adds to `x` while each piece is still in the cache.
         ops, geometry = torch.ops.mkldnn, ([1, 1], [1, 1], [1, 1], 1)
-        first, second = (self.first.weight, self.first.bias), (_BRANCH * self.second.weight, None)
+        first, second = (
+            (self.first.weight, self.first.bias),
+            (self._branch * self.second.weight, None),
+        )
         hidden = ops._convolution_pointwise(x, *first, *geometry, "relu", [], "")
         return ops._convolution_pointwise_.binary(
             x, hidden, *second, *geometry, "add", 1.0, None, [], None

@@ -26,12 +26,13 @@ def amplitudes(x: Tensor) -> Tensor:
 
 @torch.no_grad()
 def planted_share(
-    method: Callable[[Tensor], Tensor], data: Tensor, result: Tensor, times: np.ndarray
+    method: Callable[[Tensor], Tensor], data: Tensor, result: Tensor | None, times: np.ndarray
 ) -> float:
     """The share of their amplitude that `method` keeps of events planted in `data`, (trace, time).
 
-    `result` is its answer without them. They follow `times`, one for each trace in samples, and
-    have the data's band, as far as that does not alias them.
+    `result` is its answer without them; if that is not known, `method` gets both as one batch. They
+    follow `times`, one for each trace in samples, and have the data's band, as far as that does not
+    alias them.
     """
     level, nt = amplitudes(data), data.shape[1]
     f = np.fft.rfftfreq(2 * nt)
@@ -41,5 +42,9 @@ def planted_share(
     phases = np.random.default_rng(0).random(len(f)) - np.outer(times, f)
     events = asarray_like(np.fft.irfft(band * np.exp(2j * np.pi * phases))[:, :nt], data)
     events = _FAINT * events * recorded(data) / nonzero(rms(events))
-    through = (method(data + level * events) - result) / level
+    seeded = data + level * events
+    before, after = (
+        method(torch.stack([data, seeded])) if result is None else (result, method(seeded))
+    )
+    through = (after - before) / level
     return 1 + float(((through - events) * events).sum() / nonzero(events.square().sum()))

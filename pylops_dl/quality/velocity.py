@@ -65,7 +65,7 @@ def check_filter(
         return
     traces, samples = (_most(removed.square().sum(1 - axis), n) for axis, n in enumerate(sizes))
     part, run = x[middle, traces, samples], partial(filtered, first=traces.start)
-    result = y[middle] if part.shape == x.shape[1:] else run(part)
+    result = y[middle] if part.shape == x.shape[1:] else None
     clear = _CLEAR * dominant_period(part) / subsets
     share = planted_share(run, part, result, _well_inside(curves[:, traces], rest, clear))
     if share < LEAST_KEPT:

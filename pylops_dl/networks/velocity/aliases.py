@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 import torch
+from scipy.ndimage import uniform_filter1d
 from torch import Tensor, nn
-from torch.nn import functional
 
 from pylops_dl.backend import asarray_like
+from pylops_dl.backend.matrices import along, constant
 from pylops_dl.backend.windows import power, smoothed
 from pylops_dl.networks.weights import Architecture
 from pylops_dl.networks.wiener import in_parts, mixed
@@ -68,48 +69,47 @@ def slopes() -> np.ndarray:
     return (_WRAPS - np.fft.fftfreq(WINDOW[0])[:, None, None]) / frequencies()
 
 
-def features(spectra: Tensor) -> Iterator[Tensor]:
+def features(spectra: Tensor, lowest: int = 0) -> Iterator[Tensor]:
     """From (across, along, wavenumber, frequency), those of each place across the gather.
 
-    Each is (along, wavenumber, frequency, slope, feature).
+    Each is (along, wavenumber, frequency, slope, feature), from the `lowest` frequency on.
     """
     raw = power(spectra)
     powers = smoothed(raw)
     floor = _TINY + 1e-5 * powers.amax((2, 3), keepdim=True)
     level, bands = ((x + floor).log() for x in (powers, powers.mean(2, keepdim=True)))
     top = bands.amax(3, keepdim=True)
-    around = [_mean_around(x, reach) - x for x in (level, bands) for reach in ((4, 0), (4, 2))]
+    around = [mean - x for x in (level, bands) for mean in _means_around(x)]
     shared = [(raw + floor).log() - level, bands - level, top - bands, *around]
     # The windows at the edges are partly empty, which blurs their spectra.
     edges = [torch.arange(n, device=raw.device) for n in raw.shape[:2]]
-    across, along = (3.0 * ((i == 0) | (i == len(i) - 1)).to(raw.dtype) for i in edges)
-    shared += [across[:, None, None, None], along[None, :, None, None].expand_as(top)]
-    others, steps, fixed = (asarray_like(x, raw) for x in _tables())
+    across, in_time = (3.0 * ((i == 0) | (i == len(i) - 1)).to(raw.dtype) for i in edges)
+    shared += [across[:, None, None, None], in_time[None, :, None, None].expand_as(top)]
+    others, steps, fixed = (asarray_like(x[..., lowest:], raw) for x in _tables())
     count, times = len(raw), torch.arange(raw.shape[1], device=raw.device)[:, None, None]
     leading = [(times + side * steps[0]).clamp(0, len(times) - 1) for side in (-1, 1)]
     level, same = level / 3, torch.stack(torch.broadcast_tensors(*shared), 1) / 3
-    for place, own in enumerate(level):
+    wanted, same = level[..., lowest:], same[..., lowest:]
+    for place, own in enumerate(wanted):
         first, second = (
-            level[min(max(place + side, 0), count - 1)].expand_as(index).gather(1, index)
+            wanted[min(max(place + side, 0), count - 1)].expand_as(index).gather(1, index)
             for side, index in zip((-1, 1), leading, strict=True)
         )
-        elsewhere = own.flatten(1)[:, others[:, :, 0]].movedim(0, 2)
+        elsewhere = level[place].flatten(1)[:, others[:, :, 0]].movedim(0, 2)
         leads = torch.stack([first.minimum(second), first.maximum(second)])
         parts = (elsewhere - own, leads - own, same[place, :, None], fixed)
         yield torch.cat([x.expand(-1, *first.shape) for x in parts]).movedim((0, 1), (-1, -2))
 
 
-def _mean_around(x: Tensor, reach: tuple[int, int]) -> Tensor:
-    """The mean of (across, along, ...) over the windows within this `reach`."""
-    size = [2 * n + 1 for n in reach]
-    means = functional.avg_pool2d(
-        functional.pad(
-            x.flatten(2).permute(2, 0, 1), [n for n in reach[::-1] for _ in "<>"], "replicate"
-        ),
-        size,
-        1,
-    )
-    return means.permute(1, 2, 0).reshape(x.shape)
+def _means_around(x: Tensor) -> tuple[Tensor, Tensor]:
+    """Those of (across, along, ...) over nine windows across, and then over five in time too."""
+    across = along(x, constant(_box, x, x.shape[0], 4), 0)
+    return across, along(across, constant(_box, x, x.shape[1], 2), 1)
+
+
+def _box(n: int, reach: int) -> np.ndarray:
+    """A running mean as a matrix. Each end stands in for the values beyond it."""
+    return uniform_filter1d(np.eye(n), 2 * reach + 1, 0, mode="nearest")
 
 
 @lru_cache(maxsize=1)

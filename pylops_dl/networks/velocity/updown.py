@@ -15,7 +15,7 @@ from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.gain import nonzero, peak
 from pylops_dl.backend.precision import perhaps_halved
 from pylops_dl.backend.tiling import cropped
-from pylops_dl.networks.unet import down_and_up, sum_of_channels
+from pylops_dl.networks.unet import Residual, down_and_up, sum_of_channels
 from pylops_dl.networks.velocity.gather_views import Views, enlarged, local_rms
 from pylops_dl.networks.velocity.strips import in_strips
 from pylops_dl.networks.velocity.trace_mixer import TraceMixer
@@ -116,7 +116,7 @@ def deepened(module: UpDownNet) -> UpDownNet:
     """A ``"deep"`` network that starts as a compact `module`'s U-Net: its new blocks add zero."""
     deep = UpDownNet("deep")
     for block in deep.modules():
-        if isinstance(block, _PlainResidual):
+        if isinstance(block, Residual):
             nn.init.zeros_(block.second.weight)
     deep.load_state_dict(module.state_dict(), strict=False)
     deep.recipe = module.recipe
@@ -207,14 +207,5 @@ def _channels_last(x: Tensor) -> Tensor:
     return x.contiguous(memory_format=torch.channels_last)
 
 
-class _PlainResidual(nn.Module):
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.first, self.second = (nn.Conv2d(width, width, 3, padding=1, bias=False) for _ in "12")
-
-    def forward(self, x: Tensor) -> Tensor:
-        return self.second(self.first(x).relu_()).add_(x)
-
-
 def _stage(width: int, blocks: int) -> nn.Module:
-    return nn.Sequential(*(_PlainResidual(width) for _ in range(blocks)))
+    return nn.Sequential(*(Residual(width, bias=False, branch=1) for _ in range(blocks)))

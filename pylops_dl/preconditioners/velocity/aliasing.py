@@ -3,6 +3,7 @@
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from pylops_dl.backend import asarray_like
 from pylops_dl.backend.devices import perhaps
@@ -62,9 +63,11 @@ class LocalFan:
         flat = self._windows.merge(spectra)[:, 0] / self._gain
         return self._shear.rmatvec(flat.reshape(-1)).reshape(self._shear.dims)
 
-    def _odds(self, module: nn.Module) -> Tensor:
-        each = [module(part) for gather in self._spectra for part in features(gather)]
-        return torch.stack(each).unflatten(0, self._spectra.shape[:2])
+    def _odds(self, module: nn.Module, lowest: int = 0) -> Tensor:
+        """The probability of each slope, which is left at zero under the `lowest` frequency."""
+        each = [module(part) for gather in self._spectra for part in features(gather, lowest)]
+        odds = torch.stack(each).unflatten(0, self._spectra.shape[:2])
+        return functional.pad(odds, (0, 0, lowest, 0))
 
     def _share(self, odds: Tensor, cycles: tuple[float, float], wider: float = 1) -> Tensor:
         """Each coefficient's share in slopes that fade in between so many `cycles` outside."""
@@ -100,7 +103,8 @@ class LocalFan:
         suspect = (near / nonzero(_SUSPECT * total) - 1).clamp(0, 1)
         if not perhaps(suspect > 0):
             return kept
-        odds, ours = self._odds(module), self._transform(self._flattened(kept))
+        odds = self._odds(module, lowest=int((resolved > 0).argmax()))
+        ours = self._transform(self._flattened(kept))
         lost = _astray(self._spectra - ours, self._share(odds, (0, -2 * EDGE)))
         left = _astray(ours, self._share(odds, (0, 2 * EDGE)))
         # Where the windows do not resolve the fan, the network knows better.
