@@ -19,15 +19,16 @@ def _suits_onednn(x: Tensor) -> bool:
     return usable and unpack_dual(x).tangent is None
 
 
-def _plain_inference() -> bool:
-    """Whether nothing records, transforms or casts the operations."""
-    return not (
+def _fusable(x: Tensor) -> bool:
+    """Whether oneDNN takes the section `x`, and nothing records, transforms or casts the steps."""
+    plain = x.ndim == 4 and not (
         torch.is_grad_enabled()
         or torch.compiler.is_compiling()
         or torch.jit.is_tracing()
         or torch._C._are_functorch_transforms_active()
         or torch.is_autocast_enabled("cpu")
     )
+    return plain and _suits_onednn(x)
 
 
 class _Conv3d(nn.Conv3d):
@@ -94,8 +95,19 @@ def down_and_up(unet: Any, x: Tensor, level: int = 0) -> Tensor:
         x = shrink(skips[-1])
     x = unet.encoders[-1](x)
     for decoder, grow in reversed([*zip(unet.decoders, unet.grow, strict=True)][level:]):
-        x = decoder(grow(x).add_(skips.pop()))
+        x = decoder(grown(grow, x, skips.pop()))
     return x
+
+
+def grown(grow: Any, x: Tensor, skip: Tensor) -> Tensor:
+    """``grow(x) + skip``, for a transposed convolution whose kernel and stride are two."""
+    if not _fusable(x):
+        return grow(x).add_(skip)
+    # A plain convolution to the four samples of each cell takes oneDNN half as long.
+    cells = functional.conv2d(x, grow.weight.permute(2, 3, 1, 0).flatten(0, 2)[..., None, None])
+    cells = cells.movedim(1, -1).unflatten(3, (2, -1)).transpose(2, 3)
+    rows = skip.movedim(1, -1)
+    return (rows.reshape(cells.shape) + cells).reshape(rows.shape).movedim(-1, 1)
 
 
 class Residual(nn.Module):
@@ -111,7 +123,7 @@ class Residual(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         """It may overwrite `x`."""
-        if x.ndim > 4 or not (_plain_inference() and _suits_onednn(x)):
+        if not _fusable(x):
             return x.add(self.second(self.first(x).relu_()), alpha=self._branch)
         # oneDNN applies the ReLU and adds to `x` while each piece is still in the cache.
         ops, geometry = torch.ops.mkldnn, ([1, 1], [1, 1], [1, 1], 1)

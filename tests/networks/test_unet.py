@@ -61,3 +61,12 @@ def test_the_output_is_the_same_with_and_without_gradients(shape):
         quick = unet(x)
     torch.testing.assert_close(quick, unet(x).detach())
     assert torch.equal(x, given)
+
+
+@pytest.mark.parametrize("traces", [32, 21])
+def test_the_up_going_waves_are_the_same_with_and_without_gradients(traces):
+    net = pdl.networks.load("updown")
+    x = torch.from_numpy(pdl.synthetics.vsp(traces, 96).data)[None, None]
+    with torch.no_grad():
+        quick = net(x)
+    assert pdl.metrics.snr(net(x).detach(), quick) > 100

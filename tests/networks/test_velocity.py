@@ -4,7 +4,7 @@ import torch
 
 from pylops_dl.backend.windows import Windows, power
 from pylops_dl.metrics import snr
-from pylops_dl.networks.velocity import UpDownNet
+from pylops_dl.networks.velocity import UpDownNet, aliases
 from pylops_dl.networks.velocity.gather_views import Views
 from pylops_dl.networks.velocity.updown import deepened
 from pylops_dl.networks.velocity.window_mixer import _on_lines
@@ -120,3 +120,9 @@ def test_strips_give_what_the_whole_gather_does(rng, monkeypatch):
     whole = output_and_gradient()
     monkeypatch.setattr("pylops_dl.networks.velocity.strips._STRIP", 1)
     torch.testing.assert_close(output_and_gradient(), whole)
+
+
+def test_the_odds_of_high_frequencies_do_not_depend_on_leaving_out_the_low_ones(rng):
+    spectra = torch.from_numpy(rng.standard_normal((3, 4, 16, 130)).view(complex))
+    whole, upper = (torch.stack([*aliases.features(spectra, lowest)]) for lowest in (0, 17))
+    assert torch.equal(upper, whole[:, :, :, 17:])

@@ -11,6 +11,7 @@ import pylops_dl as pdl
 from pylops_dl.backend import to_numpy, to_torch
 from pylops_dl.cli import figures, main
 from pylops_dl.metrics import snr
+from pylops_dl.quality.planted import planted_share
 from pylops_dl.synthetics.arrivals import pulse, render
 from tests import arrays
 
@@ -212,3 +213,10 @@ def test_the_low_frequencies_of_a_reflection_survive_the_step_for_aliased_ones()
     curve = pdl.operators.velocity_boundary(850, offsets, 0.004)
     kept = pdl.separate(shot, boundary=(curve, -curve), method="middle", check=False)
     assert pdl.metrics.snr(reflection, kept) > 21
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_a_plain_gain_keeps_its_own_share_of_planted_events(known):
+    data = torch.from_numpy(SHOT)
+    share = planted_share(lambda x: 0.6 * x, data, 0.6 * data if known else None, 0 * OFFSETS)
+    assert share == pytest.approx(0.6, abs=1e-4)

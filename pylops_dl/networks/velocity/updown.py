@@ -15,7 +15,7 @@ from pylops_dl.backend.checks import check_choice
 from pylops_dl.backend.gain import nonzero, peak
 from pylops_dl.backend.precision import perhaps_halved
 from pylops_dl.backend.tiling import cropped
-from pylops_dl.networks.unet import Residual, down_and_up, sum_of_channels
+from pylops_dl.networks.unet import Residual, down_and_up, grown, sum_of_channels
 from pylops_dl.networks.velocity.gather_views import Views, enlarged, local_rms
 from pylops_dl.networks.velocity.strips import in_strips
 from pylops_dl.networks.velocity.trace_mixer import TraceMixer
@@ -150,7 +150,7 @@ def _coarse(net: UpDownNet, fine: Tensor) -> Tensor:
 
 
 def _joined(net: UpDownNet, fine: Tensor, coarse: Tensor) -> Tensor:
-    return net.decoders[0](net.grow[0](coarse).add_(fine))
+    return net.decoders[0](grown(net.grow[0], coarse, fine))
 
 
 def _end(
