@@ -1,5 +1,6 @@
 """The spectrum of the noise on each trace and at each time, and a network that finds it."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pylops_dl.backend.matrices import along, constant, tents
+from pylops_dl.backend.matrices import along, along_band, constant, tents
 from pylops_dl.backend.windows import Windows, beside, power
 from pylops_dl.networks.blind_wiener import BlindWiener
 from pylops_dl.networks.unet import ResidualUNet
@@ -192,9 +193,8 @@ class NoiseEstimator(nn.Module):
 def lateral_mean(x: Tensor, reach: int, weight: Tensor | None = None) -> Tensor:
     """The mean of (batch, trace, ...) under a triangle of traces, each with its `weight`."""
     matrix = constant(tents, x, x.shape[1], x.shape[1], 1, reach)
-    if weight is None:
-        return along(x, matrix, 1)
-    return along(x * (weight + 1e-4), matrix, 1) / along(weight + 1e-4, matrix, 1)
+    mean = partial(along_band, matrix=matrix, axis=1, reach=reach)
+    return mean(x) if weight is None else mean(x * (weight + 1e-4)) / mean(weight + 1e-4)
 
 
 def _in_band(powers: Tensor) -> Tensor:
