@@ -75,7 +75,8 @@ def adapt_denoiser(
     Returns
     -------
     BlindDenoisingUNet
-        The network, for ``denoise(model=)`` or :func:`~pylops_dl.networks.save`.
+        The network, for ``denoise(model=)`` or :func:`~pylops_dl.networks.save`. It always runs at
+        two sampling rates, so it is a little slower than the shipped one, and learns a little more.
     """
     before = load(model, expect=BlindDenoisingUNet, default="recorded")
     if not isinstance(before, BlindDenoisingUNet):
