@@ -103,7 +103,7 @@ def grown(grow: Any, x: Tensor, skip: Tensor) -> Tensor:
     """``grow(x) + skip``, for a transposed convolution whose kernel and stride are two."""
     if not _fusable(x):
         return grow(x).add_(skip)
-    # A plain convolution to the four samples of each cell takes oneDNN half as long.
+    # A plain convolution to the four samples of each cell is quicker in oneDNN.
     cells = functional.conv2d(x, grow.weight.permute(2, 3, 1, 0).flatten(0, 2)[..., None, None])
     cells = cells.movedim(1, -1).unflatten(3, (2, -1)).transpose(2, 3)
     rows = skip.movedim(1, -1)
